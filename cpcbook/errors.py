@@ -1,0 +1,69 @@
+"""The errors and warnings that cpcbook raises, and the checks of plain options."""
+
+import numbers
+from collections.abc import Collection
+
+
+class InputError(ValueError):
+    """The data or an option can't be used; the message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> cb.Groups.from_arrays({"only": np.eye(3)})
+    Traceback (most recent call last):
+    cpcbook.errors.InputError: At least two groups are needed, but there is only 'only'. ...
+    """
+
+
+class DatasetUnavailable(OSError):
+    """A data set must be downloaded and can't be; the message says how to supply it.
+
+    Examples
+    --------
+    >>> try:
+    ...     turtles = cb.datasets.load("turtles")
+    ... except cb.DatasetUnavailable:
+    ...     turtles = cb.datasets.load("turtles_ade4")
+    >>> len(turtles)
+    48
+    """
+
+
+class DataWarning(UserWarning):
+    """Something about the data deserves a look, such as dropped rows.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=cb.DataWarning):
+    ...     groups = cb.Groups.from_frame(cb.datasets.load("penguins"), by="species")
+    """
+
+
+class ConvergenceWarning(UserWarning):
+    """An iterative fit stopped before it reached its optimum.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=cb.ConvergenceWarning):
+    ...     fitted = cb.fit(iris, "VVE")
+    """
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not among the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"Unknown {name} {value!r}. Choose from {', '.join(choices)}.")
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_probability(name: str, value: object) -> None:
+    """Refuse anything but a number strictly between 0 and 1."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1, such as 0.05, not {value!r}.")

@@ -1,0 +1,104 @@
+"""Tables as text, HTML, CSV and LaTeX. Labels always stay text."""
+
+import numbers
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+_LATEX = str.maketrans(
+    {char: "\\" + char for char in "&%$#_{}"}
+    | {char: "{" + char + "}" for char in "[*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "\n": " ",
+    }
+)
+# Markers that tell MathJax and the HTML book to leave dollar signs alone.
+VERBATIM = "tex2jax_ignore mathjax_ignore"
+
+
+def format_pvalue(value: float) -> str:
+    """Write a p-value with four decimals, or two digits if it is small."""
+    if value == 0:
+        return "<1e-300"
+    return f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn every cell into text, with as many digits as a reader needs."""
+    columns = [_format_column(str(name), column) for name, column in table.items()]
+    return pd.DataFrame(np.array(columns, dtype=object).T, table.index, table.columns)
+
+
+def _format_column(name: str, column: pd.Series) -> list[str]:
+    def text(value: object) -> str:
+        if not isinstance(value, float | np.floating):
+            return "" if value is pd.NA else str(value)
+        if np.isnan(value):
+            return ""
+        if "pvalue" in name:
+            return format_pvalue(float(value))
+        if 0 < largest < 0.01 or largest >= 1e9:
+            return f"{value:.3g}"
+        return f"{value:z.3f}" if largest < 1e4 else f"{value:z.1f}"
+
+    sizes = [abs(float(v)) for v in column if isinstance(v, numbers.Real)]
+    largest = max(filter(np.isfinite, sizes), default=0)
+    return [text(value) for value in column]
+
+
+def as_html(table: pd.DataFrame) -> str:
+    """Return an HTML table that scrolls sideways when it is too wide."""
+    body = readable(table).to_html(border=0)
+    return f'<div class="{VERBATIM}" style="overflow-x: auto">{body}</div>'
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """Return a table as CSV text, at full precision.
+
+    A label that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Examples
+    --------
+    >>> print(cb.to_csv(pd.DataFrame({"size": [-1.5]}, index=["=1+1"])))
+    ,size
+    '=1+1,-1.5
+    """
+
+    def guard(text: str) -> str:
+        return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+    return str(_map_text(table, guard).to_csv(lineterminator="\n"))
+
+
+def to_latex(table: pd.DataFrame) -> str:
+    r"""Return a table as a LaTeX ``tabular`` for the booktabs package, with labels escaped.
+
+    Examples
+    --------
+    >>> print(cb.to_latex(pd.DataFrame({"size": [1.5]}, index=["50% & more"])))
+    \begin{tabular}{lr}
+    ...
+    50\% \& more & 1.500 \\
+    ...
+    """
+    escaped = _map_text(readable(table), lambda text: text.translate(_LATEX))
+    layout = "l" * table.index.nlevels + "r" * table.shape[1]
+    return str(escaped.to_latex(escape=False, column_format=layout, multirow=False))
+
+
+def _map_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    def apply(value: object) -> object:
+        return change(value) if isinstance(value, str) else value
+
+    changed = table.astype(object).map(apply).rename(index=apply, columns=apply)
+    return changed.rename_axis(
+        index=[apply(name) for name in table.index.names],
+        columns=[apply(name) for name in table.columns.names],
+    )
