@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: PLR, joint diagonalisation and isotonic regression."""
