@@ -1,0 +1,1 @@
+"""Inputs: groups, files and data sets."""
