@@ -1,0 +1,1 @@
+"""Estimates: the eight models, common components, leptokurtic fits and robust scatter."""

@@ -1,0 +1,164 @@
+"""The eight covariance models and CPC: their sizes, and their fits on batches of matrices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cpcbook.algebra.descent import descend
+from cpcbook.algebra.diagonalise import DiagonalLoss
+from cpcbook.algebra.isotonic import decreasing
+from cpcbook.algebra.matrices import geometric_mean, spectrum, variances_along
+from cpcbook.algebra.proportional import proportional
+from cpcbook.algebra.search import THOROUGH, affordable_starts, search
+from cpcbook.arrays import Array, Seed, integer_seed
+from cpcbook.inputs.groups import Groups
+
+MODELS = ("EEE", "VEE", "EVE", "EEV", "VVE", "VEV", "EVV", "VVV")
+FEATURES = ("volume", "shape", "orientation")
+
+
+def count_parameters(model: str, k: int, p: int) -> int:
+    """Count the covariance parameters: a feature counts once if Equal, k times if Variable."""
+    letters = "VVE" if model == "CPC" else model
+    counts = 1, p - 1, p * (p - 1) // 2
+    return sum(count * (k if letter == "V" else 1) for letter, count in zip(letters, counts))
+
+
+def implies(strict: str, loose: str) -> bool:
+    """Tell whether `strict` holds equal everything that `loose` does."""
+    return all(a == "E" or b == "V" for a, b in zip(strict, loose))
+
+
+def describe(model: str) -> str:
+    """Say what a model means, as a clause about the groups."""
+    if model == "CPC":
+        return "the groups share their principal axes, with any variances along them"
+    shared, free = (
+        _and([feature for feature, letter in zip(FEATURES, model) if letter == wanted])
+        for wanted in "EV"
+    )
+    clauses = [f"differ in {free}"] * bool(free) + [f"share their {shared}"] * bool(shared)
+    return "the groups " + " but ".join(clauses)
+
+
+def _and(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+class Solution(NamedTuple):
+    """Fitted eigenvalues (b, k, p) and axes (b, k or 1, p, p), and how the search went."""
+
+    values: Array
+    axes: Array
+    converged: Array | bool = True
+    n_starts: Array | int = 1
+    n_agreeing: Array | int = 1
+
+
+@dataclass
+class Family:
+    """Maximum likelihood fits to scatter matrices (b, k, p, p), each made when first needed.
+
+    A searched model also starts from the models nested in it, so its likelihood is no lower.
+    """
+
+    scatters: Array
+    sizes: Array
+    seed: int
+
+    def solve(self, model: str) -> Solution:
+        solution: Solution = getattr(self, model.lower())
+        return solution
+
+    def lr(self, model: str) -> Array:
+        """Return −2 log of the likelihood ratio against VVV. At an optimum the traces cancel."""
+        ratios = self.solve(model).values / self.vvv.values
+        return np.maximum(0, np.einsum("bhj,h->b", np.log(ratios), self.sizes))
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.sizes / self.sizes.sum()
+
+    @cached_property
+    def vvv(self) -> Solution:
+        return Solution(*spectrum(self.scatters))
+
+    @cached_property
+    def evv(self) -> Solution:
+        return Solution(self._equalise_volumes(self.vvv.values), self.vvv.axes)
+
+    @cached_property
+    def eev(self) -> Solution:
+        values = (self.weights @ self.vvv.values)[:, None]
+        return Solution(np.broadcast_to(values, self.vvv.values.shape), self.vvv.axes)
+
+    @cached_property
+    def vev(self) -> Solution:
+        values, converged = proportional_values(self.vvv.values, self.weights)
+        return Solution(values, self.vvv.axes, converged)
+
+    @cached_property
+    def eee(self) -> Solution:
+        values, axes = spectrum(np.einsum("h,bhij->bij", self.weights, self.scatters)[:, None])
+        return Solution(np.broadcast_to(values, self.scatters.shape[:-1]), axes)
+
+    @cached_property
+    def vee(self) -> Solution:
+        factors, common, converged = proportional(self.scatters, self.weights)
+        values, axes = spectrum(common[:, None])
+        return Solution(factors[..., None] * values, axes, converged)
+
+    @cached_property
+    def eve(self) -> Solution:
+        loss = DiagonalLoss(self.weights, ordered=True, equal_volume=True)
+        found = self._search(loss, self._unordered_start)
+        return found._replace(values=self._equalise_volumes(decreasing(found.values)))
+
+    @cached_property
+    def vve(self) -> Solution:
+        loss = DiagonalLoss(self.weights, ordered=True)
+        found = self._search(loss, self._unordered_start, self.vee.axes, self.eve.axes)
+        return found._replace(values=decreasing(found.values))
+
+    @cached_property
+    def cpc(self) -> Solution:
+        """Fit CPC, with the axes in order of decreasing pooled variance."""
+        # With many variables VVE costs far more than CPC, and fits far worse.
+        nested = self.vve if self.scatters.shape[-1] <= THOROUGH else self.vee
+        found = self._search(DiagonalLoss(self.weights), nested.axes)
+        order = np.argsort(-self.weights @ found.values, kind="stable")[:, None]
+        return found._replace(
+            values=np.take_along_axis(found.values, order, axis=-1),
+            axes=np.take_along_axis(found.axes, order[:, None], axis=-1),
+        )
+
+    @cached_property
+    def _unordered_start(self) -> Array:
+        axes = descend(DiagonalLoss(self.weights), self.scatters, self.eee.axes).axes
+        order = np.argsort(-self.weights @ np.log(variances_along(self.scatters, axes[:, 0])))
+        return np.take_along_axis(axes, order[:, None, None], axis=-1)
+
+    def _search(self, loss: DiagonalLoss, *starts: Array) -> Solution:
+        _, k, p, _ = self.scatters.shape
+        largest = np.argsort(-self.sizes, kind="stable")[: affordable_starts(k, p)]
+        given = np.concatenate([self.eee.axes, self.vvv.axes[:, largest], *starts], axis=1)
+        axes, _, *record = search(loss, self.scatters, given, self.seed)
+        return Solution(variances_along(self.scatters, axes), axes[:, None], *record)
+
+    def _equalise_volumes(self, values: Array) -> Array:
+        volumes = geometric_mean(values)
+        return values * ((volumes @ self.weights)[:, None] / volumes)[..., None]
+
+
+def proportional_values(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Fit λ_hj = ρ_h λ_j to eigenvalues (b, k, p). Return the fit and whether it converged."""
+    factors, common, converged = proportional(values[..., None] * np.eye(values.shape[-1]), weights)
+    return np.einsum("bh,bjj->bhj", factors, common), converged
+
+
+def unbiased_family(groups: Groups, rng: Seed) -> Family:
+    """Set up fits in Flury's and Box's convention: n − 1 as divisor and as weight."""
+    n = groups.sizes
+    return Family(groups.covariances[None] * (n / (n - 1))[:, None, None], n - 1, integer_seed(rng))
