@@ -1,0 +1,1 @@
+"""Tests: the closed test, Flury’s hierarchy, robust tests, influence and normality."""

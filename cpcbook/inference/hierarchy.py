@@ -1,0 +1,125 @@
+"""Flury's hierarchy, from equal matrices through partial CPC to unrelated ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from cpcbook.algebra.descent import descend
+from cpcbook.algebra.diagonalise import PartialLoss
+from cpcbook.arrays import Array, Seed
+from cpcbook.errors import InputError, check_probability
+from cpcbook.estimate.fitting import not_converged
+from cpcbook.estimate.models import count_parameters, unbiased_family
+from cpcbook.inputs.groups import Groups, dimensions
+from cpcbook.results import Result, record
+
+_NESTED = {"equal": "EEE", "proportional": "VEE", "CPC": "CPC"}
+
+
+@record
+class Hierarchy(Result):
+    """The outcome of `flury_hierarchy`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        `lr`, `df` and `pvalue` test each model against unrelated matrices; `lr_next`, `df_next`
+        and `pvalue_next` test it against the row below. `aic` is Flury's: `lr` plus twice the
+        parameters beyond those of the equal model.
+    step_up, jump_up, best_aic : str
+        The model that each rule chooses. Both tests climb from unrelated and stop at the first
+        rejection: step-up uses `pvalue_next`, jump-up `pvalue`.
+
+    Examples
+    --------
+    >>> cb.flury_hierarchy(iris).step_up
+    'unrelated'
+    """
+
+    step_up: str
+    jump_up: str
+    best_aic: str
+    converged: bool
+
+
+def flury_hierarchy(
+    groups: Groups, *, components: Sequence[int] | None = None, alpha: float = 0.05, rng: Seed = 0
+) -> Hierarchy:
+    """Fit and compare equal, proportional, CPC, each partial CPC(q), and unrelated matrices.
+
+    CPC(q) says that the first q of `components` are common. They are numbered from 1, as in
+    `common_components`; those not listed follow in order of pooled variance. Each CPC(q) is the
+    maximum reached from the model above it. As in Flury (1988), weights and divisors are n − 1.
+
+    Examples
+    --------
+    >>> cb.flury_hierarchy(iris).table["lr"].round(3).to_dict()
+    {'equal': 146.663, 'proportional': 112.32, 'CPC': 63.91, 'CPC(2)': 51.222, 'CPC(1)': 42.604,
+     'unrelated': 0.0}
+    """
+    k, p = dimensions(groups)
+    check_probability("alpha", alpha)
+    order = _order(components, p)
+    family = unbiased_family(groups, rng)
+    full = count_parameters("VVV", k, p)
+    rows = {
+        name: (count_parameters(model, k, p), family.lr(model)[0], family.solve(model).converged)
+        for name, model in _NESTED.items()
+    }
+    axes, floor = family.cpc.axes[..., order], np.log(family.vvv.values[0]).sum(1) @ family.weights
+    for q in range(p - 2, 0, -1):
+        axes, loss, converged = descend(PartialLoss(family.weights, q), family.scatters, axes)
+        saved = (k - 1) * (p * (p - 1) - (p - q) * (p - q - 1)) // 2
+        lr = max(0, (loss[0, 0] - floor) * family.sizes.sum())
+        rows[f"CPC({q})"] = full - saved, lr, converged
+    rows["unrelated"] = full, 0.0, True
+
+    failed = [name for name, row in rows.items() if not np.all(row[2])]
+    n_params, lr = (np.array([row[i] for row in rows.values()]) for i in (0, 1))
+    df = full - n_params
+    lr_next, df_next = np.maximum(0, -np.diff(lr, append=0)), -np.diff(df, append=0)
+    table = pd.DataFrame(
+        {
+            "n_params": n_params,
+            "lr": lr,
+            "df": df,
+            "pvalue": _pvalues(lr, df),
+            "lr_next": lr_next,
+            "df_next": df_next,
+            "pvalue_next": _pvalues(lr_next, df_next),
+            "aic": lr + 2 * (n_params - n_params[0]),
+        },
+        pd.Index(list(rows), name="model"),
+    )
+    step_up, jump_up = _climb(table["pvalue_next"], alpha), _climb(table["pvalue"], alpha)
+    best_aic = str(table["aic"].idxmin())
+    named = ", ".join(f"CPC{j + 1}" for j in order[: min(p - 2, 6)]) + ", …" * (p > 8)
+    notes = [f"CPC(q) holds common the first q of: {named}."] * (p > 2)
+    return Hierarchy(
+        conclusion=f"Step-up chooses {step_up}, jump-up {jump_up}, and AIC {best_aic} "
+        f"(alpha = {alpha:g}).",
+        table=table,
+        notes=(*notes, *(not_converged(f"The {name} fit") for name in failed)),
+        step_up=step_up,
+        jump_up=jump_up,
+        best_aic=best_aic,
+        converged=not failed,
+    )
+
+
+def _order(components: Sequence[int] | None, p: int) -> list[int]:
+    first = [] if components is None else np.atleast_1d(components).tolist()
+    if len(set(first)) < len(first) or not all(type(j) is int and 1 <= j <= p for j in first):
+        raise InputError(f"components must be distinct numbers from 1 to {p}, not {components!r}.")
+    return [j - 1 for j in dict.fromkeys([*first, *range(1, p + 1)])]
+
+
+def _pvalues(lr: Array, df: Array) -> Array:
+    return np.append(stats.chi2.sf(lr[:-1], df[:-1]), 1.0)
+
+
+def _climb(pvalues: pd.Series, alpha: float) -> str:
+    rejected = np.flatnonzero(pvalues <= alpha)
+    return str(pvalues.index[rejected[-1] + 1 if len(rejected) else 0])

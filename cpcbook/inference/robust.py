@@ -1,0 +1,167 @@
+"""Classical and robust tests of common principal components and of proportionality."""
+
+import pandas as pd
+
+from cpcbook.algebra.matrices import fix_signs
+from cpcbook.arrays import Array, Seed, integer_seed
+from cpcbook.errors import check_choice, check_probability
+from cpcbook.estimate.fitting import not_converged
+from cpcbook.estimate.models import Family
+from cpcbook.estimate.scatter import Scatter, constants_of, group_scatters, name_of, resolve
+from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
+from cpcbook.inference.plugin import TESTS, plug_in, reference
+from cpcbook.inputs.groups import Groups, dimensions
+from cpcbook.results import Result, record
+
+_NULLS = {
+    "T_CPC": "common principal components against unrelated matrices",
+    "Wald": "proportionality against common principal components",
+    "T_PROP": "proportionality against common principal components",
+}
+_LEVELS = {
+    "proportional": "The matrices are consistent with being proportional",
+    "CPC": "The groups share their principal axes, but the matrices are not proportional",
+    "unrelated": "The groups do not share their principal axes",
+}
+
+
+@record
+class PlugInTest(ChiSquareTest):
+    """A plug-in test.
+
+    Attributes
+    ----------
+    statistic : float
+        As the paper defines it: T_CPC and T_PROP are divided by `sigma1` to get the p-value,
+        while the Wald statistic already contains it.
+    sigma1 : float
+        The estimator's limiting constant at the normal.
+    axes : (p, p) array
+        The common axes in columns, ordered by the first group's eigenvalues.
+    eigenvalues : (k, p) array
+    scatters : (k, p, p) array
+
+    Examples
+    --------
+    >>> cb.cpc_test(iris).eigenvalues.shape
+    (3, 4)
+    """
+
+    sigma1: float
+    axes: Array
+    eigenvalues: Array
+    scatters: Array
+    converged: bool
+
+
+@record
+class Levels(Result):
+    """All three plug-in tests; `selected` is "proportional", "CPC" or "unrelated".
+
+    Examples
+    --------
+    >>> cb.plug_in_levels(iris).table.index.tolist()
+    ['T_CPC', 'Wald', 'T_PROP']
+    """
+
+    selected: str
+    sigma1: float
+
+
+def cpc_test(
+    groups: Groups, *, scatter: Scatter = "sample", alpha: float = 0.05, rng: Seed = 0
+) -> PlugInTest:
+    """Test common principal components against unrelated matrices, by T_CPC.
+
+    `scatter` is "sample", "stahel_donoho", "s", or an object with the methods `fit(x)`, whose
+    result has a `scatter`, and `constants(p, n=None)`, which returns (σ₁, σ₂).
+
+    Examples
+    --------
+    >>> round(cb.cpc_test(iris).statistic, 3)
+    65.214
+    """
+    return _all_tests(groups, scatter, alpha, rng)["T_CPC"]
+
+
+def proportionality_test(
+    groups: Groups,
+    *,
+    method: str = "lr",
+    scatter: Scatter = "sample",
+    alpha: float = 0.05,
+    rng: Seed = 0,
+) -> PlugInTest:
+    """Test proportionality against common principal components, by T_PROP ("lr") or "wald".
+
+    Examples
+    --------
+    >>> cb.proportionality_test(iris, method="wald").df
+    6
+    """
+    return _all_tests(groups, scatter, alpha, rng)[_statistic(method)]
+
+
+def plug_in_levels(
+    groups: Groups,
+    *,
+    method: str = "lr",
+    scatter: Scatter = "sample",
+    alpha: float = 0.05,
+    rng: Seed = 0,
+) -> Levels:
+    """Walk from unrelated matrices to CPC to proportionality, and stop at the first rejection.
+
+    `method` chooses which of the two tests of proportionality decides.
+
+    Examples
+    --------
+    >>> cb.plug_in_levels(iris).selected
+    'unrelated'
+    """
+    decisive = _statistic(method)
+    tests = _all_tests(groups, scatter, alpha, rng)
+    cpc, notes = tests["T_CPC"], tests["T_CPC"].notes
+    selected = "unrelated"
+    if cpc.pvalue > alpha:
+        selected = "proportional" if tests[decisive].pvalue > alpha else "CPC"
+        if (tests["Wald"].pvalue > alpha) != (tests["T_PROP"].pvalue > alpha):
+            notes += (f"The two tests of proportionality disagree; {decisive} decides here.",)
+    return Levels(
+        conclusion=f"{_LEVELS[selected]} (level {selected}, alpha = {alpha:g}).",
+        table=pd.concat([test.table for test in tests.values()]),
+        notes=notes,
+        selected=selected,
+        sigma1=cpc.sigma1,
+    )
+
+
+def _statistic(method: str) -> str:
+    check_choice("method", method, ("lr", "wald"))
+    return "T_PROP" if method == "lr" else "Wald"
+
+
+def _all_tests(groups: Groups, scatter: Scatter, alpha: float, rng: Seed) -> dict[str, PlugInTest]:
+    k, p = dimensions(groups)
+    check_probability("alpha", alpha)
+    seed = integer_seed(rng)
+    estimator = resolve(scatter, seed)
+    scatters, notes = group_scatters(groups, estimator)
+    sigma1, _ = constants_of(estimator, p)
+    found = plug_in(Family(scatters[None], groups.sizes, seed), sigma1)
+    if estimator is not None:
+        notes += (f"{name_of(estimator)} scatter, with sigma1 = {sigma1:.4f}.",)
+    if not found.converged[0]:
+        notes += (not_converged("The fit of the common axes"),)
+    tests = {}
+    for name, statistic, df, divisor in zip(TESTS, found.statistics[0], *reference(k, p, sigma1)):
+        test = chi_square_test(name, _NULLS[name], float(statistic), int(df), alpha, divisor)
+        tests[name] = PlugInTest(
+            **vars(test) | {"notes": notes},
+            sigma1=sigma1,
+            axes=fix_signs(found.axes[0]),
+            eigenvalues=found.values[0],
+            scatters=scatters,
+            converged=bool(found.converged[0]),
+        )
+    return tests
