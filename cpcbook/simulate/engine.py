@@ -1,0 +1,73 @@
+"""Run a study in seeded chunks. The chunks depend on the design alone, never on the workers."""
+
+import numbers
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from cpcbook.algebra.matrices import is_definite
+from cpcbook.arrays import Array
+from cpcbook.errors import InputError, check_count
+from cpcbook.estimate.models import Family
+from cpcbook.estimate.scatter import Estimator, batch_scatters
+from cpcbook.inputs.groups import Groups
+from cpcbook.simulate.samplers import Sampler, draw
+
+# Takes the fits to a batch, its rows and a generator. Returns one row of outcomes for each
+# sample, and whether the sample's fits converged.
+Analysis: TypeAlias = Callable[[Family, Sequence[Array], np.random.Generator], tuple[Array, Array]]
+
+PATIENCE = 3  # seconds before a progress bar appears
+
+
+@dataclass(frozen=True)
+class Study:
+    """What to draw, and what to compute. `effort` is the number of fits to each sample."""
+
+    truth: Groups
+    sampler: Sampler
+    estimator: Estimator | None
+    analysis: Analysis
+    seed: int
+    effort: int = 1
+
+    def run(self, replications: int, n_jobs: int) -> Iterator[Array]:
+        """Yield each chunk's outcomes in order, leaving out the samples whose fits failed."""
+        from joblib import Parallel, delayed
+        from tqdm import tqdm
+
+        check_count("replications", replications)
+        if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+            raise InputError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+        size, firsts = self.chunk_size, range(0, replications, self.chunk_size)
+        tasks = (delayed(self.chunk)(first, min(size, replications - first)) for first in firsts)
+        chunks = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
+        with tqdm(total=replications, unit="sample", delay=PATIENCE, leave=False) as progress:
+            for outcomes, first in zip(chunks, firsts):
+                progress.update(min(size, replications - first))
+                yield outcomes
+
+    @property
+    def chunk_size(self) -> int:
+        """Return a number of samples that takes well under a second and a few megabytes."""
+        k, p, _ = self.truth.covariances.shape
+        by_time = 50 if self.estimator else 16_000 // (k * p**3 * self.effort)
+        return int(max(1, min(by_time, 2**20 // (self.truth.sizes.sum() * p))))
+
+    def samples(self, first: int, count: int) -> tuple[list[Array], np.random.Generator]:
+        """Draw the chunk that begins at replication `first`."""
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(first,)))
+        return draw(self.sampler, self.truth, count, rng), rng
+
+    def chunk(self, first: int, count: int) -> Array:
+        samples, rng = self.samples(first, count)
+        with np.errstate(invalid="ignore", over="ignore"):
+            scatters = batch_scatters(samples, self.estimator)
+        sound = is_definite(scatters).all(axis=1)
+        if not sound.any():
+            return np.empty((0, 0))
+        family = Family(scatters[sound], self.truth.sizes, self.seed)
+        outcomes, converged = self.analysis(family, [rows[sound] for rows in samples], rng)
+        return outcomes[converged]

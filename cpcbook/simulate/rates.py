@@ -1,0 +1,246 @@
+"""How often the tests choose each model, or reject."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from cpcbook.arrays import Array, Seed, integer_seed
+from cpcbook.errors import ConvergenceWarning, InputError, check_count, check_probability
+from cpcbook.estimate import scatter as scatters
+from cpcbook.estimate.models import MODELS, Family
+from cpcbook.estimate.scatter import Scatter
+from cpcbook.estimate.stahel_donoho import check_size
+from cpcbook.inference.bootstrap import resampling_pvalues
+from cpcbook.inference.closure import select
+from cpcbook.inference.local import Calibration, check_options
+from cpcbook.inference.plugin import TESTS, plug_in, reference
+from cpcbook.inputs.groups import Groups
+from cpcbook.results import Result, record
+from cpcbook.simulate import samplers
+from cpcbook.simulate.engine import Analysis, Study
+from cpcbook.simulate.samplers import Sampler
+
+WARP_POOL = 10_000  # samples that share one bootstrap reference
+
+
+@record
+class Rates(Result):
+    """Simulated rates.
+
+    Attributes
+    ----------
+    table : DataFrame
+        `rate`, among the samples that could be fitted, and its 95% Wilson interval `low`, `high`.
+    replications, n_failed : int
+        The samples drawn, and those whose fit was singular or did not converge.
+
+    Examples
+    --------
+    >>> cb.simulate.closed_test_rates([np.eye(2)] * 2, [50, 50], replications=20).n_failed
+    0
+    """
+
+    replications: int
+    n_failed: int
+
+
+def closed_test_rates(
+    covariances: Sequence[ArrayLike] | Array,
+    sizes: Sequence[int],
+    *,
+    replications: int = 1000,
+    distribution: str | Sampler = "normal",
+    alpha: float = 0.05,
+    method: str = "chi2",
+    scatter: Scatter = "sample",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    n_jobs: int = 1,
+) -> Rates:
+    """Simulate how often `closed_test` selects each model.
+
+    Parameters
+    ----------
+    distribution : str or sampler
+        As in `sample`.
+    n_resamples : int, optional
+        For the bootstrap. By default it runs at warp speed: one resample of each sample, pooled
+        into one reference for each model. A number runs the full bootstrap on every sample.
+    n_jobs : int
+        Workers for joblib; -1 uses every core. The result doesn't depend on it.
+
+    Examples
+    --------
+    >>> first = cb.simulate.bivariate_covariance()
+    >>> rates = cb.simulate.closed_test_rates([first, 3 * first], [50, 50])
+    >>> bool(rates.table.loc["VEE", "rate"] > 0.9)
+    True
+    """
+    truth, sampler, estimator, seed = _design(covariances, sizes, distribution, scatter, rng)
+    check_count("replications", replications)
+    warp = method == "bootstrap" and n_resamples is None
+    check_options(method, estimator, alpha, replications if n_resamples is None else n_resamples)
+    p = len(truth.variables)
+    calibration = Calibration.choose(method, estimator, truth.sizes, p, n_resamples or 1)
+    analysis: Analysis = partial(_local_tests, calibration)
+    study = Study(truth, sampler, estimator, analysis, seed, 1 + calibration.n_resamples)
+    chunks = filter(len, study.run(replications, n_jobs))
+    counts = np.zeros(len(MODELS), dtype=int)
+    for pvalues in _warp(chunks) if warp else (outcomes[:, 0] for outcomes in chunks):
+        counts += np.bincount(select(pvalues, alpha), minlength=len(MODELS))
+    table, n_failed, notes = _tally(
+        counts, counts.sum(), replications, pd.Index(MODELS, name="model")
+    )
+    if warp:
+        notes += ("Warp-speed bootstrap: the intervals omit the noise of its pooled reference.",)
+    return Rates(
+        conclusion=f"The closed test most often selects {table['rate'].idxmax()}, in "
+        f"{table['rate'].max():.1%} of {counts.sum()} samples (alpha = {alpha:g}).",
+        table=table,
+        notes=notes,
+        replications=replications,
+        n_failed=n_failed,
+    )
+
+
+def robust_test_rates(
+    covariances: Sequence[ArrayLike] | Array,
+    sizes: Sequence[int],
+    *,
+    replications: int = 500,
+    distribution: str | Sampler = "normal",
+    alpha: float = 0.05,
+    scatter: Scatter = "sample",
+    rng: Seed = 0,
+    n_jobs: int = 1,
+) -> Rates:
+    """Simulate how often T_CPC, the Wald test and T_PROP reject.
+
+    The options are those of `closed_test_rates`.
+
+    Examples
+    --------
+    >>> design = cb.simulate.robust_study_covariances("CPC", 9)
+    >>> rates = cb.simulate.robust_test_rates(design, [100, 100], replications=100)
+    >>> bool(rates.table.loc["T_CPC", "rate"] > 0.9)
+    True
+    """
+    truth, sampler, estimator, seed = _design(covariances, sizes, distribution, scatter, rng)
+    check_probability("alpha", alpha)
+    sigma1, _ = scatters.constants_of(estimator, len(truth.variables))
+    study = Study(truth, sampler, estimator, partial(_plug_in_tests, sigma1), seed)
+    counts, total = np.zeros(len(TESTS), dtype=int), 0
+    for pvalues in filter(len, study.run(replications, n_jobs)):
+        counts += (pvalues <= alpha).sum(axis=0)
+        total += len(pvalues)
+    table, n_failed, notes = _tally(counts, total, replications, pd.Index(TESTS, name="test"))
+    rates = ", ".join(f"{name} {rate:.1%}" for name, rate in table["rate"].items())
+    return Rates(
+        conclusion=f"Rejections in {total} samples: {rates} (alpha = {alpha:g}).",
+        table=table,
+        notes=notes,
+        replications=replications,
+        n_failed=n_failed,
+    )
+
+
+def null_distribution(
+    covariances: Sequence[ArrayLike] | Array,
+    sizes: Sequence[int],
+    *,
+    replications: int = 1000,
+    distribution: str | Sampler = "normal",
+    rng: Seed = 0,
+    n_jobs: int = 1,
+) -> pd.DataFrame:
+    """Return every model's likelihood ratio against VVV, one row to a simulated sample.
+
+    A column is a null distribution if the matrices satisfy that model.
+
+    Examples
+    --------
+    >>> ratios = cb.simulate.null_distribution([np.diag([2, 1])] * 2, [500, 500])
+    >>> round(float(ratios["EEE"].mean()))  # its degrees of freedom
+    3
+    """
+    truth, sampler, _, seed = _design(covariances, sizes, distribution, "sample", rng)
+    study = Study(truth, sampler, None, partial(_local_tests, Calibration((1, 0), 0)), seed)
+    ratios = [outcomes[:, 1] for outcomes in study.run(replications, n_jobs) if len(outcomes)]
+    _failures(sum(map(len, ratios)), replications)
+    return pd.DataFrame(np.concatenate(ratios), columns=list(MODELS))
+
+
+def _design(
+    covariances: Sequence[ArrayLike] | Array,
+    sizes: Sequence[int],
+    distribution: str | Sampler,
+    scatter: Scatter,
+    rng: Seed,
+) -> tuple[Groups, Sampler, scatters.Estimator | None, int]:
+    truth, seed = Groups.from_covariances(covariances, sizes, ddof=0), integer_seed(rng)
+    estimator = scatters.resolve(scatter, seed)
+    if isinstance(estimator, scatters.BUILT_IN):
+        check_size(int(truth.sizes.min()), len(truth.variables))
+    return truth, samplers.resolve(distribution), estimator, seed
+
+
+def _local_tests(
+    calibration: Calibration, family: Family, samples: Sequence[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return for each sample its p-values, its ratios, and those of its first resample if any."""
+    local = calibration.test(family, samples, rng)
+    outcomes = [local.pvalues[:, None], local.lr[:, None], local.resampled[:, :1]]
+    return np.concatenate(outcomes, axis=1), local.converged
+
+
+def _plug_in_tests(
+    sigma1: float, family: Family, samples: Sequence[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    _, k, p, _ = family.scatters.shape
+    found = plug_in(family, sigma1)
+    df, divisors = reference(k, p, sigma1)
+    return special.chdtrc(df, found.statistics / divisors), found.converged
+
+
+def _warp(chunks: Iterable[Array]) -> Iterator[Array]:
+    """Refer each ratio to the pooled resamples of its block; the last block takes the remainder."""
+    held, count = [], 0
+    for chunk in chunks:
+        held.append(chunk)
+        count += len(chunk)
+        if count >= 2 * WARP_POOL:
+            block, rest = np.split(np.concatenate(held), [WARP_POOL])
+            yield resampling_pvalues(block[:, 1], block[:, 2])
+            held, count = [rest], len(rest)
+    if held:
+        block = np.concatenate(held)
+        yield resampling_pvalues(block[:, 1], block[:, 2])
+
+
+def _failures(total: int, replications: int) -> tuple[str, ...]:
+    if total == 0:
+        raise InputError(f"None of the {replications} samples could be fitted. Check the sampler.")
+    if total == replications:
+        return ()
+    note = (
+        f"{replications - total} of {replications} samples could not be fitted, and are left out."
+    )
+    warnings.warn(note, ConvergenceWarning, stacklevel=4)
+    return (note,)
+
+
+def _tally(
+    counts: Array, total: int, replications: int, index: pd.Index
+) -> tuple[pd.DataFrame, int, tuple[str, ...]]:
+    from statsmodels.stats.proportion import proportion_confint
+
+    notes = _failures(total, replications)
+    low, high = proportion_confint(counts, total, method="wilson")
+    rates = counts / total
+    columns = {"rate": rates, "low": np.minimum(low, rates), "high": np.maximum(high, rates)}
+    return pd.DataFrame(columns, index), int(replications - total), notes
