@@ -19,7 +19,7 @@ _YEAR = re.compile(r"(^|[\W_])(year|yr)($|[\W_])", re.IGNORECASE)
 
 def listed(items: Iterable[object], most: int = 30) -> str:
     """Quote items for a message, cutting a long list short."""
-    quoted = [repr(str(item)) for item in items]
+    quoted = [str(item) if isinstance(item, int) else repr(str(item)) for item in items]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" * (len(quoted) > most))
 
 

@@ -144,8 +144,9 @@ def split_frame(
     codes, levels = pd.factorize(frame[by])
     names = [label(level) for level in levels]
     gaps = np.isnan(values)
-    for variable, empty in zip(variables, gaps.all(axis=0)):
-        if empty and len(frame):
+    missing = dict(zip(variables, gaps.sum(axis=0)))
+    for variable, count in missing.items():
+        if 0 < count == len(frame):
             raise InputError(f"Column {variable!r} holds no values. Leave it out.")
     complete = ~gaps.any(axis=1) & (codes >= 0)
     sizes = np.bincount(codes[complete], minlength=len(names))
@@ -153,7 +154,7 @@ def split_frame(
 
     notes = []
     if not complete.all():
-        culprits = [v for v, gap in zip(variables, gaps.any(axis=0)) if gap]
+        culprits = [variable for variable, count in missing.items() if count]
         notes.append(
             f"Dropped {(~complete).sum()} of {len(frame)} rows with missing values in "
             f"{checks.listed(culprits + [str(by)] * bool((codes < 0).any()), 10)}. "
@@ -229,7 +230,7 @@ def _aligned(
 ) -> tuple[list[Array], list[str]]:
     """Convert each group's input to a float matrix, all with the same columns."""
     headers = [list(x.columns) for x in inputs if isinstance(x, pd.DataFrame)]
-    blocks = []
+    blocks: list[Array] = []
     for name, given in zip(names, inputs):
         if isinstance(given, pd.DataFrame) and list(given.columns) != headers[0]:
             raise InputError(f"Group {name!r} must have the columns {checks.listed(headers[0])}.")

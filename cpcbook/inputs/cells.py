@@ -1,0 +1,127 @@
+"""Read cells as people type them: names, missing values, and numbers with either decimal mark."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cpcbook.errors import InputError
+from cpcbook.inputs.checks import listed
+
+# "None" and "-" are missing as numbers, but may well name a group.
+NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "?"}
+NO_NUMBER = NO_LABEL | {"none", "-", "--", "–", "—", "missing", "nd", "n.d.", "#na", "\\n"}
+
+_NUMBER = re.compile(r"[+\-−]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_PATTERNS = {
+    mark: re.compile(
+        rf"[+-]?(([0-9]+|[1-9][0-9]{{0,2}}([{other}' ][0-9]{{3}})+)([{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+)([eE][+-]?[0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def tidy(cell: object) -> str:
+    """Return a cell's text without stray or invisible spaces."""
+    return " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
+
+
+def key(cell: object) -> str:
+    """Return what two spellings of one name have in common."""
+    return tidy(cell).casefold()
+
+
+def looks_numeric(cell: object) -> bool:
+    """Tell whether a cell is a number under some convention."""
+    return bool(_NUMBER.fullmatch(tidy(cell)))
+
+
+class TextColumn:
+    """A column of text, read with a decimal point and with a decimal comma."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self.column = column
+        self.codes, levels = pd.factorize(column.fillna("").astype(str))
+        self.texts = [tidy(level) for level in levels]
+        self.counts = np.bincount(self.codes, minlength=len(levels))
+        self.filled = np.array([text.casefold() not in NO_NUMBER for text in self.texts], bool)
+        self.readings = {
+            mark: np.array([_parse(text, mark) for text in self.texts]) for mark in _PATTERNS
+        }
+
+    def share_numeric(self) -> float:
+        """Return the share of the filled cells that are numbers."""
+        parsed = ~np.isnan(self.readings["."]) | ~np.isnan(self.readings[","])
+        return float(self.counts[parsed].sum() / max(1, self.counts[self.filled].sum()))
+
+    def decimal_mark(self) -> str | None:
+        """Return the mark that reads more of the cells, if one does."""
+        point, comma = (self.counts[~np.isnan(self.readings[mark])].sum() for mark in ".,")
+        return None if point == comma else "." if point > comma else ","
+
+    def numbers(self, file_mark: str | None) -> pd.Series:
+        """Convert the column, or quote the first cell that is no number or could be two."""
+        mark = self.decimal_mark() or file_mark
+        if mark is None:
+            for text, point, comma in zip(self.texts, *self.readings.values()):
+                if abs(point - comma) > 0:
+                    raise InputError(
+                        f"Column {self.column.name!r} has {text!r} in row {self._row(text)}, which "
+                        f"could mean {point:g} or {comma:g}. Save the file with decimal points "
+                        "and no thousands separators."
+                    )
+        values = self.readings[mark or "."]
+        for text in np.array(self.texts, dtype=object)[self.filled & np.isnan(values)][:1]:
+            raise InputError(
+                f"Column {self.column.name!r} has {text!r} in row {self._row(text)}, which is not "
+                "a number like the others. Correct it, or leave the column out."
+            )
+        return pd.Series(values[self.codes], self.column.index)
+
+    def _row(self, text: str) -> int:
+        return int(self.column.index[np.argmax(self.codes == self.texts.index(text))])
+
+
+def _parse(text: str, mark: str) -> float:
+    text = text.replace("−", "-")
+    if not _PATTERNS[mark].fullmatch(text):
+        return np.nan
+    other = "," if mark == "." else "."
+    return float(text.replace(other, "").replace(" ", "").replace("'", "").replace(",", "."))
+
+
+def file_mark(columns: Mapping[int, TextColumn], default: str | None) -> str | None:
+    """Return the decimal mark on which the clear columns agree, or else the default."""
+    marks = {column.decimal_mark() for column in columns.values()} - {None}
+    return default if not marks else marks.pop() if len(marks) == 1 else None
+
+
+def group_labels(column: pd.Series) -> tuple[pd.Series, list[str]]:
+    """Merge labels that differ in spaces or letter case, under their commonest spelling."""
+    codes, levels = pd.factorize(column.fillna("").astype(str))
+    texts = [re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", tidy(level)) for level in levels]
+    spellings: dict[str, Counter[str]] = {}
+    for text, count in zip(texts, np.bincount(codes, minlength=len(texts))):
+        if text.casefold() not in NO_LABEL:
+            spellings.setdefault(text.casefold(), Counter())[text] += count
+    # Genotypes such as AA, Aa and aa differ in case alone.
+    merge = len(spellings) > 1
+    names = {
+        text: counter.most_common(1)[0][0] if merge else text
+        for counter in spellings.values()
+        for text in counter
+    }
+    notes = [
+        f"The labels {listed(counter)} are taken as one group."
+        for counter in spellings.values()
+        if merge and len(counter) > 1
+    ]
+    if blanks := sorted({text for text in texts if text and text not in names}):
+        notes.append(f"The label {listed(blanks)} in column {column.name!r} is taken as missing.")
+    labels = np.array([names.get(text) for text in texts], dtype=object)
+    return pd.Series(labels[codes], column.index), notes

@@ -1,0 +1,129 @@
+"""Find the table in a text file: CSV, TSV, or columns separated by spaces."""
+
+import csv
+import itertools
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cpcbook.errors import InputError
+from cpcbook.inputs.cells import key, tidy
+from cpcbook.inputs.columns import is_measurement
+from cpcbook.inputs.encoding import check_text, detect_encoding
+from cpcbook.inputs.limits import check_limit
+from cpcbook.inputs.sheets import HEAD, Sheet, commonest, find_header, is_filled
+
+DELIMITERS = ("\t", ";", ",", "|", " ")
+
+
+def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """Return the records, and the line on which each ends."""
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        records = [(row, reader.line_num) for row in reader]
+    except csv.Error:
+        records = []
+    return [row for row, _ in records], [end for _, end in records]
+
+
+def read_text(path: Path, by: str) -> Sheet:
+    """Read the table with the separator under which its header holds `by`."""
+    encoding, notes = detect_encoding(path)
+    check_text(path, encoding)
+    with path.open(encoding=encoding) as file:
+        lines = list(itertools.islice(iter(lambda: file.readline(2**20), ""), HEAD))
+
+    def merit(delimiter: str) -> tuple[bool, bool, float]:
+        rows, _ = _split(lines, delimiter)
+        check_limit("columns", commonest([len(row) for row in rows]) * (delimiter != " "))
+        found, top = find_header(rows, by)
+        widths = [len(row) - len(rows[top]) for row in rows[top + 1 :] if row]
+        fitting = sum(width in (0, 1) for width in widths) / max(1, len(widths))
+        return found, bool(rows) and len(rows[top]) > 1, round(fitting, 1)
+
+    delimiter = max(DELIMITERS, key=merit)
+    rows, ends = _split(lines, delimiter)
+    top = find_header(rows, by)[1]
+    body = [row for row in rows[top + 1 :] if any(map(tidy, row))]
+    if not body:
+        raise InputError(f"{path.name} holds no table with a header and rows of data.")
+    header = [tidy(cell) for cell in rows[top]]
+    check_limit("columns", len(header))
+    if _has_row_names(header, body):
+        header.insert(0, "")
+    width = max(len(header), *map(len, body))
+
+    def parse(**options: Any) -> pd.DataFrame:
+        with path.open(encoding=encoding) as file, warnings.catch_warnings(action="ignore"):
+            for _ in range(ends[top]):
+                file.readline()
+            try:
+                cells = pd.read_csv(
+                    file,
+                    sep=r"\s+" if delimiter == " " else delimiter,
+                    skipinitialspace=True,
+                    skip_blank_lines=False,
+                    keep_default_na=False,
+                    header=None,
+                    names=range(width),
+                    **options,
+                )
+            except pd.errors.ParserError as error:
+                raise _parser_error(str(error), top) from None
+        return cells.set_axis(cells.index + top + 2)
+
+    group = [j for j, name in enumerate(header) if key(name) == key(by)]
+    cells = parse(
+        dtype=dict.fromkeys(group, str),
+        na_values={j: [""] for j in range(width) if j not in group},
+        float_precision="round_trip",
+    )
+    unclean = [j for j in range(width) if j not in group and not is_measurement(cells[j])]
+    # Beside decimal commas, 1.234 is not the number that it seemed.
+    if any(cells[j].astype(str).str.contains(r"\d,\d").any() for j in unclean):
+        unclean = [j for j in range(width) if j not in group]
+    if unclean:
+        cells[unclean] = parse(dtype=str, usecols=unclean, na_filter=False).fillna("")
+    _check_widths(cells, len(header), spaced=delimiter == " ")
+    return Sheet(header, cells.iloc[:, : len(header)], {",": ".", ";": ","}.get(delimiter), notes)
+
+
+def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
+    """Recognise R's write.table, whose header has no field for the row names."""
+    longer = all(len(row) == len(header) + 1 for row in body)
+    return longer and any(tidy(row[-1]) for row in body) and len({r[0] for r in body}) == len(body)
+
+
+def _check_widths(cells: pd.DataFrame, width: int, spaced: bool) -> None:
+    """Refuse rows whose values may have slipped into the wrong columns."""
+    extra = is_filled(cells.iloc[:, width:]).any(axis=1)
+    if extra.any():
+        raise _too_long(int(extra.idxmax()))
+    if spaced:
+        short = ~is_filled(cells.iloc[:, width - 1 : width]).any(axis=1)
+        short &= is_filled(cells).any(axis=1)
+        if short.any():
+            raise InputError(
+                f"Row {short.idxmax()} has fewer values than the header has names. With spaces "
+                "between columns, write NA for a missing value, and quote names that hold spaces."
+            )
+
+
+def _too_long(row: int) -> InputError:
+    return InputError(
+        f"Row {row} has more values than the header has names. Look for a stray separator, a "
+        "decimal comma, or a label that needs quotes."
+    )
+
+
+def _parser_error(message: str, top: int) -> InputError:
+    if line := re.search(r"in line (\d+), saw", message):
+        return _too_long(top + 1 + int(line[1]))
+    if line := re.search(r"starting at row (\d+)", message):
+        return InputError(f"A quotation mark in row {top + 2 + int(line[1])} is never closed.")
+    return InputError(f"The table can't be read: {message.strip()}")

@@ -1,0 +1,78 @@
+"""Find the encoding of a text file."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from cpcbook.errors import InputError
+from cpcbook.inputs.limits import check_limit
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+
+
+def detect_encoding(path: Path) -> tuple[str, list[str]]:
+    """Return the encoding, and a note if it had to be guessed."""
+    head = next(_blocks(path), b"")[:4096]
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, []
+    if b"\0" in head:
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 20:
+            raise InputError(f"{path.name} is not a text file. Save it as CSV or xlsx.")
+        return ("utf-16-le" if odd > even else "utf-16-be"), []
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for block in _blocks(path):
+            decoder.decode(block)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        page = _code_page(path)
+        return page, [
+            f"The file is not UTF-8, and was read in the Windows code page {page}. If names look "
+            "wrong, save it as UTF-8."
+        ]
+    return "utf-8-sig", []
+
+
+def check_text(path: Path, encoding: str) -> None:
+    """Refuse a file that doesn't decode, holds NUL characters, or has too many lines."""
+    lines = 0
+    try:
+        with path.open(encoding=encoding) as file:
+            while block := file.read(2**22):
+                if "\0" in block:
+                    line = lines + 1 + block.count("\n", 0, block.index("\0"))
+                    raise InputError(f"Row {line} holds a NUL character: the file is damaged.")
+                lines += block.count("\n")
+                check_limit("rows", lines - 1)
+    except UnicodeError:
+        raise InputError(f"{path.name} is not valid {encoding} text. Save it as UTF-8.") from None
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(2**22):
+            yield block
+
+
+def _code_page(path: Path) -> str:
+    from charset_normalizer import from_bytes
+
+    # Numbers only confuse the detector, so it sees just the words that are in doubt.
+    block = next(block for block in _blocks(path) if not block.isascii())
+    words = [w for w in dict.fromkeys(re.split(rb'[\s,;"]+', block)) if not w.isascii()][:500]
+    sample = b" ".join(words)
+    # A few accented letters can't tell the Latin code pages apart: take the commonest.
+    latin = not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample)
+    if latin and not re.search(rb"[a-zA-Z][\x9f\xa3\xa5\xb9\xb3\xbe\xbf][a-z]", sample):
+        return "cp1252"
+    best = from_bytes(sample * 4, cp_isolation=_CODE_PAGES).best()
+    return "cp1252" if best is None else best.encoding
