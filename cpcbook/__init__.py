@@ -31,6 +31,7 @@ from cpcbook.inference.outliers import outliers
 from cpcbook.inference.robust import cpc_test, plug_in_levels, proportionality_test
 from cpcbook.inputs import datasets
 from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.reading import read_groups
 from cpcbook.tables import to_csv, to_latex
 
 __version__ = version("cpcbook")
@@ -58,6 +59,7 @@ __all__ = [
     "plr",
     "plug_in_levels",
     "proportionality_test",
+    "read_groups",
     "simulate",
     "simulated_constants",
     "to_csv",

@@ -13,7 +13,6 @@ from cpcbook import tables
 from cpcbook.errors import InputError
 from cpcbook.files import write_atomically
 
-
 T = TypeVar("T")
 
 

@@ -36,7 +36,8 @@ def correlation(matrices: Array) -> Array:
 
 def is_definite(matrices: Array) -> Array:
     """Tell which matrices are finite and safely positive definite."""
-    sound = np.isfinite(matrices).all(axis=(-2, -1)) & (diagonal(matrices) > 0).all(axis=-1)
+    finite = np.isfinite(matrices).all(axis=(-2, -1))
+    sound = np.asarray(finite & (diagonal(matrices) > 0).all(axis=-1))
     cleaned = np.where(sound[..., None, None], matrices, np.eye(matrices.shape[-1]))
     return sound & (np.linalg.eigvalsh(correlation(cleaned))[..., 0] > SINGULAR)
 

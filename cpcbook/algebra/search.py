@@ -2,8 +2,8 @@
 
 The first round descends from the given starts, pooled axes first, and a few random ones. If
 all end at the same loss, that is the answer. Otherwise further rounds descend from reorderings
-and shakes of the best axes and from more random ones, until a round brings no gain. What happens to one
-problem never depends on the others in its batch.
+and shakes of the best axes and from more random ones, until a round brings no gain. What happens
+to one problem never depends on the others in its batch.
 """
 
 from typing import NamedTuple

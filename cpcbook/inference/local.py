@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from cpcbook.algebra.moments import kurtosis
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, check_choice, check_count, check_probability
 from cpcbook.estimate.models import MODELS, Family, count_parameters
 from cpcbook.estimate.scatter import Estimator, constants_of
 from cpcbook.inference.bootstrap import resampled_ratios, resampling_pvalues
-from cpcbook.algebra.moments import kurtosis
 
 METHODS = ("chi2", "elliptical", "bootstrap")
 _VOLUME_FREED = [MODELS.index("V" + model[1:]) for model in MODELS]
@@ -56,7 +56,7 @@ def degrees_of_freedom(k: int, p: int) -> Array:
 
 
 def pooled_constants(estimator: Estimator | None, sizes: Array, p: int) -> tuple[float, float]:
-    """Average the constants at the groups' sizes, by each group's share in a contrast's variance."""
+    """Average the constants at the groups' sizes, weighted as in a contrast's variance."""
     each = [constants_of(estimator, p, int(n)) for n in sizes]
     sigma1, sigma2 = np.average(each, axis=0, weights=sizes.sum() - sizes)
     return float(sigma1), float(sigma2)

@@ -1,5 +1,7 @@
 """Classical and robust tests of common principal components and of proportionality."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from cpcbook.algebra.matrices import fix_signs
@@ -157,7 +159,7 @@ def _all_tests(groups: Groups, scatter: Scatter, alpha: float, rng: Seed) -> dic
     for name, statistic, df, divisor in zip(TESTS, found.statistics[0], *reference(k, p, sigma1)):
         test = chi_square_test(name, _NULLS[name], float(statistic), int(df), alpha, divisor)
         tests[name] = PlugInTest(
-            **vars(test) | {"notes": notes},
+            **vars(replace(test, notes=notes)),
             sigma1=sigma1,
             axes=fix_signs(found.axes[0]),
             eigenvalues=found.values[0],

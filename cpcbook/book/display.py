@@ -1,0 +1,70 @@
+"""Computed sentences, tables and captioned figures in a notebook. Text is never markup."""
+
+from html import escape
+
+import pandas as pd
+
+from cpcbook.tables import VERBATIM, as_html, readable
+
+
+def say(*paragraphs: str) -> None:
+    """Show sentences that were computed, so that they stay true under other parameters.
+
+    Examples
+    --------
+    >>> book.say("1 < 2")
+    1 < 2
+    """
+    if texts := list(filter(None, paragraphs)):
+        body = "".join(f"<p>{escape(text)}</p>" for text in texts)
+        _publish("\n".join(texts), f'<div class="{VERBATIM}">{body}</div>')
+
+
+def show(table: pd.DataFrame, caption: str = "") -> None:
+    """Show a table, with as many digits as a reader needs, under its caption.
+
+    Examples
+    --------
+    >>> book.show(pd.DataFrame({"lr": [11.34409]}, ["VEV"]))
+             lr
+    VEV  11.344
+    """
+    text = f"{caption}\n{readable(table).to_string()}".strip("\n")
+    _publish(text, _caption(caption) * bool(caption) + as_html(table))
+
+
+def figure(caption: str) -> None:
+    """Show the current figure above its caption, and close it.
+
+    Examples
+    --------
+    >>> _ = cb.plots.model_gallery()
+    >>> book.figure("Figure 1. The eight models.")
+    <Figure size ...>
+    Figure 1. The eight models.
+    """
+    import matplotlib.pyplot as plt
+    from IPython.display import display
+
+    current = plt.gcf()
+    display(current, metadata={"image/png": {"alt": caption}})
+    plt.close(current)
+    _publish(caption, _caption(caption))
+
+
+def _caption(text: str) -> str:
+    label, stop, rest = text.partition(". ")
+    if not label.startswith(("Figure ", "Table ")):
+        label, stop, rest = "", "", text
+    bold = f"<strong>{escape(label + stop)}</strong>" * bool(label)
+    return f'<div class="caption {VERBATIM}"><p><small>{bold}{escape(rest)}</small></p></div>'
+
+
+def _publish(text: str, html: str) -> None:
+    from IPython.core.getipython import get_ipython
+    from IPython.display import display
+
+    if get_ipython() is None:
+        print(text)
+    else:
+        display({"text/plain": text, "text/html": html}, raw=True)

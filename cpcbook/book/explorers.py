@@ -1,0 +1,106 @@
+"""Figures with sliders. Each is a plain function, so that it also gives the static picture."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+import cpcbook as cb
+from cpcbook import plots
+
+__all__ = ["explore", "one_outlier", "two_ellipses"]
+
+
+def two_ellipses(
+    volume: float = 2.0, elongation: float = 1.5, degrees: float = 0.0, n: int = 50
+) -> Figure:
+    """Draw the closed test's verdict on two groups of n whose sample covariances are as given.
+
+    The first has volume 1 and axes in the ratio 1.5. The second has `volume`, the ratio
+    `elongation`, and is turned by `degrees`.
+
+    Examples
+    --------
+    >>> from cpcbook.book.explorers import two_ellipses
+    >>> two_ellipses(volume=3).axes[1].get_title()
+    'Selected: VEE (alpha = 0.05)'
+    """
+    first = cb.simulate.bivariate_covariance(1, 1 / 1.5)
+    second = cb.simulate.bivariate_covariance(volume, 1 / elongation, np.radians(degrees))
+    groups = cb.Groups.from_covariances([first, second], [n, n], names=["fixed", "yours"])
+    figure, (left, right) = plt.subplots(
+        1, 2, figsize=(9, 3.8), width_ratios=[2, 3], layout="constrained"
+    )
+    plots.ellipses(groups, ax=left).set(xlim=(-10, 10), ylim=(-10, 10), aspect="equal")
+    plots.closure_diagram(cb.closed_test(groups), ax=right)
+    return figure
+
+
+def one_outlier(distance: float = 2.0, degrees: float = 150.0) -> Figure:
+    """Draw the p-values of T_CPC when one versicolor flower lies `distance` cm from its mean.
+
+    Examples
+    --------
+    >>> from cpcbook.book.explorers import one_outlier
+    >>> round(float(one_outlier(0, 0).axes[1].patches[0].get_width()), 1)
+    0.2
+    """
+    iris = cb.datasets.load("iris").query("species != 'setosa'")
+    columns, angle = ["sepal_width", "petal_width"], np.radians(degrees)
+    point = iris[columns][:50].mean() + distance * np.array([np.cos(angle), np.sin(angle)])
+    iris.loc[iris.index[0], columns] = point
+    groups = cb.Groups.from_frame(iris, by="species", columns=columns)
+    pvalues = [
+        cb.cpc_test(groups, scatter=scatter).pvalue for scatter in ("sample", "stahel_donoho")
+    ]
+
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+    plots.robust_ellipses(groups, unit="cm", ax=left).set(xlim=(-0.5, 6.5), ylim=(-2, 4.7))
+    left.scatter(*point, s=130, facecolors="none", edgecolors="black")
+    bars = right.barh(["classical", "robust"], pvalues, height=0.5, color=["0.6", "0.25"])
+    right.bar_label(bars, fmt="{:.2g}", padding=3)
+    right.axvline(0.05, color="black", linestyle=":")
+    right.set(xlim=(0, 1.1), xlabel="p-value of the CPC test (dotted: 0.05)")
+    return figure
+
+
+def explore(draw: Callable[..., Figure], **ranges: tuple[float, float, float]) -> Any:
+    """Return sliders over a figure that `draw` redraws. Each range is (low, high, step).
+
+    Examples
+    --------
+    >>> from cpcbook.book.explorers import explore, two_ellipses
+    >>> len(explore(two_ellipses, volume=(0.25, 4.0, 0.05)).children)
+    2
+    """
+    import inspect
+
+    import ipywidgets
+
+    defaults = inspect.signature(draw).parameters
+    picture = ipywidgets.Image(format="png", layout={"max_width": "900px"})
+    sliders = {
+        name: (ipywidgets.IntSlider if isinstance(step, int) else ipywidgets.FloatSlider)(
+            defaults[name].default,
+            min=low,
+            max=high,
+            step=step,
+            description=name,
+            continuous_update=False,
+        )
+        for name, (low, high, step) in ranges.items()
+    }
+
+    def redraw(_: object = None) -> None:
+        figure, buffer = draw(**{name: s.value for name, s in sliders.items()}), io.BytesIO()
+        figure.savefig(buffer, format="png")
+        plt.close(figure)
+        picture.value = buffer.getvalue()
+
+    for slider in sliders.values():
+        slider.observe(redraw, "value")
+    redraw()
+    return ipywidgets.VBox([*sliders.values(), picture])

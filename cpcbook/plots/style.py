@@ -1,0 +1,74 @@
+"""One colour-blind-safe style, and each group's colour and marker."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+# Okabe and Ito's palette, then some of Paul Tol's muted colours.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
+    *("#882255", "#999933", "#332288", "#888888", "#44AA99"),
+)
+MARKERS = "o^sDvPX<>p*h"
+# These groups of the book appear in several selections and orders, and keep their look.
+_SLOTS = {"setosa": 0, "versicolor": 1, "virginica": 2, "male": 0, "female": 1}
+
+
+def use_style() -> None:
+    """Make the book's style matplotlib's default.
+
+    Examples
+    --------
+    >>> cb.plots.use_style()
+    """
+    plt.rcParams.update(
+        {
+            "axes.prop_cycle": plt.cycler(color=COLOURS),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "axes.titlesize": "medium",
+            "figure.constrained_layout.use": True,
+            "figure.dpi": 100,
+            "figure.figsize": (6.4, 4),
+            "font.size": 10,
+            "legend.frameon": False,
+            "legend.fontsize": "small",
+        }
+    )
+
+
+def looks(names: Sequence[str]) -> list[dict[str, Any]]:
+    """Return the colour and marker of each group."""
+    slots = [_SLOTS.get(name, -1) for name in names]
+    if -1 in slots or len(set(slots)) < len(slots):
+        slots = list(range(len(names)))
+    n = len(COLOURS)
+    return [{"color": COLOURS[i % n], "marker": MARKERS[(i + i // n) % n]} for i in slots]
+
+
+def literal(text: object, width: int = 32) -> str:
+    """Shorten a user's label, and keep matplotlib from reading it as mathematics."""
+    label = str(text)
+    return (label if len(label) <= width else label[: width - 1] + "…").replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
+    """Return `ax`, or the axes of a new figure."""
+    return plt.subplots(figsize=(width, height), layout="constrained")[1] if ax is None else ax
+
+
+def group_legend(owner: Any, names: Sequence[str], *extra: Line2D, **options: Any) -> None:
+    """Add a legend of the groups to axes or a figure, unless there are too many to read."""
+    if len(names) > 24:
+        return
+    handles = [Line2D([], [], linestyle="", **look) for look in looks(names)]
+    labels = [*map(literal, names), *(str(line.get_label()) for line in extra)]
+    if len(names) > 4 and not options:
+        options = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + len(names) // 15}
+    legend = owner.legend([*handles, *extra], ["-"] * len(labels), **options)
+    # Set afterwards, since matplotlib may hide a label that begins with an underscore.
+    for text, label in zip(legend.get_texts(), labels):
+        text.set_text(label)
