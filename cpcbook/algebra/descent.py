@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from cpcbook.algebra.stacks import TINY, arrange, cayley, product, take
+from cpcbook.algebra.stacks import SHORT, TINY, arrange, cayley, product, take
 from cpcbook.arrays import Array
 
 # Takes Q′SQ of shape (b, k, p, p). Returns the loss (b,), a matrix G (b, p, p) such that
@@ -17,10 +17,11 @@ from cpcbook.arrays import Array
 Loss: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]
 
 TOLERANCE = 1e-13
+HOPELESS = 1e-4
 MAX_STEPS = 2000
 MEMORY = 5
 RIDGE = 0.01
-BLOCK = 2**17  # matrix entries in one pass, so that the work stays in the cache
+BLOCK = 2**18  # matrix entries in one pass, so that the work stays in the cache
 
 
 class Descent(NamedTuple):
@@ -29,22 +30,26 @@ class Descent(NamedTuple):
     converged: Array
 
 
-def descend(loss: Loss, matrices: Array, starts: Array, steps: int = MAX_STEPS) -> Descent:
-    """Minimise from starts (b, s, p, p) for each set of matrices (b, k, p, p)."""
+def descend(
+    loss: Loss, matrices: Array, starts: Array, steps: int = MAX_STEPS, record: Array | None = None
+) -> Descent:
+    """Minimise from starts (b, s, p, p) for each set of matrices (b, k, p, p).
+
+    A start that levels out far above its problem's `record` loss isn't polished.
+    """
     b, s, p, _ = starts.shape
     flat, owner = starts.reshape(-1, p, p), np.repeat(np.arange(b), s)
+    records = np.full(b * s, np.inf) if record is None else record[owner]
     size = max(1, BLOCK // matrices[0].size)
     parts = [
-        _descend_block(
-            loss, arrange(matrices[owner[i : i + size]]), arrange(flat[i : i + size]), steps
-        )
-        for i in range(0, b * s, size)
+        _descend_block(loss, arrange(matrices[owner[i]]), arrange(flat[i]), steps, records[i])
+        for i in (slice(first, first + size) for first in range(0, b * s, size))
     ]
     axes, value, converged = map(np.concatenate, zip(*parts))
     return Descent(axes.reshape(starts.shape), value.reshape(b, s), converged.reshape(b, s))
 
 
-def _descend_block(loss: Loss, matrices: Array, axes: Array, steps: int) -> Descent:
+def _descend_block(loss: Loss, matrices: Array, axes: Array, steps: int, records: Array) -> Descent:
     b, _, p, _ = matrices.shape
     rows, cols = np.triu_indices(p, 1)
     tiny = p <= TINY
@@ -62,7 +67,8 @@ def _descend_block(loss: Loss, matrices: Array, axes: Array, steps: int) -> Desc
     value, gradient, curvature = evaluate(matrices, axes)
     history: list[tuple[Array, Array, Array]] = []
     for _ in range(steps):
-        done = length * _dot(gradient, gradient / curvature) < TOLERANCE
+        expected_gain = length * _dot(gradient, gradient / curvature)
+        done = expected_gain < np.maximum(TOLERANCE, HOPELESS * (value - records[active]))
         if done.any():
             finished, going = active[done], np.flatnonzero(~done)
             result.axes[finished], result.loss[finished] = axes[done], value[done]
@@ -116,4 +122,4 @@ def _direction(
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("bi,bi->b", a, b)
+    return np.vecdot(a, b) if a.shape[1] > 10 or len(a) < SHORT else np.einsum("bi,bi->b", a, b)

@@ -80,7 +80,7 @@ def fix_signs(axes: Array) -> Array:
 def orthogonal_factor(matrices: Array) -> Array:
     """Return Q of the QR decomposition whose R has a positive diagonal."""
     q, r = np.linalg.qr(matrices)
-    return q * np.sign(diagonal(r))[..., None, :]
+    return q * np.copysign(1, diagonal(r))[..., None, :]
 
 
 def separation(values: Array) -> Array:

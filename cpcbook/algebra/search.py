@@ -1,6 +1,6 @@
 """Search for the best common axes, where a single descent may end in a local optimum.
 
-The first round descends from the given starts, pooled axes first, and a few random ones. If
+The first round descends from the given starts and a few random ones. If
 all end at the same loss, that is the answer. Otherwise further rounds descend from reorderings
 and shakes of the best axes and from more random ones, until a round brings no gain. What happens
 to one problem never depends on the others in its batch.
@@ -36,14 +36,15 @@ def search(loss: DiagonalLoss, matrices: Array, given: Array, seed: int) -> Sear
     best = Search(
         np.empty((b, p, p)), np.full(b, np.inf), np.zeros(b, bool), *np.zeros((2, b), int)
     )
-    pooled = given[:, :1]
+    base = given[:, :1]
 
     def scattered(problems: Array, count: int) -> Array:
-        return pooled[problems] @ orthogonal_factor(rng.standard_normal((count, p, p)))
+        return base[problems] @ orthogonal_factor(rng.standard_normal((count, p, p)))
 
     def attempt(problems: Array, *starts: Array) -> Array:
         """Descend, keep the best so far, and tell which problems gained."""
-        found = descend(loss, matrices[problems], np.concatenate(starts, axis=1), 60 + 10 * p)
+        joined = np.concatenate(starts, axis=1)
+        found = descend(loss, matrices[problems], joined, 60 + 10 * p, best.loss[problems])
         winner = np.arange(len(problems)), found.loss.argmin(axis=1)
         lowest = found.loss[winner]
         gained = lowest < best.loss[problems] - AGREEMENT
@@ -56,7 +57,8 @@ def search(loss: DiagonalLoss, matrices: Array, given: Array, seed: int) -> Sear
         return gained
 
     problems = np.arange(b)
-    attempt(problems, given, scattered(problems, 2 * (p - 1) if p <= THOROUGH else 0))
+    # In the plane every valley lies around some group's own axes.
+    attempt(problems, given, scattered(problems, 2 * (p - 1) if 2 < p <= THOROUGH else 0))
     problems = problems[best.n_agreeing < best.n_starts]
     for _ in range(min(MAX_ROUNDS, width // 2)):
         if not len(problems):

@@ -9,6 +9,7 @@ import numpy as np
 from cpcbook.arrays import Array
 
 TINY = 5
+SHORT = 200  # in a shorter stack, the number of NumPy calls matters more than their speed
 
 
 def arrange(stack: Array) -> Array:
@@ -31,7 +32,7 @@ def cayley(skew: Array) -> Array:
     p = skew.shape[-1]
     identity = arrange(np.broadcast_to(np.eye(p), skew.shape))
     work = identity - skew / 2
-    if p > TINY:
+    if p > TINY or len(skew) < SHORT:
         return 2 * np.linalg.inv(work) - identity
     # Gauss–Jordan in place. Every pivot of I − A/2 is at least 1.
     for j in range(p):

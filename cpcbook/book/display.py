@@ -40,7 +40,7 @@ def figure(caption: str) -> None:
     --------
     >>> _ = cb.plots.model_gallery()
     >>> book.figure("Figure 1. The eight models.")
-    <Figure size ...>
+    Figure(...)
     Figure 1. The eight models.
     """
     import matplotlib.pyplot as plt

@@ -34,12 +34,12 @@ def two_ellipses(
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(9, 3.8), width_ratios=[2, 3], layout="constrained"
     )
-    plots.ellipses(groups, ax=left).set(xlim=(-10, 10), ylim=(-10, 10), aspect="equal")
+    plots.ellipses(groups, ax=left).set(xlim=(-8, 8), ylim=(-8, 8), aspect="equal")
     plots.closure_diagram(cb.closed_test(groups), ax=right)
     return figure
 
 
-def one_outlier(distance: float = 2.0, degrees: float = 150.0) -> Figure:
+def one_outlier(distance: float = 1.5, degrees: float = 150.0) -> Figure:
     """Draw the p-values of T_CPC when one versicolor flower lies `distance` cm from its mean.
 
     Examples
@@ -58,12 +58,12 @@ def one_outlier(distance: float = 2.0, degrees: float = 150.0) -> Figure:
     ]
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-    plots.robust_ellipses(groups, unit="cm", ax=left).set(xlim=(-0.5, 6.5), ylim=(-2, 4.7))
+    plots.robust_ellipses(groups, unit="cm", ax=left).set(xlim=(0.5, 5), ylim=(-0.9, 3.6))
     left.scatter(*point, s=130, facecolors="none", edgecolors="black")
-    bars = right.barh(["classical", "robust"], pvalues, height=0.5, color=["0.6", "0.25"])
-    right.bar_label(bars, fmt="{:.2g}", padding=3)
+    labels = [f"{name}\np = {p:.2g}" for name, p in zip(["classical", "robust"], pvalues)]
+    right.barh(labels, pvalues, height=0.5, color="0.5")
     right.axvline(0.05, color="black", linestyle=":")
-    right.set(xlim=(0, 1.1), xlabel="p-value of the CPC test (dotted: 0.05)")
+    right.set(xlim=(1e-4, 1), xscale="log", xlabel="p-value of the CPC test (dotted: 0.05)")
     return figure
 
 

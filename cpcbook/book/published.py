@@ -58,7 +58,7 @@ def printed(name: str) -> pd.DataFrame:
     >>> float(book.printed("greselin_punzo/table_5").loc["VEV", "lr"])
     11.34
     """
-    return read(name).map(lambda text: 0.0 if "<" in text else float(text or "nan"))
+    return read(name).map(lambda text: 0.0 if "<" in text else float(text or "nan")).astype(float)
 
 
 def compare(

@@ -1,6 +1,7 @@
 """`cpcbook analyze`: print the verdict, and turn chapter 09 into one self-contained page."""
 
 import json
+import re
 import sys
 from dataclasses import asdict, replace
 from html import escape
@@ -42,7 +43,8 @@ def analyze(analysis: Analysis, as_json: bool, report: Path | None) -> int:
         print(f"{replace(test, notes=())}\n\nGroups: {sizes}.\n{analysis.columns_used}")
     sys.stdout.flush()
     for note in analysis.notes:
-        print(f"Note: {note}", file=sys.stderr)
+        flagged = re.sub(r'\b(method|scatter)="(\w+)"', r"--\1 \2", note)
+        print(f"Note: {flagged}", file=sys.stderr)
     if report is not None:
         print(f"Wrote {report}.", file=sys.stderr)
     return 0

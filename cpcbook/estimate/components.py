@@ -94,10 +94,9 @@ def common_components(
     variables = pd.Index(groups.variables, name="variable")
     loadings = labelled(axes, variables)
     errors = labelled(_errors(axes, values, family.sizes), variables) if method == "ml" else None
-    shares = values[:, 0] / np.einsum("hjj->h", matrices)
+    share = (family.weights @ values[:, 0]) / np.einsum("h,hjj->", family.weights, matrices)
     return Components(
-        conclusion=f"The first common component carries {shares.min():.0%} to {shares.max():.0%} "
-        "of each group's variance.",
+        conclusion=f"The first common component carries {share:.1%} of the pooled variance.",
         table=loadings,
         notes=tuple(notes),
         loadings=loadings,

@@ -73,7 +73,8 @@ def fit(groups: Groups, model: str, *, rng: Seed = 0) -> Fit:
     axes = fix_signs(np.broadcast_to(solution.axes[0], (k, p, p)))
     volumes = geometric_mean(values)
     shapes = values / volumes[:, None]
-    index = pd.MultiIndex.from_product([groups.names, range(1, p + 1)], names=["group", "axis"])
+    levels, codes = [groups.names, range(1, p + 1)], np.divmod(np.arange(k * p), p)
+    index = pd.MultiIndex(levels, codes, names=["group", "axis"], verify_integrity=False)
     table = pd.DataFrame(
         np.column_stack([volumes.repeat(p), shapes.ravel(), axes.mT.reshape(k * p, p)]),
         index,

@@ -113,21 +113,31 @@ class Family:
     @cached_property
     def eve(self) -> Solution:
         loss = DiagonalLoss(self.weights, ordered=True, equal_volume=True)
-        found = self._search(loss, self._unordered_start)
+        found = self._search(loss, self._plain_starts, self._unordered_start)
         return found._replace(values=self._equalise_volumes(decreasing(found.values)))
 
     @cached_property
     def vve(self) -> Solution:
         loss = DiagonalLoss(self.weights, ordered=True)
-        found = self._search(loss, self._unordered_start, self.vee.axes, self.eve.axes)
+        found = self._search(
+            loss, self._plain_starts, self._unordered_start, self.vee.axes, self.eve.axes
+        )
         return found._replace(values=decreasing(found.values))
 
     @cached_property
     def cpc(self) -> Solution:
         """Fit CPC, with the axes in order of decreasing pooled variance."""
-        # With many variables VVE costs far more than CPC, and fits far worse.
-        nested = self.vve if self.scatters.shape[-1] <= THOROUGH else self.vee
-        found = self._search(DiagonalLoss(self.weights), nested.axes)
+        loss = DiagonalLoss(self.weights)
+        thorough = self.scatters.shape[-1] <= THOROUGH
+        # CPC has few local optima, so with many variables three starts are enough to notice them.
+        starts = self._plain_starts if thorough else self._plain_starts[:, 1:3]
+        found = self._search(loss, self.vee.axes, starts)
+        rugged = np.flatnonzero(np.less(found.n_agreeing, found.n_starts))
+        if thorough and len(rugged):
+            # VVE costs several times as much, so it is a start only where the others disagree.
+            part = Family(self.scatters[rugged], self.sizes, self.seed)
+            again = part._search(loss, found.axes[rugged], part.vve.axes)
+            found.values[rugged], found.axes[rugged] = again.values, again.axes
         order = np.argsort(-self.weights @ found.values, kind="stable")[:, None]
         return found._replace(
             values=np.take_along_axis(found.values, order, axis=-1),
@@ -140,10 +150,15 @@ class Family:
         order = np.argsort(-self.weights @ np.log(variances_along(self.scatters, axes[:, 0])))
         return np.take_along_axis(axes, order[:, None, None], axis=-1)
 
-    def _search(self, loss: DiagonalLoss, *starts: Array) -> Solution:
+    @cached_property
+    def _plain_starts(self) -> Array:
+        """Return the pooled axes, then each group's, from the largest group down."""
         _, k, p, _ = self.scatters.shape
         largest = np.argsort(-self.sizes, kind="stable")[: affordable_starts(k, p)]
-        given = np.concatenate([self.eee.axes, self.vvv.axes[:, largest], *starts], axis=1)
+        return np.concatenate([self.eee.axes, self.vvv.axes[:, largest]], axis=1)
+
+    def _search(self, loss: DiagonalLoss, *starts: Array) -> Solution:
+        given = np.concatenate(starts, axis=1)
         axes, _, *record = search(loss, self.scatters, given, self.seed)
         return Solution(variances_along(self.scatters, axes), axes[:, None], *record)
 

@@ -81,7 +81,6 @@ def read_text(path: Path, by: str) -> Sheet:
     cells = parse(
         dtype=dict.fromkeys(group, str),
         na_values={j: [""] for j in range(width) if j not in group},
-        float_precision="round_trip",
     )
     unclean = [j for j in range(width) if j not in group and not is_measurement(cells[j])]
     # Beside decimal commas, 1.234 is not the number that it seemed.

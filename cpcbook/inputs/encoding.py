@@ -74,5 +74,7 @@ def _code_page(path: Path) -> str:
     latin = not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample)
     if latin and not re.search(rb"[a-zA-Z][\x9f\xa3\xa5\xb9\xb3\xbe\xbf][a-z]", sample):
         return "cp1252"
-    best = from_bytes(sample * 4, cp_isolation=_CODE_PAGES).best()
-    return "cp1252" if best is None else best.encoding
+    matches = from_bytes(sample * 4, cp_isolation=_CODE_PAGES)
+    # The detector ranks equally tidy readings by language, which a few labels can't support.
+    tidiest = {m.encoding for m in matches if m.chaos <= min(other.chaos for other in matches)}
+    return next((page for page in _CODE_PAGES if page in tidiest), "cp1252")

@@ -148,9 +148,9 @@ def pair_of(groups: Groups, variables: Sequence[str] | None) -> list[int]:
 def draw_points(ax: Axes, rows: Array, look: dict[str, Any], groups: Groups) -> None:
     """Draw rows, thinned evenly if the groups have more than can be seen."""
     total = int(groups.sizes.sum())
-    size = 14 if total < 600 else 5
+    size = 18 if total < 600 else 5
     x, y = rows[:: 1 + total // MAX_POINTS].T
-    ax.scatter(x, y, s=size, alpha=0.55, linewidths=0, **look)
+    ax.scatter(x, y, s=size, alpha=0.6, linewidths=0, **look)
 
 
 def draw_ellipse(

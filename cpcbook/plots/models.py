@@ -100,10 +100,14 @@ def rate_map(rates: pd.DataFrame, *, marked: Any = None, ax: Axes | None = None)
     ax.imshow(rates, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     frames = np.zeros(rates.shape, dtype=bool) if marked is None else np.asarray(marked)
     for (i, j), rate in np.ndenumerate(rates.to_numpy()):
-        text = "·" if rate < 0.005 else f"{100 * rate:.0f}"
+        text = "·" if rate <= 0.005 else f"{100 * rate:.0f}"
         ax.text(j, i, text, ha="center", va="center", size=9, color="w" if rate > 0.55 else "k")
         if frames[i, j]:
-            ax.add_patch(plt.Rectangle((j - 0.5, i - 0.5), 1, 1, fill=False, ec=COLOURS[1], lw=1.8))
+            ax.add_patch(
+                plt.Rectangle(
+                    (j - 0.5, i - 0.5), 1, 1, fill=False, ec=COLOURS[1], lw=1.8, clip_on=False
+                )
+            )
     ax.set_xticks(range(columns), map(literal, rates.columns), size=9)
     ax.set_yticks(range(rows), map(literal, rates.index), size=9)
     ax.tick_params(length=0)

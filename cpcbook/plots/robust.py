@@ -44,7 +44,7 @@ def robust_ellipses(
     estimator = resolve(scatter, integer_seed(rng))
     if estimator is None:
         raise InputError("Choose a robust scatter to set against the sample covariance.")
-    ax, block = axes_or_new(ax, 5.6, 4.4), np.ix_(pair, pair)
+    ax, block = axes_or_new(ax, 7, 4.4), np.ix_(pair, pair)
     for name, rows, matrix, look in zip(
         groups.names, data, groups.covariances, looks(groups.names)
     ):
@@ -57,7 +57,7 @@ def robust_ellipses(
     if legend:
         styles: dict[str, Any] = {"robust": "-", "classical": "--"}
         lines = (Line2D([], [], color="0.3", linestyle=s, label=name) for name, s in styles.items())
-        group_legend(ax, groups.names, *lines)
+        group_legend(ax, groups.names, *lines, outside=True)
     return ax
 
 
@@ -86,7 +86,7 @@ def outlyingness(result: Outliers, *, ax: Axes | None = None) -> Axes:
     if rows["outlyingness"].max() > 10 * rows["cutoff"].max():
         ax.set_yscale("log")
     cutoff = Line2D([], [], color="0.4", linestyle="--", linewidth=1, label="cutoff")
-    group_legend(ax, names, cutoff, loc="center left", bbox_to_anchor=(1, 0.5))
+    group_legend(ax, names, cutoff, outside=True)
     return ax
 
 

@@ -60,13 +60,15 @@ def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
     return plt.subplots(figsize=(width, height), layout="constrained")[1] if ax is None else ax
 
 
-def group_legend(owner: Any, names: Sequence[str], *extra: Line2D, **options: Any) -> None:
+def group_legend(
+    owner: Any, names: Sequence[str], *extra: Line2D, outside: bool = False, **options: Any
+) -> None:
     """Add a legend of the groups to axes or a figure, unless there are too many to read."""
     if len(names) > 24:
         return
     handles = [Line2D([], [], linestyle="", **look) for look in looks(names)]
     labels = [*map(literal, names), *(str(line.get_label()) for line in extra)]
-    if len(names) > 4 and not options:
+    if outside or (len(names) > 4 and not options):
         options = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + len(names) // 15}
     legend = owner.legend([*handles, *extra], ["-"] * len(labels), **options)
     # Set afterwards, since matplotlib may hide a label that begins with an underscore.

@@ -53,7 +53,7 @@ class Study:
     def chunk_size(self) -> int:
         """Return a number of samples that takes well under a second and a few megabytes."""
         k, p, _ = self.truth.covariances.shape
-        by_time = 50 if self.estimator else min(1000, 48_000 // (k * p**3 * self.effort))
+        by_time = 50 if self.estimator else min(2500, 48_000 // (k * p**3 * self.effort))
         return int(max(1, min(by_time, 2**20 // (self.truth.sizes.sum() * p))))
 
     def samples(self, first: int, count: int) -> tuple[list[Array], np.random.Generator]:

@@ -1,0 +1,53 @@
+"""Build the HTML book from a checkout: ``python -m cpcbook.book.site [BUILD]``."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from cpcbook.book import chapters
+from cpcbook.inputs.resources import resource
+
+_NOT_RUN = (
+    ":::{note}\nThis chapter was not run for this build, because %s. "
+    "It shows the outputs that are committed with the book.\n:::"
+)
+
+
+def for_readers(committed: Path, executed: Path) -> NotebookNode:
+    """Return a chapter as it ran, with folded solutions; or as committed, with a note."""
+    notebook = chapters.read(executed) if executed.exists() else None
+    status = notebook.metadata.get("cpcbook", {}).get("status") if notebook else None
+    if notebook is None or status != "passed":
+        notebook = chapters.read(committed)
+        why = "its data could not be downloaded" if status == "skipped" else "it has no passing run"
+        notebook.cells.insert(1, nbformat.v4.new_markdown_cell(_NOT_RUN % why))
+    for cell in chapters.tidy(notebook).cells:
+        if "solution" in chapters.tags(cell):
+            cell.metadata.tags.append("hide-cell")
+    return notebook
+
+
+def build(folder: Path) -> int:
+    """Turn the executed notebooks in `folder` into `folder/html`. Any warning is an error."""
+    from sphinx.cmd.build import build_main
+
+    root, source, html = resource("notebooks").parent, folder / "site-source", folder / "html"
+    for stale in source, html:
+        shutil.rmtree(stale, ignore_errors=True)
+    # The sources keep the checkout's layout, so that the same relative links work in both.
+    shutil.copytree(root / "docs", source / "docs", ignore=shutil.ignore_patterns("site"))
+    shutil.copytree(root / "docs" / "site", source, dirs_exist_ok=True)
+    (source / "notebooks").mkdir()
+    for path in chapters.all_chapters():
+        chapters.write(for_readers(path, folder / path.name), source / "notebooks" / path.name)
+    status = build_main(["-q", "-W", "-d", str(source / ".doctrees"), str(source), str(html)])
+    if status == 0:
+        print(f"Open the book at {(html / 'index.html').resolve().as_uri()}")
+    return int(status)
+
+
+if __name__ == "__main__":
+    sys.exit(build(Path(sys.argv[1] if len(sys.argv) > 1 else "build")))
