@@ -25,7 +25,7 @@ VERBATIM = "tex2jax_ignore mathjax_ignore"
 
 def format_pvalue(value: float) -> str:
     """Write a p-value with four decimals, or two digits if it is small."""
-    if value == 0:
+    if value < 1e-300:
         return "<1e-300"
     return f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"
 

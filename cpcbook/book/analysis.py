@@ -122,7 +122,7 @@ class Analysis:
             return (
                 "chi2",
                 scatter,
-                f"rows lie beyond twice the cutoff for outliers ({gross} of them)",
+                f"there are gross outliers ({gross} beyond twice the cutoff)",
             )
         if self.normality.rejected:
             reason = "Mardia's tests reject normality"

@@ -16,11 +16,11 @@ BOOK_ONLY = "book-only"  # the tag of cells that teach, and have no place in a r
 
 _STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1b1b1b; background: white;
-       max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+       max-width: 58rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd; }
 img { display: block; max-width: 100%; margin: 1rem auto 0; }
 table { border-collapse: collapse; margin: 0.8rem 0; font-size: 0.85rem; }
-th, td { padding: 0.2rem 0.6rem; text-align: right; white-space: nowrap; }
+th, td { padding: 0.2rem 0.45rem; text-align: right; white-space: nowrap; }
 thead { border-bottom: 1px solid #888; }
 tbody th { text-align: left; }
 tbody tr:nth-child(even) { background: #f4f6f8; }

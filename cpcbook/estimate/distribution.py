@@ -68,7 +68,7 @@ class leptokurtic_normal:
         return np.exp(self.logpdf(x))
 
     def rvs(self, size: int | tuple[int, ...] = 1, *, rng: Seed = 0) -> Array:
-        """Draw points of shape (*size, p). Pass a Generator to get new ones with each call."""
+        """Draw points of shape ``(*size, p)``. A Generator gives new ones with each call."""
         generator = np.random.default_rng(integer_seed(rng))
         p, beta, count = len(self.mean), self.beta, int(np.prod(size))
         # The squared radius is a mixture of χ² on p, p + 2 and p + 4 degrees of freedom with

@@ -95,11 +95,11 @@ def flury_hierarchy(
     )
     step_up, jump_up = _climb(table["pvalue_next"], alpha), _climb(table["pvalue"], alpha)
     best_aic = str(table["aic"].idxmin())
-    named = ", ".join(f"CPC{j + 1}" for j in order[: min(p - 2, 6)]) + ", …" * (p > 8)
+    named = ", ".join(f"CPC{j + 1}" for j in order[: min(p - 2, 6)]) + " and so on" * (p > 8)
     notes = [f"CPC(q) holds common the first q of: {named}."] * (p > 2)
     return Hierarchy(
-        conclusion=f"Step-up chooses {step_up}, jump-up {jump_up}, and AIC {best_aic} "
-        f"(alpha = {alpha:g}).",
+        conclusion=f"Step-up chooses {step_up}, jump-up chooses {jump_up}, and AIC chooses "
+        f"{best_aic} (alpha = {alpha:g}).",
         table=table,
         notes=(*notes, *(not_converged(f"The {name} fit") for name in failed)),
         step_up=step_up,

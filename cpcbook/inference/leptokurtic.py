@@ -86,7 +86,7 @@ def compare_leptokurtic(
     )
     caveat = "Normality (β = 0) lies on the boundary, so the p-values marked so are conservative."
     return LeptokurticComparison(
-        conclusion=f"AIC chooses {table['aic'].idxmin()}, and BIC {table['bic'].idxmin()}.",
+        conclusion=f"AIC chooses {table['aic'].idxmin()}, and BIC chooses {table['bic'].idxmin()}.",
         table=table,
         notes=(caveat, *(f"{name}: {note}" for name, f in fits.items() for note in f.notes)),
         tests=tests,

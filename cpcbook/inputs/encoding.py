@@ -1,6 +1,7 @@
 """Find the encoding of a text file."""
 
 import codecs
+import locale
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +15,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+_CODE_PAGES = [
+    f"cp{n}" for n in (1252, 1250, 1251, 1253, 932, 936, 949, 950, *range(1254, 1259), 874)
+]
 
 
 def detect_encoding(path: Path) -> tuple[str, list[str]]:
@@ -74,7 +77,9 @@ def _code_page(path: Path) -> str:
     latin = not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample)
     if latin and not re.search(rb"[a-zA-Z][\x9f\xa3\xa5\xb9\xb3\xbe\xbf][a-z]", sample):
         return "cp1252"
-    matches = from_bytes(sample * 4, cp_isolation=_CODE_PAGES)
+    matches = from_bytes(b" ".join([sample] * 4), cp_isolation=_CODE_PAGES)
     # The detector ranks equally tidy readings by language, which a few labels can't support.
-    tidiest = {m.encoding for m in matches if m.chaos <= min(other.chaos for other in matches)}
-    return next((page for page in _CODE_PAGES if page in tidiest), "cp1252")
+    least = min((match.chaos for match in matches), default=0)
+    tidiest = {codecs.lookup(match.encoding).name for match in matches if match.chaos <= least}
+    likeliest = locale.getencoding(), *_CODE_PAGES
+    return next((page for page in likeliest if codecs.lookup(page).name in tidiest), "cp1252")

@@ -89,7 +89,7 @@ def scatter_matrix(
         _, ax = plt.subplots(
             m,
             m,
-            figsize=(side, side),
+            figsize=(side + 2 * (m == 1), side),
             sharex="col",
             sharey="row",
             squeeze=False,
@@ -109,7 +109,7 @@ def scatter_matrix(
     if m > 1:
         group_legend(ax[0, 0].figure, groups.names, loc="upper right", ncols=1 + len(data) // 9)
     else:
-        group_legend(ax[0, 0], groups.names)
+        group_legend(ax[0, 0], groups.names, outside=True)
     return ax
 
 

@@ -1,0 +1,28 @@
+"""Sphinx settings of the HTML book."""
+
+project = html_title = "cpcbook"
+author = "the cpcbook authors"
+copyright = f"2026, {author}"
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+exclude_patterns = [".doctrees"]
+default_role = "literal"
+
+nb_execution_mode = "off"
+nb_merge_streams = True
+nb_code_prompt_show = "Show the solution"
+nb_code_prompt_hide = "Hide the solution"
+myst_enable_extensions = ["colon_fence", "dollarmath"]
+myst_heading_anchors = 3
+
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+add_module_names = False
+napoleon_use_ivar = True
+
+html_theme = "sphinx_book_theme"
+html_static_path = ["_static"]
+html_css_files = ["book.css"]
+html_sourcelink_suffix = ""
+html_context = {"default_mode": "light"}
+html_theme_options = {"use_download_button": True, "home_page_in_toc": True}

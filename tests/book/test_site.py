@@ -1,0 +1,23 @@
+import pytest
+
+from cpcbook.book import chapters, site
+
+
+def test_the_site_builds_without_warnings_and_marks_a_skipped_chapter(tmp_path, capsys):
+    pytest.importorskip("myst_nb")
+    for path in chapters.all_chapters():
+        notebook = chapters.read(path)
+        notebook.metadata["cpcbook"] = {
+            "status": "skipped" if "allometry" in path.name else "passed"
+        }
+        chapters.write(notebook, tmp_path / path.name)
+    assert site.build(tmp_path) == 0
+    assert "index.html" in capsys.readouterr().out
+    pages = {
+        p.stem[:2]: p.read_text(encoding="utf-8") for p in tmp_path.glob("html/notebooks/*.html")
+    }
+    assert [number for number, page in pages.items() if "could not be downloaded. It" in page] == [
+        "03"
+    ]
+    assert "Show the solution" in pages["04"]
+    assert "closed_test" in (tmp_path / "html" / "reference.html").read_text(encoding="utf-8")

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from support import varied
+
+import cpcbook as cb
+
+
+def test_iris_matches_flury_1984(iris):
+    found = cb.common_components(iris)
+    np.testing.assert_allclose(found.loadings["CPC1"], [0.7367, 0.2468, 0.6047, 0.1753], atol=5e-5)
+    np.testing.assert_allclose(
+        found.standard_errors["CPC1"], [0.0236, 0.0357, 0.0271, 0.0199], atol=5e-5
+    )
+    scores = found.scores(iris)
+    np.testing.assert_allclose(scores.groupby("group", sort=False).var(), found.variances)
+
+
+def test_standard_errors_match_the_spread_in_simulation():
+    axes = np.array([[2, -1, 2], [2, 2, -1], [-1, 2, 2]]) / 3
+    truth = [axes * values @ axes.T for values in ([9, 5, 1], [6, 1, 1.5])]
+    fits = [cb.common_components(cb.simulate.sample(truth, [300, 500], rng=s)) for s in range(200)]
+    spread = np.std([fit.loadings.abs() for fit in fits], axis=0)
+    np.testing.assert_allclose(
+        np.mean([fit.standard_errors for fit in fits], axis=0), spread, rtol=0.2
+    )
+
+
+@pytest.mark.filterwarnings("ignore::cpcbook.DataWarning")
+def test_stepwise_axes_solve_trendafilovs_equations():
+    groups = varied(0, 5, 3)
+    Q = cb.common_components(groups, method="stepwise").loadings.to_numpy()
+    np.testing.assert_allclose(Q.T @ Q, np.eye(5), atol=1e-12)
+    for j, q in enumerate(Q.T):
+        pull = sum((n - 1) * S @ q / (q @ S @ q) for n, S in zip(groups.sizes, groups.covariances))
+        np.testing.assert_allclose(Q[:, j + 1 :].T @ pull, 0, atol=1e-6)
+    leading = cb.common_components(groups, method="stepwise", n_components=2)
+    np.testing.assert_allclose(leading.loadings, Q[:, :2])
+
+
+def test_near_equal_eigenvalues_get_a_warning():
+    groups = cb.Groups.from_covariances([np.diag([9, 1.02, 1]), np.diag([5, 2.03, 2])], [60, 60])
+    with pytest.warns(cb.DataWarning, match="undetermined: CPC2 and CPC3"):
+        cb.common_components(groups)

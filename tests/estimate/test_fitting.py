@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+from scipy import stats
+from support import MODELS, PENGUIN, lr, real, slow_lr, transformed, varied
+
+import cpcbook as cb
+from cpcbook.algebra import descent, search
+from cpcbook.estimate.models import Family, implies
+
+ALL = [*MODELS[:-1], "CPC"]
+# From an independent prototype. Tables 5 and 7 to 9 of the paper hold the first four rows too.
+REFERENCE = [
+    (("iris",), "149.656 114.612 107.238 64.850 66.307 11.344 51.964 65.214 VEV"),
+    (("banknotes", ["left", "right"]), "14.249 3.100 13.975 11.511 2.884 0.204 11.318 2.884 VEE"),
+    (
+        ("crabs", ["RW", "CL"], "species == 'blue'", "sex"),
+        "69.089 67.425 67.893 3.247 67.290 0.006 3.240 67.290 EEV",
+    ),
+    (
+        ("turtles", ["length", "height"]),
+        "25.267 13.658 23.975 14.972 13.485 0.115 14.888 13.485 VEV",
+    ),
+    (
+        ("turtles_ade4", ["length", "height"]),
+        "32.550 11.475 32.550 26.023 10.235 0.929 25.474 10.235 VEV",
+    ),
+    (("banknotes",), "127.215 127.031 76.762 24.309 76.583 23.636 0.748 47.706 EVV"),
+    (("penguins", PENGUIN), "79.110 66.596 43.711 51.038 29.683 38.303 14.154 29.683 VVV"),
+]
+
+
+@pytest.mark.parametrize(("source", "row"), REFERENCE)
+def test_reference_ratios(source, row):
+    groups, (*ratios, selected) = real(*source), row.split()
+    assert [f"{lr(groups, model):.3f}" for model in ALL] == ratios
+    assert cb.closed_test(groups).selected == selected
+
+
+@pytest.mark.parametrize("model", ["EVE", "VVE", "CPC"])
+@pytest.mark.parametrize(
+    ("p", "k", "common"),
+    [(2, 2, True), (2, 5, False), (3, 2, True), (3, 4, False), (4, 3, True), (5, 3, False)],
+)
+def test_the_search_reaches_a_slow_many_start_reference(p, k, common, model):
+    groups = varied(10 * p + k, p, k, common)
+    assert lr(groups, model) == pytest.approx(slow_lr(groups, model, 8 * p), abs=2e-3)
+
+
+@pytest.mark.parametrize("model", [*MODELS, "CPC"])
+def test_a_fit_obeys_its_model_and_its_likelihood_is_the_densitys(model):
+    groups = varied(3, 4, 3)
+    fit = cb.fit(groups, model)
+    densities = [
+        stats.multivariate_normal(x.mean(axis=0), S).logpdf(x)
+        for x, S in zip(groups.data, fit.covariances)
+    ]
+    assert fit.converged
+    assert fit.loglik == pytest.approx(np.concatenate(densities).sum(), abs=1e-6)
+    rebuilt = fit.orientations * (fit.volumes[:, None] * fit.shapes)[:, None] @ fit.orientations.mT
+    np.testing.assert_allclose(rebuilt, fit.covariances, atol=1e-12)
+    np.testing.assert_allclose(fit.shapes.prod(axis=1), 1)
+    for letter, part in zip(
+        model.replace("CPC", "VVE"), [fit.volumes, fit.shapes, fit.orientations]
+    ):
+        assert np.allclose(part, part[0]) == (letter == "E")
+    assert model == "CPC" or (np.diff(fit.shapes) <= 1e-12).all()
+
+
+@pytest.mark.parametrize(("p", "k"), [(2, 6), (3, 3), (6, 2), (7, 4), (14, 3)])
+@pytest.mark.parametrize("common", [True, False])
+def test_nesting(p, k, common):
+    groups = varied(p, p, k, common)
+    ratios = cb.closed_test(groups).table["lr"]
+    assert lr(groups, "CPC") <= ratios["VVE"] + 1e-7
+    for strict in MODELS:
+        assert all(ratios[strict] >= ratios[m] - 1e-7 for m in MODELS if implies(strict, m))
+
+
+def test_ratios_ignore_a_common_scale_an_offset_and_a_rotation(iris):
+    expected, Q = [lr(iris, model) for model in ALL], stats.ortho_group.rvs(4, random_state=0)
+    for change in lambda x: x * 1e-100, lambda x: x * 1e100, lambda x: x + 1e9, lambda x: x @ Q:
+        groups = transformed(iris, change)
+        assert [lr(groups, model) for model in ALL] == pytest.approx(expected, abs=1e-4)
+
+
+def test_wildly_different_units(iris):
+    wide, wider = (transformed(iris, lambda x, s=s: x * [1 / s, s * s, 1, s]) for s in (1e4, 1e12))
+    for model in ALL:
+        assert lr(wider, model) == pytest.approx(lr(wide, model), abs=1e-4)
+    for model in "EEE", "VEE", "EVV":
+        assert lr(wider, model) == pytest.approx(lr(iris, model), abs=1e-6)
+
+
+def test_a_batch_equals_its_members():
+    scatters, sizes = (
+        np.array([varied(seed, 3, 3).covariances for seed in range(60)]),
+        np.array([20, 50, 90]),
+    )
+    batch = Family(scatters, sizes, 0)
+    for i in range(0, 60, 7):
+        single = Family(scatters[i, None], sizes, 0)
+        assert [batch.lr(m)[i] for m in ALL] == pytest.approx(
+            [single.lr(m)[0] for m in ALL], abs=1e-7
+        )
+
+
+def test_spherical_and_identical_groups():
+    groups = cb.Groups.from_covariances([np.eye(3)] * 2, [30, 30])
+    assert [lr(groups, model) for model in ALL] == pytest.approx([0] * 8, abs=1e-9)
+
+
+def test_a_fit_that_is_cut_short_warns_and_says_so(iris, monkeypatch):
+    monkeypatch.setattr(search, "descend", lambda *args: descent.descend(*args[:3], steps=3))
+    with (
+        pytest.warns(cb.ConvergenceWarning, match="EVE fit did not converge"),
+        np.errstate(all="ignore"),
+    ):
+        fit = cb.fit(iris, "EVE")
+    assert not fit.converged and "did not converge" in str(fit)
+
+
+def test_an_unknown_model_lists_the_known_ones(iris):
+    with pytest.raises(cb.InputError, match="EEE, VEE"):
+        cb.fit(iris, "VII")

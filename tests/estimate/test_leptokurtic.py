@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+from scipy import integrate, optimize, special, stats
+from support import load, real, transformed, turn
+
+import cpcbook as cb
+from cpcbook.estimate.leptokurtic_likelihood import Likelihood, Point
+from cpcbook.estimate.leptokurtic_search import Coordinates
+
+
+@pytest.mark.parametrize(("p", "beta"), [(1, 2.4), (2, 0), (2, 6.4), (3, 12), (6, 9)])
+def test_mass_covariance_and_kurtosis(p, beta):
+    standard, ray = cb.leptokurtic_normal(np.zeros(p), np.eye(p), beta), np.eye(p)[0]
+    surface = 2 * np.pi ** (p / 2) / special.gamma(p / 2)
+
+    def moment(power, top=30):
+        return integrate.quad(
+            lambda r: surface * r ** (power + p - 1) * standard.pdf(r * ray), 0, top
+        )[0]
+
+    assert [moment(0), moment(2), moment(4)] == pytest.approx([1, p, p * (p + 2) + beta])
+    radii = np.linalg.norm(standard.rvs(100_000, rng=p), axis=1)
+    for top in 1, 2, 3, 4:
+        assert np.mean(radii < top) == pytest.approx(moment(0, top), abs=0.006)
+
+
+def test_mean_and_covariance_are_honoured():
+    mean, cov = [1, -2], [[4, 1], [1, 0.5]]
+    x = cb.leptokurtic_normal(mean, cov, 5).rvs(200_000)
+    np.testing.assert_allclose(np.cov(x.T), cov, rtol=0.02)
+    np.testing.assert_allclose(
+        cb.leptokurtic_normal(mean, cov, 0).logpdf(x[:9]),
+        stats.multivariate_normal(mean, cov).logpdf(x[:9]),
+    )
+    with pytest.raises(cb.InputError, match=r"between 0 and 6\.4"):
+        cb.leptokurtic_normal(mean, cov, 6.5)
+
+
+def test_the_gradient_matches_finite_differences(iris):
+    rng = np.random.default_rng(0)
+    axes = stats.ortho_group.rvs(4, random_state=rng)
+    centre = Point(
+        np.mean(iris.data, axis=1), axes, rng.normal(-2, 0.5, (3, 4)), np.array([1.0, 5, 9])
+    )
+    coordinates = Coordinates(Likelihood(iris.data), centre)
+    vector = coordinates.start + 0.3 * rng.normal(size=len(coordinates.start))
+    numeric = optimize.approx_fprime(vector, lambda v: coordinates.objective(v)[0], 1e-6)
+    np.testing.assert_allclose(coordinates.objective(vector)[1], numeric, atol=1e-4)
+
+
+def soldiers(relabel):
+    frame = load("swiss_soldiers")
+    frame = frame.assign(sex=["female"] * 59 + ["male"] * 200) if relabel else frame
+    return cb.Groups.from_frame(frame, "sex", columns=["MFB", "TFH", "LTG"], log=True)
+
+
+@pytest.mark.parametrize(
+    ("build", "expected"),
+    [  # From an independent prototype.
+        (
+            lambda: real("microtus", ["palatal_bone", "rostrum"], "species != 'unknown'", log=True),
+            [289.319, 293.951, 290.416, 294.220],
+        ),
+        (lambda: soldiers(True), [1176.166, 1191.411, 1178.091, 1192.927]),
+        (lambda: soldiers(False), [1275.812, 1279.016, 1283.879, 1284.823]),
+        (lambda: real("banknotes", ["left", "right"]), [-52.083, -47.738, -50.641, -46.935]),
+    ],
+)
+def test_reference_likelihoods(build, expected):
+    groups = build()
+    comparison = cb.compare_leptokurtic(groups)
+    np.testing.assert_allclose(comparison.table["loglik"], expected, atol=0.001)
+    for fit in comparison.fits["LN-CPC"], comparison.fits["LN-PC"]:
+        parts = zip(groups.data, fit.means, fit.covariances, fit.betas)
+        direct = sum(cb.leptokurtic_normal(*rest).logpdf(x).sum() for x, *rest in parts)
+        assert fit.converged and fit.loglik == pytest.approx(direct)
+    recipe = cb.fit_leptokurtic(groups, method="paper")
+    assert expected[1] - 0.5 < recipe.loglik <= comparison.fits["LN-CPC"].loglik + 1e-6
+
+
+def test_simulated_parameters_are_recovered():
+    rng = np.random.default_rng(0)
+    axes, betas = stats.ortho_group.rvs(6, random_state=rng), [2, 8, 14]
+    values = np.array([[32, 16, 8, 4, 2, 1], [20, 25, 5, 6, 1, 0.5], [50, 9, 12, 2, 3, 1]])
+    arrays = {
+        h: cb.leptokurtic_normal(np.full(6, h), axes * values[h] @ axes.T, betas[h]).rvs(
+            8000, rng=rng
+        )
+        for h in range(3)
+    }
+    fit = cb.fit_leptokurtic(cb.Groups.from_arrays(arrays))
+    # Each bound is about four standard errors.
+    np.testing.assert_allclose(fit.betas, betas, atol=1.1)
+    np.testing.assert_allclose(fit.eigenvalues, values, rtol=0.08)
+    np.testing.assert_allclose(np.abs(fit.axes[0].T @ axes), np.eye(6), atol=0.04)
+    np.testing.assert_allclose(fit.means - np.arange(3)[:, None], 0, atol=0.25)
+
+
+def test_light_tails_put_beta_on_zero_and_give_the_normal_fit():
+    rows = np.random.default_rng(0).uniform(size=(2, 200, 3)) * [3, 2, 1]
+    groups = cb.Groups.from_arrays(dict(enumerate(rows)))
+    fit = cb.fit_leptokurtic(groups)
+    assert fit.betas.tolist() == [0, 0] and "boundary" in str(fit)
+    assert fit.loglik == pytest.approx(cb.fit(groups, "CPC").loglik, abs=1e-6)
+
+
+@pytest.mark.parametrize("distribution", ["t3", "leptokurtic6.4"])
+def test_heavy_tails_reach_the_maximum_of_a_slow_direct_search(distribution):
+    groups = cb.simulate.sample(
+        [np.diag([4, 1]), np.diag([3, 2])], [40, 60], distribution=distribution, rng=4
+    )
+
+    def objective(v):
+        Q, total = turn(np.eye(2), v[:1]), 0
+        for x, own in zip(groups.data, v[1:].reshape(2, 5)):
+            y = (((x - own[:2]) @ Q) ** 2 / np.exp(own[2:4])).sum(axis=1)
+            total += np.sum(np.log1p(own[4] * (y * y - 8 * y + 8) / 64) - (y + own[2:4].sum()) / 2)
+        return 100 * np.log(2 * np.pi) - total
+
+    bounds = [(-2, 2), *[(-1, 1), (-1, 1), (0, 4), (0, 4), (0, 6.4)] * 2]
+    starts = np.random.default_rng(0).uniform(*np.transpose(bounds), size=(15, 11))
+    best = -min(optimize.minimize(objective, start, bounds=bounds).fun for start in starts)
+    fit = cb.fit_leptokurtic(groups)
+    angle = np.arctan2(-fit.axes[0, 1, 0], fit.axes[0, 0, 0])
+    ours = np.append(angle, np.column_stack([fit.means, np.log(fit.eigenvalues), fit.betas]))
+    assert fit.loglik == pytest.approx(-objective(ours))
+    assert fit.betas.max() > 5 and fit.loglik > best - 1e-6
+
+
+def test_badly_scaled_variables():
+    groups = real("banknotes", ["left", "right", "top"])
+    wide, wider = (
+        transformed(groups, lambda x, s=s: (x + 1e4) * [s, 1 / s, 1]) for s in (1e3, 1e8)
+    )
+    separate = cb.fit_leptokurtic(groups, common=False).loglik
+    assert cb.fit_leptokurtic(wider, common=False).loglik == pytest.approx(separate, abs=1e-4)
+    assert cb.fit_leptokurtic(wider).loglik == pytest.approx(
+        cb.fit_leptokurtic(wide).loglik, abs=1e-3
+    )
+
+
+def test_matrices_alone_are_refused():
+    with pytest.raises(cb.InputError, match="needs the raw data"):
+        cb.fit_leptokurtic(cb.Groups.from_covariances([np.eye(2)] * 2, [9, 9]))

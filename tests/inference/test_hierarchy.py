@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from scipy import optimize
+from support import turn, varied
+
+import cpcbook as cb
+
+
+def test_iris_from_rows_and_from_published_matrices(iris):
+    published = cb.Groups.from_covariances([np.cov(x.T) for x in iris.data], iris.sizes)
+    for groups in iris, published:
+        table = cb.flury_hierarchy(groups).table
+        # The first three are Flury's; the partial models are an independent prototype's.
+        assert table["lr"].round(3).tolist() == [146.663, 112.320, 63.910, 51.222, 42.604, 0]
+        assert table["df"].tolist() == [20, 18, 12, 10, 6, 0]
+
+
+@pytest.mark.filterwarnings("ignore::cpcbook.DataWarning")
+def test_a_chosen_component_matches_a_direct_maximisation():
+    groups = varied(1, 3, 3, common=True)
+    S, start = (
+        np.array([np.cov(x.T) for x in groups.data]),
+        cb.common_components(groups).loadings.to_numpy(),
+    )
+
+    def objective(angles):
+        q = turn(start, angles)[:, 2]
+        return (groups.sizes - 1) @ np.log((q @ S @ q) * (q @ np.linalg.inv(S) @ q))
+
+    found = cb.flury_hierarchy(groups, components=[3]).table.loc["CPC(1)", "lr"]
+    assert found == pytest.approx(optimize.minimize(objective, np.zeros(3)).fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("p", [2, 3, 7])
+def test_the_ladder_descends(p):
+    table = cb.flury_hierarchy(varied(p, p, 3)).table
+    assert len(table) == p + 2 and table["lr"].is_monotonic_decreasing
+    assert table["df_next"].sum() == table.loc["equal", "df"]
+
+
+def test_each_rule_finds_an_exact_model():
+    first = np.diag([16.0, 8, 3, 1])
+    mixed = turn(np.eye(4), [0, 0, 0, 0, 0, 0.7])
+    truths = {"equal": first, "proportional": 3 * first, "CPC": first * [1, 3, 1, 0.2]}
+    for name, second in (truths | {"CPC(2)": mixed @ first @ mixed.T}).items():
+        found = cb.flury_hierarchy(cb.Groups.from_covariances([first, second], [300, 300]))
+        assert (found.step_up, found.jump_up, found.best_aic) == (name,) * 3
+
+
+def test_step_up_sees_a_small_step_that_jump_up_dilutes():
+    first = np.diag([16.0, 8, 3, 1])
+    found = cb.flury_hierarchy(cb.Groups.from_covariances([first, 1.3 * first], [100, 100]))
+    assert (found.step_up, found.jump_up) == ("proportional", "equal")
+
+
+@pytest.mark.parametrize("components", [[0], [5], [1, 1], ["CPC1"]])
+def test_bad_components(iris, components):
+    with pytest.raises(cb.InputError, match="from 1 to 4"):
+        cb.flury_hierarchy(iris, components=components)

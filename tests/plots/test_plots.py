@@ -1,0 +1,53 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+from scipy import stats
+from support import iris_widths, real
+
+import cpcbook as cb
+
+
+def test_an_ellipse_lies_at_the_right_mahalanobis_distance(iris):
+    fit, (_, given) = cb.fit(iris, "EEE"), plt.subplots()
+    assert cb.plots.ellipses(iris, fit, level=0.9, ax=given) is given
+    gaps = given.lines[0].get_xydata() - iris.data[0][:, :2].mean(axis=0)
+    squares = np.sum(gaps @ np.linalg.inv(fit.covariances[0, :2, :2]) * gaps, axis=1)
+    np.testing.assert_allclose(squares, stats.chi2.ppf(0.9, 2))
+    assert given.get_aspect() == 1
+
+
+def test_a_group_keeps_its_colour_in_a_subset(iris):
+    everything, subset = cb.plots.ellipses(iris), cb.plots.ellipses(iris_widths())
+    assert everything.lines[2].get_color() == subset.lines[0].get_color()
+
+
+def test_rejected_hypotheses_are_grey():
+    ax = cb.plots.closure_diagram(cb.closed_test(real("banknotes", ["left", "right"])))
+    boxes = [text for text in ax.texts if text.get_text()]
+    white = {
+        t.get_text()[:3] for t in boxes if to_hex(t.get_bbox_patch().get_facecolor()) == "#ffffff"
+    }
+    assert white == {"VEE", "VVE", "VEV"}  # the paper's Table 7
+
+
+def test_labels_stay_text():
+    names = ["$a_b", r"$\frac$", "_hidden", "<b>"]
+    rows = np.random.default_rng(0).normal(size=(4, 40, 3)) * [4, 2, 1]
+    rows[1, 0] += 50
+    groups = cb.Groups.from_arrays(dict(zip(names, rows)), variables=[r"$\x$", "$^$", "50%"])
+    legend = cb.plots.ellipses(groups).get_legend()
+    assert [text.get_text().replace(r"\$", "$") for text in legend.get_texts()] == names
+    cb.plots.scatter_matrix(groups)
+    cb.plots.robust_ellipses(groups)
+    cb.plots.outlyingness(cb.outliers(groups))
+    cb.plots.loadings(cb.common_components(groups))
+    for number in plt.get_fignums():
+        plt.figure(number).savefig(io.BytesIO())  # mathematics would fail to parse here
+
+
+def test_an_unknown_variable_lists_the_known_ones(iris):
+    with pytest.raises(cb.InputError, match="sepal_length"):
+        cb.plots.ellipses(iris, variables=["a", "b"])

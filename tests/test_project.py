@@ -1,0 +1,87 @@
+import ast
+import doctest
+import inspect
+import os
+import re
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+import cpcbook as cb
+from cpcbook import book
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+LAYERS = ["cli", "book", "plots", "simulate", "inference", "estimate", "inputs", "algebra"]
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{p.name}" for p in sorted(ROOT.glob("docs/*.md")))]
+)
+def test_a_pages_examples_run_and_its_links_exist(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    examples = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, page, page, 0)
+    assert not doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert ((ROOT / page).parent / link).exists(), link
+
+
+def test_conda_and_the_citation_follow_pyproject():
+    *packages, pip, _ = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert [*packages, pip] == [
+        "python" + PROJECT["requires-python"],
+        *PROJECT["dependencies"],
+        "pip",
+    ]
+    assert (
+        yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"]
+        == PROJECT["version"]
+    )
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, cpcbook.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "statsmodels", "IPython", "papermill", "nbformat"} & set(loaded)
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_point_one_way(layer):
+    above = {f"cpcbook.{name}" for name in LAYERS[: LAYERS.index(layer)]}
+    for path in (ROOT / "cpcbook" / layer).glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        modules = {
+            ".".join(n.module.split(".")[:2]) for n in nodes if isinstance(n, ast.ImportFrom)
+        }
+        assert not modules & above, path
+
+
+@pytest.mark.parametrize("module", [cb, cb.datasets, cb.plr, cb.simulate, cb.plots, book])
+def test_everything_public_has_an_example(module):
+    for name in module.__all__:
+        member = getattr(module, name)
+        assert inspect.ismodule(member) or ">>>" in member.__doc__, name
+
+
+def test_the_wheel_works_away_from_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+
+    def python(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        return subprocess.check_output(
+            [sys.executable, *arguments], cwd=tmp_path, env=environment, text=True
+        )
+
+    assert str(tmp_path) in python(
+        "-c", "from cpcbook.inputs.resources import *; print(resource('data'))"
+    )
+    assert python("-m", "cpcbook", "init", "mine").count("copied") == 9
+    assert "1 passed" in python("-m", "cpcbook", "run", "06")
