@@ -74,9 +74,9 @@ for name, x in zip(iris.names, iris.data):
 #
 # To test $\Sigma_1 = \dots = \Sigma_k$, compare each group's determinant with that of the pooled matrix $\bar S$, the average of the $S_h$ with weights $n_h - 1$:
 #
-# $$M = \sum_h (n_h - 1) \log\frac{|\bar S|}{|S_h|}. \tag{1.2}$$
+# $$\text{M} = \sum_h (n_h - 1) \log\frac{|\bar S|}{|S_h|}. \tag{1.2}$$
 #
-# This is a *likelihood ratio* statistic, LR for short: twice the log-likelihood lost by forcing a simpler model on normal data. If that model is true, LR is roughly $\chi^2$, with one degree of freedom for each parameter saved. Box shrinks $M$ a little to improve the approximation.
+# This is a *likelihood ratio* statistic, LR for short: twice the log-likelihood lost by forcing a simpler model on normal data. If that model is true, LR is roughly $\chi^2$, with one degree of freedom for each parameter saved. Box shrinks M a little to improve the approximation.
 
 # %%
 S = np.array([np.cov(x.T) for x in iris.data])
@@ -201,7 +201,7 @@ show(pd.DataFrame(first), "Table 1.2. The first common component, two ways.")
 # | CPC($q$) | $q$ named axes, by default those of largest pooled variance |
 # | unrelated | nothing |
 #
-# Each model is tested against unrelated matrices (`lr`), and against the next row (`lr_next`). The first is the sum of the second from that row down, so the table splits Box's $M$ into its causes.
+# Each model is tested against unrelated matrices (`lr`), and against the next row (`lr_next`). The first is the sum of the second from that row down, so the table splits Box's M into its causes.
 
 # %%
 hierarchy = cb.flury_hierarchy(iris, alpha=alpha, rng=seed)
@@ -209,7 +209,7 @@ assert np.isclose(hierarchy.table["lr_next"].sum(), M)
 hierarchy
 
 # %% [markdown]
-# Three rules choose a rung. **Step-up** starts at unrelated and climbs until `pvalue_next` rejects. **Jump-up** does the same with `pvalue`. **AIC** adds to LR a penalty of 2 for each parameter, and takes the smallest sum. In Figure 1.1, setosa is the odd one out, so let's try without it.
+# Three rules choose a rung. **Step-up** starts at unrelated and climbs until `pvalue_next` rejects. **Jump-up** does the same with `pvalue`. **AIC** adds to LR a penalty of 2 for each parameter beyond those of the equal model, and takes the smallest sum. In Figure 1.1, setosa is the odd one out, so let's try without it.
 
 # %%
 two_species = cb.Groups.from_frame(flowers.query("species != 'setosa'"), by="species")
@@ -329,8 +329,8 @@ tables = {f"CPC{j}": cb.flury_hierarchy(iris, components=[j]).table for j in (1,
 single = pd.DataFrame({name: t.loc["CPC(1)", ["lr", "pvalue"]] for name, t in tables.items()}).T
 show(single)
 say(
-    f"{single['lr'].idxmin()} comes closest to being common. Since we picked it after four tests, "
-    "its p-value overstates the evidence for it."
+    f"At α = {alpha}, {(single['pvalue'] <= alpha).sum()} of the four are rejected. "
+    f"{single['lr'].idxmin()} comes closest to being common (p = {single['pvalue'].max():.2f})."
 )
 
 # %% [markdown]

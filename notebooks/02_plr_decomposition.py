@@ -185,7 +185,7 @@ figure(
 )
 
 # %% [markdown]
-# The density stays positive up to $\beta = 4p$. The paper also demands $\beta \le 4p(p+2)/5$, to keep a single mode, and calls the smaller bound $\beta_{\max}$. But the slope along a ray is steepest upward at $y = p + 4$, and setting it to zero there gives $4p(p+2)/(p+4)$. The two agree only for $p = 1$.
+# The density stays positive up to $\beta = 4p$. The paper also demands $\beta \le 4p(p+2)/5$, to keep a single mode, and calls the smaller bound $\beta_{\max}$. But as $\beta$ grows, the slope along a ray first reaches zero at $y = p + 4$, and it does so when $\beta$ is $4p(p+2)/(p+4)$. The two agree only for $p = 1$.
 
 
 # %%
@@ -209,7 +209,7 @@ comparison = cb.compare_leptokurtic(notes, rng=seed)
 comparison
 
 # %% [markdown]
-# AIC is $-2\log L$ plus 2 for each parameter, and BIC charges $\log N$ for each; smaller is better. The second table tests each model within a larger one. Since $\beta$ can't be negative, normality lies on the *boundary* of the LN model, and there the $\chi^2$ p-value errs on the large side.
+# AIC is $-2$ times the log-likelihood, plus 2 for each parameter, and BIC charges $\log N$ for each; smaller is better. The second table tests each model within a larger one. Since $\beta$ can't be negative, normality lies on the *boundary* of the LN model, and there the $\chi^2$ p-value errs on the large side.
 
 # %%
 normal, lepto = comparison.fits["N-CPC"], comparison.fits["LN-CPC"]
@@ -229,7 +229,7 @@ say(
 # - The leptokurtic-normal suits *mild* tails. They still fall like the normal's, so gross outliers need [chapter 6](06_robust_tests.ipynb).
 # - Near $\beta_{\max}$ the density has a trough, and the likelihood has many local maxima. The library then tries more starts, but take a $\beta$ on its upper bound as a sign that the model doesn't suit.
 #
-# **Where we differ from the paper.** We keep the signs, change chart when $L$ grows, and correct the bound for a single mode. Our default fit uses the exact gradient and lets $\beta$ reach its bounds; `method="paper"` follows the paper's recipe.
+# **Where we differ from the paper.** We keep the signs, change chart when $L$ grows, and note a tighter bound for a single mode, though our fits keep the paper's. Our default fit uses the exact gradient and lets $\beta$ reach its bounds; `method="paper"` follows the paper's recipe.
 #
 # ## Exercises
 #

@@ -11,7 +11,7 @@
 #
 # A large animal is not a scaled-up small one: some parts grow faster than others. *Allometry* studies those rates. Bagnato and Punzo (2021) use the four models of [chapter 2](02_plr_decomposition.ipynb) to ask whether two species of vole, and the two sexes of Swiss soldiers, share theirs.
 #
-# After this chapter you can read growth rates off a common principal component. We reproduce the paper's Tables 1 to 4 and redraw its Figures 1 and 2, and meet a lesson that it didn't intend. The data are downloaded on first use.
+# After this chapter you can read growth rates off a common principal component. We reproduce the paper's Tables 1 to 4 and redraw its Figures 1 and 2, and see how much a result can depend on the group labels. The data are downloaded on first use.
 
 # %%
 import matplotlib.pyplot as plt
@@ -38,8 +38,9 @@ skulls = cb.datasets.load("microtus").query("species != 'unknown'")
 voles = cb.Groups.from_frame(skulls, by="species", columns=vole_columns, log=True)
 cb.plots.ellipses(voles)
 figure(
-    "Figure 3.1. Skulls of 89 voles, whose species is known from their chromosomes (the paper's "
-    "Figure 1). The palatal bone is in 0.001 mm, and the width across the rostrum in 0.01 mm."
+    "Figure 3.1. Skulls of 89 voles, whose species is known from their chromosomes."
+    + papers_voles
+    * " The palatal bone is in 0.001 mm, the rostrum in 0.01 mm (the paper's Figure 1)."
 )
 
 # %% [markdown]
@@ -64,7 +65,7 @@ rates["common axis"] = growth_rates(cb.fit(voles, "CPC", rng=seed).orientations[
 show(pd.DataFrame(rates, voles.variables), "Table 3.1. Growth rates; 1 is isometry.")
 
 # %% [markdown]
-# Groups that grow alike have parallel first axes, wherever their means lie and however much they vary. That is what the CPC model offers.
+# Groups that grow alike have parallel first axes, wherever their means lie and however much they vary. That is the model CPC(1) of chapter 1. With two variables it is the same as CPC; with more, CPC asks for the other axes too.
 #
 # ## The voles
 #
@@ -83,7 +84,7 @@ mardia = cb.mardia_test(voles, small_sample=False)
 compare("bagnato_punzo/kurtosis_voles", mardia.table, applies=papers_voles)
 
 # %% [markdown]
-# The figures that the paper calls the excess kurtosis are the $z$ statistics. Now the four models. The paper's Table 1 lists all their estimates, so we lay ours out in the same way: one row for each model, group and axis, with the eigenvalues multiplied by 100.
+# The figures that the paper calls the excess kurtosis are the $z$ statistics. (The fits below estimate $\beta$ again, by maximum likelihood.) Now the four models. The paper's Table 1 lists all their estimates, so we lay ours out in the same way: one row for each model, group and axis, with the eigenvalues multiplied by 100.
 
 
 # %%
@@ -160,7 +161,7 @@ if papers_soldiers:
 show(pd.DataFrame(means, soldier_columns).T, "Table 3.2. Means of the logarithms.")
 
 # %% [markdown]
-# The data come as two files, one for each sex. Suppose that the men were stacked on top of the women, and the first 59 rows were then labelled as women. We call that **the paper's split**. It is our inference, and we can't know how the labels came about. But the evidence is strong: with it, the kurtosis figures and the normal fits come out as printed.
+# The data come as two files, one for each sex. Suppose that the men were stacked on top of the women, and the first 59 rows were then labelled as women. We call that **the paper's split**. It is our inference, and we can't know how the labels came about. But the evidence is strong: with it, and the paper's variables, the kurtosis figures and the normal fits come out as printed.
 
 # %%
 mardia = cb.mardia_test(paper, small_sample=False)
@@ -177,6 +178,8 @@ compare("bagnato_punzo/table_4a", paper_models.table, applies=papers_soldiers)
 compare("bagnato_punzo/table_4b", pvalues(paper_models), applies=papers_soldiers)
 
 # %% [markdown]
+# The normal fits match, and our leptokurtic maxima are slightly higher.
+#
 # ### What changes with the real sexes
 
 # %%
@@ -188,8 +191,8 @@ for half, (title, groups) in zip(halves, splits.items()):
     cb.plots.scatter_matrix(groups, variables=soldier_columns[:3], unit="mm", ax=axes)
     half.suptitle(title)
 figure(
-    "Figure 3.2. The same 259 heads, labelled in two ways. The left half is the paper's Figure 2: "
-    "its 'male' group holds 141 men and all 59 women."
+    "Figure 3.2. The same 259 heads, labelled in two ways. On the left, the 'male' group holds 141 "
+    "men and all 59 women." + papers_soldiers * " That half is the paper's Figure 2."
 )
 
 # %%
@@ -219,13 +222,13 @@ for title, models in zip(splits, [paper_models, real_models]):
 # ## What to conclude
 #
 # - The first common component of the logarithms gives growth rates that all groups share. Test the CPC model before you interpret it.
-# - Heavy tails can be a symptom. A group that mixes two populations has them, and a heavy-tailed model will absorb the mixture without complaint. Plot the data by group first.
+# - Heavy tails can be a symptom. A group that hides a minority, or a more variable population, can have them, and a heavy-tailed model will absorb the mixture without complaint. Plot the data by group first.
 #
-# **Where we differ from the paper**, for its choice of variables. Its conclusion for the voles stands, with slightly higher maxima. For the soldiers, both findings appear to come from the labels: by real sex, the axes are not common and the tails are close to normal. None of this touches the PLR decomposition, which is the paper's contribution.
+# **Where we differ from the paper**, for its choice of variables. Its conclusion for the voles stands, with slightly higher maxima. For the soldiers, both findings appear to come from the labels: by real sex, the tails are close to normal, and the test rejects common axes (though BIC still prefers them). None of this touches the PLR decomposition, which is the paper's contribution.
 #
 # ## Exercises
 #
-# **1.** The two vole measurements are in different units. Why does that not affect the growth rates? Multiply one column by 10 to check.
+# **1.** The vole measurements are not all in one unit. Why does that not affect the growth rates? Multiply one column by 10 to check.
 
 # %% tags=["solution"]
 stretched = skulls.assign(**{vole_columns[0]: 10 * skulls[vole_columns[0]]})
@@ -244,17 +247,17 @@ show(pd.DataFrame({"loading": loading, "z": z, "pvalue": 2 * stats.norm.sf(abs(z
 say("The loadings have length 1, so these are not independent tests. They also assume normal data.")
 
 # %% [markdown]
-# **3.** Make heavy tails out of nothing. Draw 200 bivariate normal rows, shift a share of them by four standard deviations, and compute the excess kurtosis. Which shares give heavy tails?
+# **3.** Make heavy tails out of nothing. Draw 5,000 bivariate normal rows, shift a share of them by four standard deviations, and compute the excess kurtosis. Which shares give heavy tails?
 
 # %% tags=["solution"]
 rng, mixtures = np.random.default_rng(seed), {}
 for share in (0, 0.02, 0.1, 0.3, 0.5):
-    mixtures[share] = rng.normal(size=(200, 2))
-    mixtures[share][: int(200 * share), 0] += 4
+    mixtures[share] = rng.normal(size=(5000, 2))
+    mixtures[share][: int(5000 * share), 0] += 4
 show(cb.mardia_test(cb.Groups.from_arrays(mixtures)).table[["excess_kurtosis", "kurtosis_pvalue"]])
 say(
-    "A small shifted minority makes heavy tails, and an even mixture light ones. Among the "
-    "soldiers the women also vary more than the men, which adds to the kurtosis of the mixture."
+    "A small shifted minority makes heavy tails, and a large one light tails. The women are 30% of "
+    "the mixed group, so there a shift is not enough: they also vary more than the men."
 )
 
 # %% [markdown]

@@ -25,7 +25,7 @@ from cpcbook.book import compare, explorers, figure, say, show
 cb.plots.use_style()
 
 # %% tags=["parameters"]
-alpha = 0.05  # the chance of freeing any feature that is truly equal
+alpha = 0.05  # the level of the test
 seed = 0  # for the random starts of the search
 
 # %%
@@ -91,7 +91,7 @@ compare("greselin_punzo/table_4", decomposition(iris))
 #
 # ## Eight models
 #
-# Each feature is either **E**qual in all groups or **V**ariable. A model is named by three letters, for volume, shape and orientation in that order.
+# Each feature is either **E**qual in all groups or **V**ariable; to give it a V is to *free* it. A model is named by three letters, for volume, shape and orientation in that order.
 
 # %%
 cb.plots.model_gallery()
@@ -201,9 +201,9 @@ figure("Figure 4.5. Each hypothesis implies those that it points to (the paper's
 # %% [markdown]
 # Give each model a *local* p-value $p_M$ from the $\chi^2$ distribution of $\mathrm{LR}_M$. The closed test rejects a hypothesis only if its local test rejects, *and* those of all the hypotheses that imply it. So its *adjusted* p-value is
 #
-# $$q_M = \max\{\,p_{M'} : M' \text{ implies } M\,\}. \tag{4.3}$$
+# $$q_M = \max\{\,p_H : H \text{ implies } M\,\}. \tag{4.3}$$
 #
-# Why does that work? The true model holds equal exactly the features that are truly equal, so it implies every true hypothesis. To reject any of them, we must first reject the true model, and that happens with probability $\alpha$.
+# Why does that work? The true model holds equal exactly the features that are truly equal, so it implies every true hypothesis. To reject any of them, we must first reject the true model, and that happens with probability about $\alpha$, in large normal samples.
 
 
 # %%
@@ -222,7 +222,7 @@ assert result.selected == by_hand
 result
 
 # %% [markdown]
-# The last four columns are information criteria (the paper's Table 3). Each adds to $-2\log L$ a penalty for every parameter: 2 for AIC, 3 for AIC3, $\log N$ for BIC and $1 + \log N$ for CAIC, where $N = \sum_h n_h$. The smallest value wins. They choose a model too, but promise no error rate.
+# The last four columns are information criteria (the paper's Table 3). Each adds to $-2$ times the log-likelihood a penalty for every parameter: 2 for AIC, 3 for AIC3, $\log N$ for BIC and $1 + \log N$ for CAIC, where $N = \sum_h n_h$. The smallest value wins. They choose a model too, but promise no error rate.
 
 # %%
 cb.plots.closure_diagram(result)
@@ -252,7 +252,7 @@ say(f"For versicolor and virginica alone: {follow_up.conclusion}", *follow_up.no
 show(follow_up.table[["lr", "df", "pvalue", "adjusted_pvalue"]])
 
 # %% [markdown]
-# Leaving a group out need not give a simpler model. The evidence against an equal shape is nearly the same as before (LR is 11.0, against 11.3), but it now rests on 3 degrees of freedom instead of 6. Setosa had diluted it.
+# At $\alpha = 0.05$, leaving setosa out gives a less simple model. The evidence against an equal shape is nearly the same as before (LR is 11.0, against 11.3), but it now rests on 3 degrees of freedom instead of 6. Setosa had diluted it.
 #
 # ## Three more data sets
 #
@@ -278,7 +278,7 @@ compare("greselin_punzo/table_6", decomposition(edges))
 beside_the_paper(7, edge_test)
 
 # %% [markdown]
-# All of this assumes normal data. Mardia's tests check that by two averages over each group's Mahalanobis distances: one for *skewness*, and one for *kurtosis*, the weight of the tails. The genuine notes give cause for doubt, as the paper remarks. [Chapter 8](08_beyond_normality.ipynb) asks whether the verdict survives.
+# All of this assumes normal data. Mardia's tests check that by a third moment, the *skewness*, and a fourth, the *kurtosis*, which measures the weight of the tails. The library corrects both for the size of the sample. The genuine notes give cause for doubt, as the paper remarks. [Chapter 8](08_beyond_normality.ipynb) asks whether the verdict survives.
 
 # %%
 cb.mardia_test(edges)

@@ -171,7 +171,7 @@ show(worst, f"Table 5.2. False rejections at a nominal {alpha}. Taking the worst
 # %% [markdown]
 # ## Is the $\chi^2$ approximation good?
 #
-# Each local p-value assumes that $\mathrm{LR}_M$ is $\chi^2$ when $M$ is true. To check, we make each model true in turn: a variable feature gets $v = 3$, $\delta = 0.3$ or $\theta = 90°$. The paper shows EVV alone.
+# Each local p-value assumes that $\mathrm{LR}_M$ is $\chi^2$ when $M$ is true. To check, we make each model true in turn: a variable feature gets $v = 3$, $\delta = 0.3$ or $\theta = 90^\circ$. The paper shows EVV alone.
 
 # %%
 options["replications"] = 10 * replications

@@ -59,7 +59,7 @@ figure(
 )
 
 # %% [markdown]
-# The paper moves four versicolor and three virginica flowers, but doesn't list them. **Our modified data are a reconstruction.** We took the first rows of each species, and widened the versicolor petals by one amount and the virginica sepals by another. Of all amounts from 0.5 to 1.5 cm in steps of 0.1, we chose the two that bring the classical statistic closest to the paper's. So that agreement is by design, and proves nothing.
+# The paper moves four versicolor and three virginica flowers, and refers for them to a figure in Boente and Orellana (2001), which we did not have. **Our modified data are a reconstruction.** We took the first rows of each species, and widened the versicolor petals by one amount and the virginica sepals by another. Of all amounts from 0.5 to 1.5 cm in steps of 0.1, we chose the two that bring the classical statistic closest to the paper's. So that agreement is by design, and proves nothing.
 
 # %%
 moves = pd.concat({"original": before[widths], "reconstruction": after[widths]}, axis=1)
@@ -120,7 +120,7 @@ entries = ["sepal variance", "covariance", "petal variance"]
 show(pd.DataFrame({name: M[np.triu_indices(2)] for name, M in matrices.items()}, entries).T)
 
 # %% [markdown]
-# The library takes its directions from the data instead of a grid: each is perpendicular to a line (in general, a hyperplane) through $p$ rows. The estimate then follows any linear change of the variables exactly.
+# The library takes its directions from the data instead of a grid: each is perpendicular to a line (in general, a hyperplane) through $p$ rows. The estimate then follows any linear change of the variables exactly. The other built-in choice, `scatter="s"`, is the *S-estimator*: a weighted covariance whose weights fall to exactly zero far out.
 #
 # A weight below 1 doesn't make a row an outlier, since many clean rows exceed $c$. `cb.outliers` flags a row only if it is more outlying than the worst row in 99% of clean groups of that size.
 
@@ -152,13 +152,13 @@ print(f"by hand: T = {T:.3f}, p = {stats.chi2.sf(T / test.sigma1, df=1):.4f}")
 test
 
 # %% [markdown]
-# If CPC stands, we can ask whether the matrices are proportional, $\lambda_{hj} = \rho_h \lambda_j$. The paper has two tests, each on $(k-1)(p-1)$ degrees of freedom. One is again a ratio of determinants, and is divided by $\sigma_1$:
+# If CPC stands, we can ask whether the matrices are proportional, $\lambda_{hj} = \rho_h \lambda_j$. The paper has two tests, each on $(k-1)(p-1)$ degrees of freedom. One is again a ratio of determinants. Tables print it undivided, like $T_\mathrm{CPC}$, and the p-value uses $T/\sigma_1$:
 #
-# $$T_\mathrm{PROP} = \sum_h n_h \sum_j \log\frac{\hat\rho_h \hat\lambda_j}{\lambda_{hj}}. \tag{6.4}$$
+# $$T_\mathrm{PROP} = \sum_h n_h \sum_j \log\frac{\hat\rho_h \hat\lambda_j}{\lambda_{hj}} \;\approx\; \sigma_1\, \chi^2. \tag{6.4}$$
 #
-# The other is a *Wald test*. It divides the differences between the groups' ratios $c_h = \lambda_{h2}/\lambda_{h1}$ by their standard error. For two groups and two variables,
+# The other is a *Wald test*. It divides the differences between the groups' ratios $u_h = \lambda_{h2}/\lambda_{h1}$ by their standard error. For two groups and two variables,
 #
-# $$W = \frac{(c_2 - c_1)^2}{4\sigma_1 (c_1^2/n_1 + c_2^2/n_2)}. \tag{6.5}$$
+# $$W = \frac{(u_2 - u_1)^2}{4\sigma_1 (u_1^2/n_1 + u_2^2/n_2)} \;\approx\; \chi^2. \tag{6.5}$$
 
 # %%
 n, ratios = modified.sizes, variances[:, 1] / variances[:, 0]
@@ -222,7 +222,7 @@ print(f"proportional against unrestricted: {unrestricted:.3f}")
 print(f"its p-value on 1 df: {stats.chi2.sf(unrestricted, df=1):.4f}")
 
 # %% [markdown]
-# For the robust tests the paper quotes $\sigma_1 = 1.0241$. We compute $\sigma_1$ by integrating the estimator's influence function, and get that value for $p = 4$, the dimension of the paper's simulations. These data have $p = 2$.
+# For the robust tests the paper quotes $\sigma_1 = 1.0241$. We compute $\sigma_1$ by integration, from the effect of one point on $V$, and get that value for $p = 4$, the dimension of the paper's simulations. These data have $p = 2$.
 
 # %%
 usual = cb.StahelDonoho()
@@ -232,7 +232,7 @@ say(f"For p = 2, σ₁ is {usual.constants(2)[0]:.4f}.")
 compare("boente/constants", constants)
 
 # %% [markdown]
-# So let's use both constants for $p = 4$. Any object with the methods `fit` and `constants` can serve as `scatter`, which is also how you plug in an estimator of your own.
+# So let's use the cutoff and $\sigma_1$ for $p = 4$. Any object with the methods `fit` and `constants` can serve as `scatter`, which is also how you plug in an estimator of your own.
 
 
 # %%
@@ -254,16 +254,17 @@ sparse = [cb.cpc_test(original, scatter=AsInThePaper(20, s)).statistic for s in 
 say(f"With 20 directions, T_CPC ranges from {min(sparse):.2f} to {max(sparse):.2f} over 40 seeds.")
 
 # %% [markdown]
-# The library's default is the right constant for $p$. Here is what that gives.
+# The library takes the constants for the data's own $p$. Here is what that gives.
 
 # %%
-show(
-    section_6(**robust),
-    "Table 6.2. This chapter's estimator with its right constants, on the original data and on "
-    "the reconstruction.",
+caption = (
+    "Table 6.2. The robust tests with the constants for p = 2. Modified is our reconstruction."
 )
+show(section_6(**robust), caption)
 
 # %% [markdown]
+# Robust doesn't mean unmoved. With the default estimator, the verdict on CPC survives the seven moves, but its statistic changes a great deal, and at 5% the verdict on proportionality flips. Our moved points are only moderately far out, so they keep much of their weight.
+#
 # ## Does the lesson hang on our seven points?
 #
 # To find out, we move the same four versicolor flowers of the original data to one spot, and sweep its distance and direction from the species' mean.
@@ -355,7 +356,7 @@ for h, rows in enumerate(cb.simulate.sample(truth, [200_000] * 2, rng=seed).data
 say(f"The sum is {total:.3f}, and σ₁ times one degree of freedom is {usual.constants(2)[0]:.3f}.")
 
 # %% [markdown]
-# **4.** With three groups and three variables, the Wald test stacks the differences $c_2 - c_1$ and $c_3 - c_1$, each of length 2. If each $c_h$ has the covariance matrix $B$, what is that of the stack? Compare it with $\mathbf{11}' \otimes B + I \otimes B$, and with the paper's $B \otimes \mathbf{11}' + I \otimes B$.
+# **4.** With three variables, $u_h$ holds two ratios, $\lambda_{h2}/\lambda_{h1}$ and $\lambda_{h3}/\lambda_{h1}$. With three groups, the Wald test stacks $u_2 - u_1$ on $u_3 - u_1$. If each $u_h$ has the covariance matrix $B$, what is that of the stack? Compare it with $\mathbf{11}' \otimes B + I \otimes B$, and with the paper's $B \otimes \mathbf{11}' + I \otimes B$. The Kronecker product $A \otimes B$, `np.kron`, replaces each entry $a$ of $A$ by the block $aB$.
 
 # %% tags=["solution"]
 B, ones, identity = np.array([[2, 1], [1, 3]]), np.ones((2, 2)), np.eye(2)
@@ -368,5 +369,6 @@ print("the paper's:", np.allclose(exact, np.kron(B, ones) + np.kron(identity, B)
 # ## References
 #
 # - Boente, G., Pires, A. M. and Rodrigues, I. M. (2009). Robust tests for the common principal components model. *Journal of Statistical Planning and Inference* 139, 1332–1347.
+# - Boente, G. and Orellana, L. (2001). A robust approach to common principal components. In *Statistics in Genetics and in the Environmental Sciences*. Birkhäuser.
 # - Gervini, D. (2002). The influence function of the Stahel–Donoho estimator of multivariate location and scatter. *Statistics & Probability Letters* 60, 425–435.
 # - Pires, A. M. and Branco, J. (2002). Partial influence functions. *Journal of Multivariate Analysis* 83, 451–468.

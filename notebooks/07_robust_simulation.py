@@ -145,7 +145,7 @@ power_curves("T_PROP", "proportional", departures, kinds)
 figure("Figure 7.5. The likelihood-ratio test of proportionality (the paper's Figure 6).")
 
 # %% [markdown]
-# Under C4 the curves *fall* at first. The outliers inflate variable 4 and $A$ inflates the other three, so a larger $A$ at first brings the contaminated matrices closer to proportional.
+# Under C4 the curves *fall*, and only the robust ones recover. The outliers inflate variable 4 and $A$ inflates the other three, so at first a larger $A$ brings the contaminated matrices closer to proportional.
 #
 # The paper prints four numbers from this study, the sizes for clean data.
 
@@ -171,12 +171,12 @@ sizes = pd.DataFrame(sizes).T
 cb.plots.rate_map(sizes, marked=sizes > 3 * alpha).set_xlabel("contamination")
 figure(f"Figure 7.6. False rejections in per cent. Those above three times {alpha} are framed.")
 for test in ("T_CPC", "Wald", "T_PROP"):
-    row = sizes.loc[f"robust {test}"]
+    row = sizes.loc[f"robust {test}"].drop("C0")
     failures = ", ".join(row.index[row > 3 * alpha]) or "none"
     say(f"Robust {test}: at worst {row.max():.0%}. Contaminations that break it: {failures}.")
 
 # %% [markdown]
-# Stahel–Donoho's weights bound the pull of an outlier, but don't remove it. A tenth of the rows, all along one axis, still inflates that variance. The axes stay where they were, so the CPC test doesn't mind. The ratios of the variances change, and that is just what the other two tests look at.
+# With the default estimator, Stahel–Donoho, the weights bound the pull of an outlier, but don't remove it. A tenth of the rows, all along one axis, still inflates that variance. The axes stay where they were, so the CPC test doesn't mind. But the other two tests look at the ratios of the variances. Under C2 and C4 the outliers change one group's ratios. Under C3 they change both groups alike, but their number varies from sample to sample, so the ratios are noisier than the tests assume. There the robust tests do no better than the classical ones.
 #
 # ## What to conclude
 #
@@ -184,7 +184,7 @@ for test in ("T_CPC", "Wald", "T_PROP"):
 #
 # - On clean data the robust tests lose little power. $T_\mathrm{PROP}$ rejects too often even there, in both versions.
 # - The robust CPC test keeps its size within about twice the nominal level under all four contaminations. Far clusters (C2 and C3) still cost it power.
-# - The robust tests of proportionality survive symmetric contamination (C1), but not outliers along an axis (C2, C3 and C4).
+# - The robust tests of proportionality survive contamination that has the group's own shape (C1), but not outliers along an axis (C2, C3 and C4).
 #
 # **Where we differ from the paper.** It notes the failure under C4. We find one under C3 too, and under C2, which it tries only on the CPC test.
 #
@@ -217,7 +217,8 @@ with_s = {
     for kind in ("C0", "C2", "C4")
 }
 show(pd.DataFrame(with_s), "False rejections with the S-estimator.")
-say("Compare each column with C0, and with Figure 7.6. A row with no weight has no pull.")
+spoilt, clean = max(with_s["C2"].max(), with_s["C4"].max()), with_s["C0"].max()
+say(f"The worst rate under C2 and C4 is now {spoilt:.0%}. For clean data it is {clean:.0%}.")
 
 # %% [markdown]
 # ## References

@@ -9,7 +9,7 @@
 # %% [markdown]
 # # 8. A closed test beyond normality
 #
-# In [chapter 5](05_closed_test_simulation.ipynb), heavy tails made the closed test find differences that weren't there. Greselin and Punzo left that problem open. The pieces of a solution lie in the other two papers: a measure of kurtosis ([chapter 2](02_plr_decomposition.ipynb)) and the constant $\sigma_1$ ([chapter 6](06_robust_tests.ipynb)).
+# In [chapter 5](05_closed_test_simulation.ipynb), heavy tails made the closed test find differences that weren't there. Greselin and Punzo cite remedies for three of their seven hypotheses, and leave the rest for future work. The pieces of a solution lie in the other two papers: a measure of kurtosis ([chapter 2](02_plr_decomposition.ipynb)) and the constant $\sigma_1$ ([chapter 6](06_robust_tests.ipynb)).
 #
 # After this chapter you can explain the failure, apply three repairs, and choose among them.
 
@@ -67,9 +67,9 @@ figure(
 #
 # Now split the error $V - I$ into two uncorrelated parts. Its trace is the error in *volume*. By (8.1) the trace has the variance $p(2\sigma_1 + p\sigma_2)/n$, which is $\sigma_1 + p\sigma_2/2$ times the normal's. The rest is the error in *shape and orientation*. There $\sigma_2$ cancels, since it moves all diagonal entries together, and the variance is $\sigma_1$ times the normal's.
 #
-# Near the null hypothesis, a likelihood ratio is a sum of squares of these errors. Write $M'$ for the model $M$ with its volume set free. Then $\mathrm{LR}_{M'}$ holds the squares for shape and orientation, and $\mathrm{LR}_M - \mathrm{LR}_{M'}$ those for volume. Divide each by its own factor:
+# Near the null hypothesis, a likelihood ratio is a sum of squares of these errors. Write $M^*$ for the model $M$ with its volume set free. Then $\mathrm{LR}_{M^*}$ holds the squares for shape and orientation, and $\mathrm{LR}_M - \mathrm{LR}_{M^*}$ those for volume. Divide each by its own factor:
 #
-# $$\frac{\mathrm{LR}_{M'}}{\sigma_1} + \frac{\mathrm{LR}_M - \mathrm{LR}_{M'}}{\sigma_1 + p\sigma_2/2} \;\approx\; \chi^2. \tag{8.2}$$
+# $$\frac{\mathrm{LR}_{M^*}}{\sigma_1} + \frac{\mathrm{LR}_M - \mathrm{LR}_{M^*}}{\sigma_1 + p\sigma_2/2} \;\approx\; \chi^2. \tag{8.2}$$
 #
 # We can watch both factors at work. The $t_{10}$ distribution has $\kappa = 1/3$.
 
@@ -103,7 +103,7 @@ cb.closed_test(notes, method="elliptical", alpha=alpha)
 # %% [markdown]
 # ### Resample
 #
-# `method="bootstrap"` needs no formula. It builds a world in which the null model is true, but the tails are those of the data. Transform each group's residuals by that model's fitted matrix so that they become round (*whiten* them), pool them, draw new groups from the pool, and transform back. The p-value is the share of resampled ratios that reach the observed one.
+# `method="bootstrap"` needs no formula. It builds a world in which the null model is true, but the tails are those of the data. Transform each group's residuals by the inverse square root of that model's fitted matrix, so that they become round (*whiten* them), pool them, draw new groups from the pool, and transform back. The p-value is the share of resampled ratios that reach the observed one.
 
 # %%
 rng = np.random.default_rng(seed)
@@ -116,7 +116,7 @@ print(f"by hand, EEE has p = {(1 + np.sum(resampled >= lr['EEE'])) / 1000:.3f}")
 cb.closed_test(notes, method="bootstrap", alpha=alpha, rng=seed)
 
 # %% [markdown]
-# The two p-values for EEE agree, up to resampling noise.
+# The two p-values for EEE agree, up to resampling noise. And Figure 8.1 has its answer: the tails explain part of the difference in volume. Its adjusted p-value was 0.003 in chapter 4, and is now about ten times that.
 #
 # ### Use a robust scatter
 #
@@ -283,12 +283,12 @@ say(f"The verdict depends on the test for: {changed}." if changed else "Every ve
 # | your data | use | because |
 # | --- | --- | --- |
 # | look normal, with many rows for each variable | the default | it has the most power |
-# | heavy tails in all groups, or few rows | `method="bootstrap"` | it holds its level best, at a cost in power |
+# | heavy tails in all groups, or few rows (exercise 4) | `method="bootstrap"` | it holds its level best, at a cost in power |
 # | heavy tails, and too many rows to resample | `method="elliptical"` | it is instant, and right in large samples |
-# | a few gross outliers, up to about 100 rows a group | `scatter="stahel_donoho"` | it looks at the bulk |
+# | a few gross outliers, up to about 100 rows a group | `scatter="stahel_donoho"` | it looks at the bulk (false rejections reach about 10% at 100 rows) |
 # | gross outliers in larger groups | `scatter="s"`, and find out what they are | it drifts less |
 #
-# **What is known, and what is ours.** The two-factor correction is due to Muirhead and Waternaux (1980), and Tyler (1983) extended it to other scatter estimates. Zhang and Boos (1992) introduced the pooled bootstrap for equal matrices. Using these for all seven hypotheses within a closed test, whitening by each null model's fit, and simulating the robust constants are our own combination. The evidence for it is the simulation above, not a theorem.
+# **What is known, and what is ours.** The two-factor correction is due to Muirhead and Waternaux (1980), and Tyler (1983) extended it to other scatter estimates. Zhang and Boos (1992) introduced the pooled bootstrap for equal matrices. Hallin and Paindaveine (2009) give tests of EEE, VEE and EVV for elliptical data, and Boente and Orellana (2004) a robust one of proportionality. Using such ideas for all seven hypotheses within a closed test, whitening by each null model's fit, and simulating the robust constants are our own combination. The evidence for it is the simulation above, not a theorem.
 #
 # **Where it fails.** The elliptical test and the bootstrap both assume that the groups have the *same* tails (exercise 2). The kurtosis is underestimated in small samples, so the elliptical test still rejects too often there. The robust constants are those for normal data, so heavy tails inflate that test too. And the bootstrap can't be combined with a robust scatter, since resampling creates ties.
 #
@@ -337,9 +337,22 @@ say(
 )
 
 # %% [markdown]
+# **4.** In chapter 5, ten normal rows a group were too few for the $\chi^2$ reference with four variables. Does the bootstrap cope?
+
+# %% tags=["solution"]
+options |= {"replications": replications, "distribution": "normal"}
+for method in "chi2", "bootstrap":
+    rates = cb.simulate.closed_test_rates(
+        [base] * 2, [10, 10], method=method, alpha=alpha, **options
+    )
+    print(f"{method}: {1 - rates.table.loc['EEE', 'rate']:.3f} false rejections")
+
+# %% [markdown]
 # ## References
 #
+# - Boente, G. and Orellana, L. (2004). Robust plug-in estimators in proportional scatter models. *Journal of Statistical Planning and Inference* 122, 95–110.
 # - Giacomini, R., Politis, D. N. and White, H. (2013). A warp-speed method for conducting Monte Carlo experiments involving bootstrap estimators. *Econometric Theory* 29, 567–589.
+# - Hallin, M. and Paindaveine, D. (2009). Optimal tests for homogeneity of covariance, scale, and shape. *Journal of Multivariate Analysis* 100, 422–444.
 # - Muirhead, R. J. and Waternaux, C. M. (1980). Asymptotic distributions in canonical correlation analysis and other multivariate procedures for nonnormal populations. *Biometrika* 67, 31–43.
 # - Tyler, D. E. (1983). Robustness and efficiency properties of scatter matrices. *Biometrika* 70, 411–420.
 # - Zhang, J. and Boos, D. D. (1992). Bootstrap critical values for testing homogeneity of covariance matrices. *Journal of the American Statistical Association* 87, 425–429.

@@ -9,7 +9,7 @@
 # %% [markdown] tags=["book-only"]
 # # 9. Your data
 #
-# This chapter runs the whole analysis on one file. As it stands, it looks at three species of penguin. To use your own data, change the parameters below, or let the command do it:
+# This chapter runs the whole analysis on one file. As it stands, it looks at three species of penguin, left in grams and millimetres so that you see the warning on units. To use your own data, change the parameters below, or let the command do it:
 #
 # ```
 # cpcbook analyze mine.xlsx --by species --report mine.html
@@ -98,7 +98,7 @@ analysis.outliers
 # %% [markdown]
 # ## The closed test
 #
-# Each model is tested against VVV, in which everything differs. A feature is declared to differ if its adjusted p-value is at most alpha: see the row EVV for volume, VEV for shape and VVE for orientation. The chance of any false declaration is then at most alpha.
+# Each model is tested against VVV, in which everything differs. A feature is declared to differ if its adjusted p-value is at most alpha: see the row EVV for volume, VEV for shape and VVE for orientation. The chance of any false declaration is then about alpha or less, if the groups are large and the test's assumptions hold.
 
 # %%
 test
@@ -141,7 +141,7 @@ if components:
 # %% [markdown]
 # ## Classical against robust
 #
-# The same questions are asked twice: of the sample covariances, and of robust matrices that give outlying rows less weight. `T_CPC` tests common axes. If they stand, `T_PROP` tests proportionality, with `Wald` as a check.
+# The same questions are asked twice: of the sample covariances, and of robust matrices that give outlying rows less weight. `T_CPC` tests common axes. Only if they stand do the other two rows count: `T_PROP` tests proportionality, with `Wald` as a check.
 
 # %%
 levels = {"classical": analysis.levels("sample"), "robust": analysis.levels("stahel_donoho")}

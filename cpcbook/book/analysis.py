@@ -152,14 +152,22 @@ class Analysis:
     def second_opinion(self) -> str:
         """Say which test the checks call for, why, and what it finds."""
         method, scatter, reason = self.advice
-        advice = f"Since {reason}, the {variant_name(method, scatter)} test is the one to use"
+        advice = f"Since {reason}, the {variant_name(method, scatter)} test suits these data best"
         if not isinstance(self.advised, ClosedTest):
             return f"{advice}. {self.advised.conclusion}"
+        outcome = f". Its verdict is different: {self.advised.conclusion}"
         if self.advised is self.test:
-            return f"{advice}, and it is the one that was asked for."
-        if self.advised.selected == self.test.selected:
-            return f"{advice}. It reaches the same verdict as the test that was asked for."
-        return f"{advice}. Its verdict is different: {self.advised.conclusion}"
+            outcome = ", and it is the one that was asked for."
+        elif self.advised.selected == self.test.selected:
+            outcome = ". It reaches the same verdict as the test that was asked for."
+        if method != "chi2":
+            outcome += " That test assumes that all groups have similar tails."
+        if method != "bootstrap" and chi2_is_doubtful(self.groups):
+            outcome += (
+                " But the groups are small for this many variables, so even this test reports "
+                "differences too readily. Fewer variables would give a safer answer."
+            )
+        return advice + outcome
 
     @property
     def side_by_side(self) -> pd.DataFrame:
@@ -223,7 +231,12 @@ class Analysis:
     def methods(self) -> tuple[str, ...]:
         """A paragraph for a manuscript, then its references."""
         text = methods_paragraph(
-            self.groups, self._variants(), self.seed, bool(self.hierarchy), bool(self.outliers)
+            self.groups,
+            self._variants(),
+            self.seed,
+            self.normality,
+            bool(self.hierarchy),
+            bool(self.outliers),
         )
         return text, *references(text)
 

@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from cpcbook.estimate.models import describe
 from cpcbook.inference.closed import ClosedTest
+from cpcbook.inference.normality import MardiaTest
 from cpcbook.inputs.groups import Groups
 
 _VARIANTS = {
@@ -53,6 +54,7 @@ def methods_paragraph(
     groups: Groups,
     tests: Mapping[tuple[str, str], ClosedTest],
     seed: int,
+    normality: MardiaTest,
     hierarchy: bool,
     outliers: bool,
 ) -> str:
@@ -60,12 +62,13 @@ def methods_paragraph(
     alpha = next(iter(tests.values())).alpha
     sentences = [
         f"We compared the covariance matrices of {len(groups.variables)} "
-        f"{'log-transformed ' * groups.log}variables among {len(groups.names)} groups "
+        f"{'log-transformed' if groups.log else 'untransformed'} variables among {len(groups.names)} groups "
         f"({groups.sizes.sum()} complete observations; {groups.sizes.min()} to "
         f"{groups.sizes.max()} per group).",
-        "We checked multivariate normality by skewness and kurtosis (Mardia 1974)"
-        + ", and screened for outliers by Stahel–Donoho outlyingness" * outliers
-        + ".",
+        "Tests of skewness and kurtosis (Mardia 1974) rejected multivariate normality in "
+        f"{len(normality.rejected) or 'none'} of the groups."
+        + " We screened for outliers by Stahel–Donoho outlyingness, and removed none."
+        * outliers,
         "Equality of volume, shape and orientation was assessed with a closed likelihood-ratio "
         f"test (Greselin and Punzo 2013) at a familywise level of {alpha:g}.",
     ]

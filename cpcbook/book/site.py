@@ -17,7 +17,7 @@ _NOT_RUN = (
 
 
 def for_readers(committed: Path, executed: Path) -> NotebookNode:
-    """Return a chapter as it ran, with folded solutions; or as committed, with a note."""
+    """Return a chapter as it ran, with solutions and plotting folded; or as committed, with a note."""
     notebook = chapters.read(executed) if executed.exists() else None
     status = notebook.metadata.get("cpcbook", {}).get("status") if notebook else None
     if notebook is None or status != "passed":
@@ -26,8 +26,18 @@ def for_readers(committed: Path, executed: Path) -> NotebookNode:
         notebook.cells.insert(1, nbformat.v4.new_markdown_cell(_NOT_RUN % why))
     for cell in chapters.tidy(notebook).cells:
         if "solution" in chapters.tags(cell):
-            cell.metadata.tags.append("hide-cell")
+            _fold(cell, "hide-cell", "the solution")
+        elif any("image/png" in output.get("data", {}) for output in cell.get("outputs", [])):
+            _fold(cell, "hide-input", "the code of this figure")
     return notebook
+
+
+def _fold(cell: NotebookNode, tag: str, what: str) -> None:
+    cell.metadata["tags"] = [*chapters.tags(cell), tag]
+    cell.metadata["mystnb"] = {
+        "code_prompt_show": f"Show {what}",
+        "code_prompt_hide": f"Hide {what}",
+    }
 
 
 def build(folder: Path) -> int:

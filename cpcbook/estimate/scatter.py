@@ -79,6 +79,13 @@ def fit_group(estimator: Estimator, name: str, rows: Array) -> tuple[Any, list[s
     return fitted, notes
 
 
+def abridged(notes: list[str]) -> list[str]:
+    """Cut a long list of notes on single groups."""
+    return (
+        notes if len(notes) <= 4 else [*notes[:3], f"{len(notes) - 3} more such notes are omitted."]
+    )
+
+
 def group_scatters(groups: Groups, estimator: Estimator | None) -> tuple[Array, tuple[str, ...]]:
     """Return the groups' scatter matrices (k, p, p), and notes on the fits."""
     if estimator is None:
@@ -88,7 +95,7 @@ def group_scatters(groups: Groups, estimator: Estimator | None) -> tuple[Array, 
         fitted, remarks = fit_group(estimator, name, rows)
         matrices.append(checked_matrix(name, _matrix(fitted, rows), groups.variables))
         notes += remarks
-    return np.array(matrices), tuple(notes)
+    return np.array(matrices), tuple(abridged(notes))
 
 
 def batch_scatters(samples: Sequence[Array], estimator: Estimator | None) -> Array:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from cpcbook.arrays import Seed
 from cpcbook.errors import check_probability
-from cpcbook.estimate.scatter import fit_group
+from cpcbook.estimate.scatter import abridged, fit_group
 from cpcbook.estimate.stahel_donoho import StahelDonoho
 from cpcbook.inputs.groups import Groups, raw_data
 from cpcbook.results import Result, record
@@ -47,7 +47,7 @@ def outliers(groups: Groups, *, alpha: float = 0.01, rng: Seed = 0) -> Outliers:
         columns = {"group": name, "outlyingness": fitted.outlyingness, "cutoff": cutoff}
         parts.append(pd.DataFrame(columns, pd.Index(index.to_flat_index(), name="row")))
         notes += remarks
-    rows = pd.concat(parts)
+    rows, notes = pd.concat(parts), abridged(notes)
     rows["flagged"] = rows["outlyingness"] > rows["cutoff"]
     flagged = rows[rows["flagged"]].drop(columns="flagged")
     if len(flagged) > SHOWN:

@@ -23,7 +23,7 @@ _NULLS = {
 _LEVELS = {
     "proportional": "The matrices are consistent with being proportional",
     "CPC": "The groups share their principal axes, but the matrices are not proportional",
-    "unrelated": "The groups do not share their principal axes",
+    "unrelated": "The groups do not share all their principal axes",
 }
 
 
@@ -130,7 +130,7 @@ def plug_in_levels(
         if (tests["Wald"].pvalue > alpha) != (tests["T_PROP"].pvalue > alpha):
             notes += (f"The two tests of proportionality disagree; {decisive} decides here.",)
     return Levels(
-        conclusion=f"{_LEVELS[selected]} (level {selected}, alpha = {alpha:g}).",
+        conclusion=f"{_LEVELS[selected]} (model {selected}, alpha = {alpha:g}).",
         table=pd.concat([test.table for test in tests.values()]),
         notes=notes,
         selected=selected,

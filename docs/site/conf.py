@@ -10,8 +10,6 @@ default_role = "literal"
 
 nb_execution_mode = "off"
 nb_merge_streams = True
-nb_code_prompt_show = "Show the solution"
-nb_code_prompt_hide = "Hide the solution"
 myst_enable_extensions = ["colon_fence", "dollarmath"]
 myst_heading_anchors = 3
 
@@ -24,5 +22,11 @@ html_theme = "sphinx_book_theme"
 html_static_path = ["_static"]
 html_css_files = ["book.css"]
 html_sourcelink_suffix = ""
+html_show_search_summary = False  # summaries are fetched, which a page opened from disk can't do
 html_context = {"default_mode": "light"}
-html_theme_options = {"use_download_button": True, "home_page_in_toc": True}
+html_theme_options = {
+    "use_download_button": True,
+    "home_page_in_toc": True,
+    # A second header would take the click handler away from the phone's menu button.
+    "navbar_persistent": [],
+}

@@ -29,7 +29,7 @@ def page_problems(page, path):
         yield "the notebook can't be downloaded"
     if not path.name.startswith("09"):
         page.get_by_text("Show the solution").first.click()
-        if not page.locator("details.hide[open] .cell_output").first.is_visible():
+        if not page.locator("details.hide[open] .highlight").first.is_visible():
             yield "a solution doesn't unfold"
 
 
@@ -44,6 +44,7 @@ def check(browser, html, device):
     page.on("pageerror", lambda error: problems.append(f"{page.url}: {error.message}"))
     for path in [html / "index.html", html / "reference.html", *sorted(html.glob("[dn]*/*.html"))]:
         problems += [f"{path.name}: {problem}" for problem in page_problems(page, path)]
+        page.evaluate("scrollTo({top: 0, behavior: 'instant'})")
         page.screenshot(
             path=html.parent / "screenshots" / f"{path.stem}-{device}.png", full_page=True
         )
