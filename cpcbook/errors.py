@@ -67,3 +67,9 @@ def check_probability(name: str, value: object) -> None:
     """Refuse anything but a number strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must be a number between 0 and 1, such as 0.05, not {value!r}.")
+
+
+def check_result(value: object, kind: type, maker: str) -> None:
+    """Refuse anything but what the function `maker` returns."""
+    if not isinstance(value, kind):
+        raise InputError(f"Expected the result of {maker}, not a {type(value).__name__}.")

@@ -4,9 +4,13 @@ import os
 import uuid
 from pathlib import Path
 
+from cpcbook.errors import InputError
+
 
 def write_atomically(path: Path, text: str) -> None:
     """Write beside `path`, then move into place."""
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} doesn't exist. Create it first.")
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         draft.write_text(text, encoding="utf-8", newline="\n")

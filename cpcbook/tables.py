@@ -46,9 +46,12 @@ def _format_column(name: str, column: pd.Series) -> list[str]:
             return format_pvalue(float(value))
         if 0 < largest < 0.01 or largest >= 1e9:
             return f"{value:.3g}"
+        if positive and value < 0.01:
+            return f"{value:.2g}"
         return f"{value:z.3f}" if largest < 1e4 else f"{value:z.1f}"
 
     sizes = [abs(float(v)) for v in column if isinstance(v, numbers.Real)]
+    positive = all(v > 0 for v in column if isinstance(v, float))
     largest = max(filter(np.isfinite, sizes), default=0)
     return [text(value) for value in column]
 

@@ -126,8 +126,13 @@ def minimize(
     Q, nfev, n_charts, moved = _square("Q0", Q0), 0, 0, True
     if len(Q) < 2:
         raise InputError("Q0 must be at least 2 × 2: a smaller matrix has nothing to turn.")
+    Q = compose(*decompose(Q))
+    # scipy's tolerances are absolute, so an objective that barely varies is magnified.
+    probes = np.cos(np.outer([1, 2, 3], np.arange(1, len(Q) * (len(Q) - 1) // 2 + 1)))
+    spread = np.ptp([fun(Q), *(fun(Chart(Q).at(probe)[0]) for probe in probes)])
+    unit = float(spread) if 0 < spread < 1 else 1.0
     while moved and n_charts < MAX_CHARTS:
-        Q, found = _minimize_in_chart(fun, jac, Q, method=method, tol=tol, options=options)
+        Q, found = _minimize_in_chart(fun, jac, Q, unit, method=method, tol=tol, options=options)
         nfev, n_charts = nfev + found.nfev, n_charts + 1
         moved = np.abs(found.x).max() > EDGE
     # BFGS reports a loss of precision when rounding, not the slope, ends its line search.
@@ -136,12 +141,21 @@ def minimize(
     if not success:
         warnings.warn(f"The optimiser stopped: {found.message}", ConvergenceWarning, stacklevel=2)
     return optimize.OptimizeResult(
-        x=Q, fun=found.fun, success=success, message=found.message, nfev=nfev, n_charts=n_charts
+        x=Q,
+        fun=found.fun * unit,
+        success=success,
+        message=found.message,
+        nfev=nfev,
+        n_charts=n_charts,
     )
 
 
 def _minimize_in_chart(
-    fun: Callable[[Array], float], jac: Callable[[Array], Array] | None, Q: Array, **settings: Any
+    fun: Callable[[Array], float],
+    jac: Callable[[Array], Array] | None,
+    Q: Array,
+    unit: float,
+    **settings: Any,
 ) -> tuple[Array, optimize.OptimizeResult]:
     P, L, signs = decompose(Q)
     chart, calls = Chart(P), 0
@@ -150,10 +164,10 @@ def _minimize_in_chart(
         nonlocal calls
         calls += 1
         axes, pull_back = chart.at(entries)
-        value = float(fun(axes * signs))
+        value = float(fun(axes * signs)) / unit
         if np.isnan(value):
             raise InputError("The objective returned NaN at an orthogonal matrix.")
-        return value if jac is None else (value, pull_back(jac(axes * signs) * signs))
+        return value if jac is None else (value, pull_back(jac(axes * signs) * signs) / unit)
 
     def leave_at_edge(entries: Array, *_: object) -> None:
         if np.abs(entries).max() > EDGE:
@@ -165,7 +179,7 @@ def _minimize_in_chart(
         )
     except _LeftChart as left:
         (entries,) = left.args
-        value = fun(chart.at(entries)[0] * signs)
+        value = fun(chart.at(entries)[0] * signs) / unit
         found = optimize.OptimizeResult(x=entries, fun=value, success=False, message="chart left")
     found.nfev = calls
     return chart.at(found.x)[0] * signs, found

@@ -1,5 +1,7 @@
 """Computed sentences, tables and captioned figures in a notebook. Text is never markup."""
 
+import base64
+import io
 from html import escape
 
 import pandas as pd
@@ -40,15 +42,17 @@ def figure(caption: str) -> None:
     --------
     >>> _ = cb.plots.model_gallery()
     >>> book.figure("Figure 1. The eight models.")
-    Figure(...)
+    <Figure>
     Figure 1. The eight models.
     """
     import matplotlib.pyplot as plt
-    from IPython.display import display
 
-    current = plt.gcf()
-    display(current, metadata={"image/png": {"alt": caption}})
+    # Rendering it here works whatever backend matplotlib was told to use.
+    current, png = plt.gcf(), io.BytesIO()
+    current.savefig(png, format="png", bbox_inches="tight", metadata={"Software": None})
     plt.close(current)
+    image = {"text/plain": "<Figure>", "image/png": base64.b64encode(png.getvalue()).decode()}
+    _display(image, {"image/png": {"alt": caption}})
     _publish(caption, _caption(caption))
 
 
@@ -61,10 +65,14 @@ def _caption(text: str) -> str:
 
 
 def _publish(text: str, html: str) -> None:
+    _display({"text/plain": text, "text/html": html}, {})
+
+
+def _display(data: dict[str, str], metadata: dict[str, dict[str, str]]) -> None:
     from IPython.core.getipython import get_ipython
     from IPython.display import display
 
     if get_ipython() is None:
-        print(text)
+        print(data["text/plain"])
     else:
-        display({"text/plain": text, "text/html": html}, raw=True)
+        display(data, metadata=metadata, raw=True)

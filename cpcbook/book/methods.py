@@ -62,8 +62,8 @@ def methods_paragraph(
     alpha = next(iter(tests.values())).alpha
     sentences = [
         f"We compared the covariance matrices of {len(groups.variables)} "
-        f"{'log-transformed' if groups.log else 'untransformed'} variables among {len(groups.names)} groups "
-        f"({groups.sizes.sum()} complete observations; {groups.sizes.min()} to "
+        f"{'log-transformed' if groups.log else 'untransformed'} variables among "
+        f"{len(groups.names)} groups ({groups.sizes.sum()} complete observations; {groups.sizes.min()} to "
         f"{groups.sizes.max()} per group).",
         "Tests of skewness and kurtosis (Mardia 1974) rejected multivariate normality in "
         f"{len(normality.rejected) or 'none'} of the groups."

@@ -17,7 +17,7 @@ _NOT_RUN = (
 
 
 def for_readers(committed: Path, executed: Path) -> NotebookNode:
-    """Return a chapter as it ran, with solutions and plotting folded; or as committed, with a note."""
+    """Return a chapter as it ran, or else as committed and with a note. Fold what distracts."""
     notebook = chapters.read(executed) if executed.exists() else None
     status = notebook.metadata.get("cpcbook", {}).get("status") if notebook else None
     if notebook is None or status != "passed":

@@ -6,9 +6,11 @@ import numpy as np
 
 from cpcbook.algebra.matrices import covariance, from_spectrum, is_definite
 from cpcbook.arrays import Array
+from cpcbook.errors import InputError
 from cpcbook.estimate.models import MODELS, Family
 
 BLOCK = 2**21
+MAX_REDRAWS = 200
 
 
 def resampled_ratios(
@@ -16,28 +18,41 @@ def resampled_ratios(
 ) -> Array:
     """Return ratios (b, count, 8) for each group's samples (b, n, p).
 
-    A resample that can't be fitted gets an infinite ratio, which errs toward not rejecting.
+    A resample whose fit doesn't converge gets an infinite ratio, which errs toward not rejecting.
     """
-    b, _, p, _ = family.scatters.shape
-    total, edges = int(family.sizes.sum()), np.cumsum(family.sizes)[:-1]
+    b = len(family.scatters)
     ratios = np.zeros((b * count, len(MODELS)))
-    owners = np.repeat(np.arange(b), count)
     for m, model in enumerate(MODELS[:-1]):
         values, axes, *_ = family.solve(model)
-        roots = from_spectrum(np.sqrt(values), axes)
-        pool = _pool(samples, from_spectrum(1 / np.sqrt(values), axes)).reshape(-1, p)
-        parts = []
-        for owner in np.array_split(owners, min(b * count, 1 + b * count * total * p // BLOCK)):
-            picks = owner[:, None] * total + rng.integers(total, size=(len(owner), total))
-            groups = np.split(pool.take(picks, axis=0), edges, axis=1)
-            white = np.stack([covariance(rows) for rows in groups], axis=1)
-            parts.append(roots[owner] @ white @ roots[owner])
-        scatters = np.concatenate(parts)
+        roots = from_spectrum(np.sqrt(values), axes).repeat(count, axis=0)
+        pool = _pool(samples, from_spectrum(1 / np.sqrt(values), axes))
+        white = np.stack([_draw(pool, n, count, rng) for n in family.sizes], axis=1)
+        scatters = roots @ white @ roots
         sound = is_definite(scatters).all(axis=1)
-        scatters[~sound] = np.eye(p)
+        scatters[~sound] = np.eye(scatters.shape[-1])
         refit = Family(scatters, family.sizes, family.seed)
         ratios[:, m] = np.where(sound & refit.solve(model).converged, refit.lr(model), np.inf)
     return ratios.reshape(b, count, -1)
+
+
+def _draw(pool: Array, n: int, count: int, rng: np.random.Generator) -> Array:
+    """Return the covariances of `count` groups of n rows from each pool (b, N, p).
+
+    The observed groups have full rank, so a resample that repeats too many rows is drawn again.
+    """
+    b, total, p = pool.shape
+    matrices, pending = np.empty((b * count, p, p)), np.arange(b * count)
+    for _ in range(MAX_REDRAWS):
+        for part in np.array_split(pending, min(len(pending), 1 + len(pending) * n * p // BLOCK)):
+            picks = part[:, None] // count * total + rng.integers(total, size=(len(part), n))
+            matrices[part] = covariance(pool.reshape(-1, p).take(picks, axis=0))
+        pending = pending[~is_definite(matrices[pending])]
+        if not len(pending):
+            return matrices
+    raise InputError(
+        f"A group of {n} rows is too small to resample with {p} variables: its resamples are "
+        "singular. Use fewer variables."
+    )
 
 
 def resampling_pvalues(observed: Array, resampled: Array) -> Array:

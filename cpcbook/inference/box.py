@@ -24,6 +24,15 @@ def chi2_is_doubtful(groups: Groups) -> bool:
     return bool((excess + (1 / groups.sizes).mean()) * df > 0.5 * (2 * df) ** 0.5)
 
 
+def small_sample_note(groups: Groups) -> tuple[str, ...]:
+    """Return a caution for a result with χ² p-values, if it needs one."""
+    note = (
+        "The groups are small for this many variables, so chi-square p-values are too small even "
+        'for normal data. The closed test with method="bootstrap" does not rely on them.'
+    )
+    return (note,) * chi2_is_doubtful(groups)
+
+
 def _bias(groups: Groups) -> tuple[float, int]:
     """Return the share by which M exceeds its χ² on average, and the degrees of freedom."""
     k, p = dimensions(groups)

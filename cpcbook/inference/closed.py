@@ -9,7 +9,7 @@ from cpcbook.arrays import Seed, integer_seed
 from cpcbook.estimate.fitting import normal_loglik, search_notes
 from cpcbook.estimate.models import MODELS, Family, count_parameters, describe
 from cpcbook.estimate.scatter import Estimator, Scatter, group_scatters, name_of, resolve
-from cpcbook.inference.box import chi2_is_doubtful
+from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.closure import adjust, select
 from cpcbook.inference.criteria import information_criteria
 from cpcbook.inference.local import Calibration, LocalTests, check_options, degrees_of_freedom
@@ -113,7 +113,7 @@ def closed_test(
             "some further feature differs, but the data don't show which."
         )
     if method != "bootstrap":
-        notes += _small_sample_note(groups)
+        notes += small_sample_note(groups)
     notes += _normality_note(groups) if plain else _variant_notes(local, estimator, method)
     return ClosedTest(
         conclusion=sentence(f"{describe(selected)} (model {selected}, alpha = {alpha:g})"),
@@ -126,14 +126,6 @@ def closed_test(
         sigma2=float(local.sigma2[0]),
         converged=bool(local.converged[0]),
     )
-
-
-def _small_sample_note(groups: Groups) -> Iterator[str]:
-    if chi2_is_doubtful(groups):
-        yield (
-            "The groups are small for this many variables, so chi-square p-values are too small "
-            'even for normal data. method="bootstrap" does not rely on them.'
-        )
 
 
 def _normality_note(groups: Groups) -> Iterator[str]:
@@ -153,5 +145,5 @@ def _variant_notes(local: LocalTests, estimator: Estimator | None, method: str) 
         yield f"Corrected for a common kurtosis: {constants}."
     else:
         yield f"P-values from {local.resampled.shape[1]} bootstrap resamples under each model."
-        if failed := np.isinf(local.resampled).sum():
-            yield f"{failed} resamples could not be fitted, and count against rejection."
+        if failed := np.isinf(local.resampled).sum(axis=1).max():
+            yield f"Up to {failed} of them could not be fitted, and count against rejection."

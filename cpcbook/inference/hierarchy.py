@@ -12,6 +12,7 @@ from cpcbook.arrays import Array, Seed
 from cpcbook.errors import InputError, check_probability
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import count_parameters, unbiased_family
+from cpcbook.inference.box import small_sample_note
 from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.results import Result, record
 
@@ -101,7 +102,11 @@ def flury_hierarchy(
         conclusion=f"Step-up chooses {step_up}, jump-up chooses {jump_up}, and AIC chooses "
         f"{best_aic} (alpha = {alpha:g}).",
         table=table,
-        notes=(*notes, *(not_converged(f"The {name} fit") for name in failed)),
+        notes=(
+            *notes,
+            *small_sample_note(groups),
+            *(not_converged(f"The {name} fit") for name in failed),
+        ),
         step_up=step_up,
         jump_up=jump_up,
         best_aic=best_aic,

@@ -10,6 +10,7 @@ from cpcbook.errors import check_choice, check_probability
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import Scatter, constants_of, group_scatters, name_of, resolve
+from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
 from cpcbook.inference.plugin import TESTS, plug_in, reference
 from cpcbook.inputs.groups import Groups, dimensions
@@ -151,6 +152,7 @@ def _all_tests(groups: Groups, scatter: Scatter, alpha: float, rng: Seed) -> dic
     scatters, notes = group_scatters(groups, estimator)
     sigma1, _ = constants_of(estimator, p)
     found = plug_in(Family(scatters[None], groups.sizes, seed), sigma1)
+    notes += small_sample_note(groups)
     if estimator is not None:
         notes += (f"{name_of(estimator)} scatter, with sigma1 = {sigma1:.4f}.",)
     if not found.converged[0]:

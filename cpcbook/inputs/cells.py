@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from cpcbook.inputs.checks import listed
 # "None" and "-" are missing as numbers, but may well name a group.
 NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "?"}
 NO_NUMBER = NO_LABEL | {"none", "-", "--", "–", "—", "missing", "nd", "n.d.", "#na", "\\n"}
+NO_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
@@ -42,16 +42,22 @@ def looks_numeric(cell: object) -> bool:
 
 
 class TextColumn:
-    """A column of text, read with a decimal point and with a decimal comma."""
+    """A column of text, read with a decimal point and with a decimal comma.
+
+    A workbook's column may hold true numbers too. Those are the same under both readings.
+    """
 
     def __init__(self, column: pd.Series) -> None:
         self.column = column
-        self.codes, levels = pd.factorize(column.fillna("").astype(str))
+        self.codes, levels = pd.factorize(column.fillna(""))
         self.texts = [tidy(level) for level in levels]
         self.counts = np.bincount(self.codes, minlength=len(levels))
         self.filled = np.array([text.casefold() not in NO_NUMBER for text in self.texts], bool)
         self.readings = {
-            mark: np.array([_parse(text, mark) for text in self.texts]) for mark in _PATTERNS
+            mark: np.array(
+                [_parse(t, mark) if isinstance(v, str) else v for v, t in zip(levels, self.texts)]
+            )
+            for mark in _PATTERNS
         }
 
     def share_numeric(self) -> float:
@@ -64,27 +70,40 @@ class TextColumn:
         point, comma = (self.counts[~np.isnan(self.readings[mark])].sum() for mark in ".,")
         return None if point == comma else "." if point > comma else ","
 
-    def numbers(self, file_mark: str | None) -> pd.Series:
-        """Convert the column, or quote the first cell that is no number or could be two."""
-        mark = self.decimal_mark() or file_mark
-        if mark is None:
-            for text, point, comma in zip(self.texts, *self.readings.values()):
-                if abs(point - comma) > 0:
-                    raise InputError(
-                        f"Column {self.column.name!r} has {text!r} in row {self._row(text)}, which "
-                        f"could mean {point:g} or {comma:g}. Save the file with decimal points "
-                        "and no thousands separators."
-                    )
-        values = self.readings[mark or "."]
-        for text in np.array(self.texts, dtype=object)[self.filled & np.isnan(values)][:1]:
-            raise InputError(
-                f"Column {self.column.name!r} has {text!r} in row {self._row(text)}, which is not "
-                "a number like the others. Correct it, or leave the column out."
-            )
-        return pd.Series(values[self.codes], self.column.index)
+    def numbers(self, marks: set[str], semicolons: bool) -> tuple[pd.Series, list[str]]:
+        """Convert the column, given the decimal `marks` that the file is seen to use.
 
-    def _row(self, text: str) -> int:
-        return int(self.column.index[np.argmax(self.codes == self.texts.index(text))])
+        Raises on the first cell that is no number, or could be either of two.
+        """
+        mark, notes = self.decimal_mark(), []
+        doubtful = np.flatnonzero(np.abs(self.readings["."] - self.readings[","]) > 0)
+        if mark is None and len(doubtful):
+            i = doubtful[0]
+            own = "," if "," in self.texts[i] else "."
+            if len(marks) == 1:
+                (mark,) = marks
+            elif not marks and (own == "." or semicolons):
+                mark = own
+            else:
+                point, comma = (values[i] for values in self.readings.values())
+                raise InputError(
+                    f"{self._quote(i)}, which could mean {point:g} or {comma:g}. Save the file "
+                    "with decimal points and no thousands separators."
+                )
+            if mark != own:
+                value = self.readings[mark][i]
+                notes.append(f"{self._quote(i)}. Going by the other columns, that is {value:g}.")
+        values = self.readings[mark or "."]
+        if (wrong := self.filled & np.isnan(values)).any():
+            raise InputError(
+                f"{self._quote(wrong.argmax())}, which is not a number like the others. "
+                "Correct it, or leave the column out."
+            )
+        return pd.Series(values[self.codes], self.column.index), notes
+
+    def _quote(self, level: int | np.integer) -> str:
+        row = self.column.index[np.argmax(self.codes == level)]
+        return f"Column {self.column.name!r} has {self.texts[level]!r} in row {row}"
 
 
 def _parse(text: str, mark: str) -> float:
@@ -93,12 +112,6 @@ def _parse(text: str, mark: str) -> float:
         return np.nan
     other = "," if mark == "." else "."
     return float(text.replace(other, "").replace(" ", "").replace("'", "").replace(",", "."))
-
-
-def file_mark(columns: Mapping[int, TextColumn], default: str | None) -> str | None:
-    """Return the decimal mark on which the clear columns agree, or else the default."""
-    marks = {column.decimal_mark() for column in columns.values()} - {None}
-    return default if not marks else marks.pop() if len(marks) == 1 else None
 
 
 def group_labels(column: pd.Series) -> tuple[pd.Series, list[str]]:
@@ -117,11 +130,14 @@ def group_labels(column: pd.Series) -> tuple[pd.Series, list[str]]:
         for text in counter
     }
     notes = [
-        f"The labels {listed(counter)} are taken as one group."
+        f"The labels {listed(counter)} are taken as one group. If they differ, rename them."
         for counter in spellings.values()
         if merge and len(counter) > 1
     ]
     if blanks := sorted({text for text in texts if text and text not in names}):
-        notes.append(f"The label {listed(blanks)} in column {column.name!r} is taken as missing.")
+        notes.append(
+            f"The label {listed(blanks)} in column {column.name!r} is taken as missing. "
+            "If it names a group, rename it."
+        )
     labels = np.array([names.get(text) for text in texts], dtype=object)
     return pd.Series(labels[codes], column.index), notes

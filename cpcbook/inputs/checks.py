@@ -11,8 +11,8 @@ from cpcbook.arrays import Array
 from cpcbook.errors import InputError
 
 _IDENTIFIER = re.compile(
-    r"(^|[\W_])(id|ids|idx|index|row|rownames?|no|nr|obs|specimen|serial)($|[\W_])|^unnamed|^#?$",
-    re.IGNORECASE,
+    r"(?i:(^|[\W_])(ids?|idx|serial)($|[\W_])|(^|[\W_])(row|no|nr)\W?$|^unnamed|^#?$)"
+    r"|(?i:^(index|rownames?|obs|specimen|sample|subject)$)|[a-z]I[Dd]$"
 )
 _YEAR = re.compile(r"(^|[\W_])(year|yr)($|[\W_])", re.IGNORECASE)
 
@@ -97,8 +97,12 @@ def suspicion(name: str, values: Array) -> str | None:
     """Say what a column looks like, if that is not a measurement."""
     if not len(values) or (values != np.round(values)).any():
         return None
-    if _YEAR.search(name) or (values.min() >= 1950 and values.max() <= 2050):
+    low, high = values.min(), values.max()
+    named = name.lower() in ("year", "yr") or (_YEAR.search(name) and low >= 1000 and high <= 2100)
+    if named or (low >= 1950 and high <= 2050):
         return "a year"
+    if low >= 19000101 and high <= 21001231 and (values % 100 <= 31).all():
+        return "a date"
     steps = np.diff(values)
     # Each test lets through what the last one misses: counters that restart in every group,
     # have gaps, or were shuffled.

@@ -19,6 +19,8 @@ def is_measurement(column: pd.Series) -> bool:
 
 def choose(frame: pd.DataFrame, by: Hashable, columns: Sequence[Hashable] | None) -> list[Any]:
     """Return the columns asked for, or else every numeric one but `by`."""
+    if not isinstance(by, Hashable):
+        raise InputError(f"by must be the name of one column, not a {type(by).__name__}.")
     if columns is None:
         chosen = [name for name, column in frame.items() if name != by and is_measurement(column)]
     else:

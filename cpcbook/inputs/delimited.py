@@ -5,7 +5,6 @@ import itertools
 import re
 import warnings
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +13,15 @@ from cpcbook.inputs.cells import key, tidy
 from cpcbook.inputs.columns import is_measurement
 from cpcbook.inputs.encoding import check_text, detect_encoding
 from cpcbook.inputs.limits import check_limit
-from cpcbook.inputs.sheets import HEAD, Sheet, commonest, find_header, is_filled
+from cpcbook.inputs.sheets import (
+    HEAD,
+    Sheet,
+    commonest,
+    find_header,
+    is_data,
+    is_filled,
+    last_data_row,
+)
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 
@@ -54,11 +61,13 @@ def read_text(path: Path, by: str) -> Sheet:
         raise InputError(f"{path.name} holds no table with a header and rows of data.")
     header = [tidy(cell) for cell in rows[top]]
     check_limit("columns", len(header))
+    if header[0] == "#" and len(header) == len(body[0]) + 1:  # as numpy.savetxt writes it
+        del header[0]
     if _has_row_names(header, body):
         header.insert(0, "")
     width = max(len(header), *map(len, body))
 
-    def parse(**options: Any) -> pd.DataFrame:
+    def parse(texts: list[int]) -> pd.DataFrame:
         with path.open(encoding=encoding) as file, warnings.catch_warnings(action="ignore"):
             for _ in range(ends[top]):
                 file.readline()
@@ -71,25 +80,24 @@ def read_text(path: Path, by: str) -> Sheet:
                     keep_default_na=False,
                     header=None,
                     names=range(width),
-                    **options,
+                    dtype=dict.fromkeys(texts, str),
+                    na_values=[""],
                 )
             except pd.errors.ParserError as error:
                 raise _parser_error(str(error), top) from None
         return cells.set_axis(cells.index + top + 2)
 
     group = [j for j, name in enumerate(header) if key(name) == key(by)]
-    cells = parse(
-        dtype=dict.fromkeys(group, str),
-        na_values={j: [""] for j in range(width) if j not in group},
-    )
-    unclean = [j for j in range(width) if j not in group and not is_measurement(cells[j])]
+    cells = parse(group)
+    texts = [j for j in range(width) if not is_measurement(cells[j])]
     # Beside decimal commas, 1.234 is not the number that it seemed.
-    if any(cells[j].astype(str).str.contains(r"\d,\d").any() for j in unclean):
-        unclean = [j for j in range(width) if j not in group]
-    if unclean:
-        cells[unclean] = parse(dtype=str, usecols=unclean, na_filter=False).fillna("")
-    _check_widths(cells, len(header), spaced=delimiter == " ")
-    return Sheet(header, cells.iloc[:, : len(header)], {",": ".", ";": ","}.get(delimiter), notes)
+    if any(cells[j].astype(str).str.contains(r"\d,\d").any() for j in set(texts) - set(group)):
+        texts = list(range(width))
+    if any(pd.api.types.infer_dtype(cells[j]) != "string" for j in texts):
+        cells = parse(texts)
+    cells[texts] = cells[texts].fillna("")
+    _check_rows(cells, texts, len(header), delimiter)
+    return Sheet(header, cells.iloc[:, : len(header)], delimiter, notes)
 
 
 def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
@@ -98,12 +106,21 @@ def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
     return longer and any(tidy(row[-1]) for row in body) and len({r[0] for r in body}) == len(body)
 
 
-def _check_widths(cells: pd.DataFrame, width: int, spaced: bool) -> None:
-    """Refuse rows whose values may have slipped into the wrong columns."""
+def _check_rows(cells: pd.DataFrame, texts: list[int], width: int, delimiter: str) -> None:
+    """Refuse rows that swallowed others, or whose values may have slipped sideways."""
+    gap = r"[ \t]+" if delimiter == " " else re.escape(delimiter)
+    for j in texts:
+        for row, text in cells[j][cells[j].str.contains("\n", regex=False)].items():
+            fields = re.split(f"{gap}|\n", text)
+            if len(fields) >= width and is_data(fields):
+                raise InputError(
+                    f"A quotation mark in row {row} swallows the next rows. Remove it."
+                )
+    cells = cells.loc[: last_data_row(cells)]
     extra = is_filled(cells.iloc[:, width:]).any(axis=1)
     if extra.any():
         raise _too_long(int(extra.idxmax()))
-    if spaced:
+    if delimiter == " ":
         short = ~is_filled(cells.iloc[:, width - 1 : width]).any(axis=1)
         short &= is_filled(cells).any(axis=1)
         if short.any():

@@ -117,6 +117,8 @@ class Groups(Result):
         """
         if ddof not in (0, 1):
             raise InputError(f"ddof must be 1 (divided by n − 1) or 0 (by n), not {ddof!r}.")
+        if isinstance(covariances, Mapping):
+            raise InputError("Give the matrices as a list, and their names with names=.")
         k = len(covariances)
         names = [label(name) for name in (range(1, k + 1) if names is None else names)]
         if np.ndim(sizes) != 1 or not k == len(sizes) == len(names):
@@ -237,6 +239,8 @@ def _aligned(
         try:
             if np.iscomplexobj(given):
                 raise TypeError("complex numbers")
+            if isinstance(given, pd.DataFrame):
+                given = given.to_numpy(dtype=float, na_value=np.nan)
             blocks.append(np.ma.filled(np.ma.array(given, dtype=float), np.nan))
         except (TypeError, ValueError) as error:
             raise InputError(f"Group {name!r} must hold real numbers only: {error}.") from None

@@ -9,13 +9,13 @@ from pathlib import Path
 import pandas as pd
 
 from cpcbook.errors import InputError
-from cpcbook.inputs.cells import TextColumn, file_mark, group_labels, key, looks_numeric, tidy
+from cpcbook.inputs.cells import TextColumn, group_labels, key, tidy
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import is_measurement, unknown_column
 from cpcbook.inputs.delimited import read_text
 from cpcbook.inputs.groups import Groups, announce, split_frame
 from cpcbook.inputs.limits import check_limit
-from cpcbook.inputs.sheets import Sheet, is_filled
+from cpcbook.inputs.sheets import Sheet, is_filled, last_data_row
 from cpcbook.inputs.workbook import read_workbook
 
 # What pandas and R's readr call a column without a name when it is saved a second time.
@@ -55,7 +55,7 @@ def read_quietly(
     table = _open(path, by, sheet)
     header = ["" if _UNNAMED.fullmatch(name) else name for name in table.header]
     group = _position(by, header)
-    cells, footnotes = _trim(table.cells)
+    cells, footnotes = _trim(table.cells, group)
     notes = table.notes + footnotes
     labels, remarks = group_labels(cells[group].rename(header[group]))
     check_limit("groups", labels.nunique())
@@ -81,17 +81,19 @@ def read_quietly(
     check_limit("variables", len(wanted))
 
     texts = {j: texts[j] for j in wanted if j in texts}
-    mark = file_mark(texts, table.decimal)
-    values = [texts[j].numbers(mark) if j in texts else cells[j] for j in wanted]
+    marks = {mark for column in texts.values() if (mark := column.decimal_mark())}
+    if table.delimiter and any((cells[j] % 1 > 0).any() for j in wanted if j not in texts):
+        marks.add(".")
+    values = []
+    for j in wanted:
+        column, doubts = (
+            texts[j].numbers(marks, table.delimiter == ";") if j in texts else (cells[j], [])
+        )
+        values.append(column)
+        notes += [*doubts, *_missing_code(header[j], column)]
     frame = pd.concat([*values, labels], axis=1).set_axis(
         [header[j] for j in (*wanted, group)], axis=1
     )
-    for j, column in zip(wanted, values):
-        if column.isin(_CODES).any() and column.min() == column[column < 0].max():
-            notes.append(
-                f"Column {header[j]!r} holds {column.min():g}, which is used as a number. If it "
-                "stands for a missing value, write NA."
-            )
     unused = [j for j in range(len(header)) if j != group and j not in wanted]
     filled = is_filled(cells[unused]).any()
     left_out = [header[j] or f"unnamed column {j + 1}" for j in unused if header[j] or filled[j]]
@@ -126,14 +128,21 @@ def _position(name: str, header: list[str]) -> int:
     raise unknown_column(name, list(filter(None, header)))
 
 
-def _trim(cells: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Drop empty rows, and lines of text under the table."""
-    filled = is_filled(cells)
-    counts = filled.sum(axis=1)
-    rows, skipped = list(counts.index[counts > 0]), []
-    while rows and counts[last := rows[-1]] == 1:
-        if looks_numeric(cells.loc[last, filled.loc[last].idxmax()]):
-            break
-        skipped.append(rows.pop())
-    note = f"Skipped the text under the table, in row {listed(skipped[::-1], 5)}."
-    return cells.loc[rows], [note] * bool(skipped)
+def _trim(cells: pd.DataFrame, group: int) -> tuple[pd.DataFrame, list[str]]:
+    """Drop empty rows, and the lines under the table that name none of its groups."""
+    cells = cells[is_filled(cells).any(axis=1)]
+    end = last_data_row(cells)
+    known = set(map(key, cells.loc[:end, group].unique())) - {""}
+    skipped = [row for row, label in cells.loc[end + 1 :, group].items() if key(label) not in known]
+    note = f"Skipped the text under the table, in row {listed(skipped, 5)}."
+    return cells.drop(skipped), [note] * bool(skipped)
+
+
+def _missing_code(name: str, column: pd.Series) -> list[str]:
+    coded = column.isin(_CODES)
+    if coded.any() and column[~coded].min() > (code := column[coded].max()) / 2:
+        return [
+            f"Column {name!r} holds {code:g}, which is used as a number. If it stands for a "
+            "missing value, write NA."
+        ]
+    return []

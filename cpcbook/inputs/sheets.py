@@ -1,7 +1,7 @@
 """A table as found in a file, and how its header is told from titles and data."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,32 +18,43 @@ class Sheet:
     """A header, and cells by position whose index is the row number in the file.
 
     A column of clean numbers is numeric; any other, and the group column, holds text.
-    `decimal` is the mark to assume for a number such as 1,234 if no other cell settles it.
+    `delimiter` is empty for a workbook.
     """
 
     header: list[str]
     cells: pd.DataFrame
-    decimal: str | None
+    delimiter: str
     notes: list[str]
 
 
 def find_header(rows: Sequence[Sequence[Any]], by: str) -> tuple[bool, int]:
-    """Return whether `by` was found, and the position of the header."""
+    """Return whether `by` was found, and the position of the header.
+
+    A title may mention `by` too, so the header is the last such row above the data.
+    """
     filled = [[key(cell) for cell in row if tidy(cell)] for row in rows]
-    usual = commonest([len(cells) for cells in filled])
-    candidates: list[tuple[bool, bool, int, int]] = []
+    usual, width = commonest(list(map(len, filled))), commonest(list(map(len, rows)))
+    best = (False, False, 0)
     for i, cells in enumerate(filled):
-        found, count = key(by) in cells, sum(map(looks_numeric, cells))
-        is_data = count >= 2 and len(cells) >= usual and not found
-        if is_data and any(candidate[0] for candidate in candidates):
+        if all(best[:2]) and is_data(cells):
             break
-        if cells:
-            candidates.append((found and len(cells) > 1, len(cells) >= usual - 1, -count, i))
-    if not candidates:
-        return False, 0
-    if not max(candidates)[0]:
-        return False, next(i for _, wide, _, i in candidates if wide)
-    return True, max(candidates)[-1]
+        if key(by) in cells and len(cells) > 1:
+            best = max(best, (True, width - len(rows[i]) in (0, 1) and 2 * len(cells) > usual, i))
+    if best[0]:
+        return True, best[2]
+    return False, next((i for i, cells in enumerate(filled) if len(cells) >= max(1, usual - 1)), 0)
+
+
+def is_data(cells: Iterable[Any]) -> bool:
+    """Tell whether a row holds two numbers, as every complete row of a table does."""
+    return sum(map(looks_numeric, cells)) >= 2
+
+
+def last_data_row(cells: pd.DataFrame) -> int:
+    """Return the number of the row under which there are only footnotes."""
+    tail = cells.tail(HEAD)
+    found = [row for row, *values in tail.itertuples() if is_data(values)] or list(tail.index)
+    return int(found[-1]) if found else 0
 
 
 def commonest(widths: list[int]) -> int:

@@ -11,11 +11,11 @@ from cpcbook.errors import InputError
 from cpcbook.inputs.cells import key, tidy
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.limits import check_limit
-from cpcbook.inputs.sheets import HEAD, Sheet, find_header
+from cpcbook.inputs.sheets import HEAD, Sheet, find_header, is_data
 
 
 def read_workbook(path: Path, by: str, sheet: str | int | None) -> Sheet:
-    """Read the named sheet, or else the first that has a column `by`."""
+    """Read the named sheet, or else the first that has a column `by` and numbers."""
     try:
         with zipfile.ZipFile(path) as archive:
             check_limit("bytes", sum(member.file_size for member in archive.infolist()))
@@ -36,8 +36,8 @@ def read_workbook(path: Path, by: str, sheet: str | int | None) -> Sheet:
         if numeric and key(header[j]) != key(by):
             cells[j] = column.mask(column == "").astype(float)
         else:
-            cells[j] = column.astype(str)
-    return Sheet(header, cells.set_axis(cells.index + 1), None, notes)
+            cells[j] = column.map(lambda cell: cell if type(cell) in (int, float) else str(cell))
+    return Sheet(header, cells.set_axis(cells.index + 1), "", notes)
 
 
 def _grid(book: pd.ExcelFile, name: str, rows: int | None) -> pd.DataFrame:
@@ -53,6 +53,10 @@ def _choose_sheet(book: pd.ExcelFile, by: str, sheet: str | int | None) -> tuple
             if key(name) == key(sheet):
                 return name, []
         raise InputError(f"There is no sheet {str(sheet)!r}. The sheets are {listed(names)}.")
-    fitting = [n for n in names if find_header(_grid(book, n, HEAD).to_numpy().tolist(), by)[0]]
-    chosen = (fitting or names)[0]
+
+    def merit(name: str) -> tuple[bool, bool]:
+        rows = _grid(book, name, HEAD).to_numpy().tolist()
+        return find_header(rows, by)[0], any(map(is_data, rows))
+
+    chosen = max(names, key=merit)
     return chosen, [f"Read sheet {chosen!r}, of {listed(names)}."] * (len(names) > 1)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from cpcbook.arrays import Array
-from cpcbook.errors import InputError, check_probability
+from cpcbook.errors import InputError, check_probability, check_result
 from cpcbook.estimate.components import Components
 from cpcbook.estimate.fitting import Fit
 from cpcbook.inputs.columns import unknown_column
@@ -121,6 +121,7 @@ def loadings(components: Components, *, n_components: int = 4, ax: Any = None) -
     >>> len(cb.plots.loadings(cb.common_components(iris), n_components=2))
     2
     """
+    check_result(components, Components, "common_components")
     table, errors = components.loadings.iloc[:, :n_components], components.standard_errors
     p, count = table.shape
     if ax is None:

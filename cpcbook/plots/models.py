@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from cpcbook.errors import check_result
 from cpcbook.estimate.models import FEATURES, MODELS, implies
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inference.closure import ELEMENTARY
@@ -52,6 +53,8 @@ def closure_diagram(result: ClosedTest | None = None, *, ax: Axes | None = None)
     >>> cb.plots.closure_diagram(cb.closed_test(iris)).get_title()
     'Selected: VEV (alpha = 0.05)'
     """
+    if result is not None:
+        check_result(result, ClosedTest, "closed_test")
     ax = axes_or_new(ax, 5.8, 3.9)
     boxes = {}
     for model, place in _PLACES.items():
@@ -95,6 +98,7 @@ def rate_map(rates: pd.DataFrame, *, marked: Any = None, ax: Axes | None = None)
     >>> [text.get_text() for text in cb.plots.rate_map(rates).texts]
     ['95', '5', '20', '80']
     """
+    check_result(rates, pd.DataFrame, "pandas.DataFrame, with rates in its cells")
     rows, columns = rates.shape
     ax = axes_or_new(ax, 2 + 0.55 * columns, 0.8 + 0.28 * rows)
     ax.imshow(rates, cmap="Blues", vmin=0, vmax=1, aspect="auto")

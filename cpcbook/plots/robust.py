@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from cpcbook.arrays import Array, Seed, integer_seed
-from cpcbook.errors import InputError
+from cpcbook.errors import InputError, check_result
 from cpcbook.estimate.scatter import Scatter, fit_group, resolve
 from cpcbook.inference.influence import partial_influence
 from cpcbook.inference.outliers import Outliers
@@ -70,6 +70,7 @@ def outlyingness(result: Outliers, *, ax: Axes | None = None) -> Axes:
     >>> cb.plots.outlyingness(cb.outliers(notes)).get_ylabel()
     'outlyingness (MADs)'
     """
+    check_result(result, Outliers, "outliers")
     ax = axes_or_new(ax, 7.5, 3.4)
     rows = result.rows.assign(place=range(len(result.rows)))
     names = list(rows["group"].unique())

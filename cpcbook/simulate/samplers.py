@@ -141,6 +141,8 @@ def _gross(
         raise InputError(f"shift needs {p} entries, and group a position from 0 to {k - 1}.")
     rows = _normal(rng, covariances, group, shape)
     if group == spoilt:
+        if not round(share * shape[-1]):
+            raise InputError(f"A share of {share:g} of {shape[-1]} rows is no row. Raise it.")
         rows[..., : round(share * shape[-1]), :] += shift
     return rows
 

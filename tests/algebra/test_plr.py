@@ -69,3 +69,12 @@ def test_minimize_warns_when_it_is_cut_short():
     with pytest.warns(cb.ConvergenceWarning):
         found = plr.minimize(lambda Q: -np.sum(Q * target), np.eye(4), options={"maxiter": 1})
     assert not found.success
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_minimize_ignores_the_scale_of_the_objective(scale):
+    def objective(Q):
+        return scale * np.diag(Q.T @ np.diag([3, 1, 7]) @ Q) @ [1, 2, 3]
+
+    found = plr.minimize(objective, stats.ortho_group.rvs(3, random_state=0))
+    assert found.fun / scale == pytest.approx(7 * 1 + 3 * 2 + 1 * 3)

@@ -73,7 +73,10 @@ def test_chapter_9_has_the_commands_options_and_defaults():
     assert {name: p.default for name, p in parameters.items()} == asdict(Analysis())
 
 
-def test_the_report_is_self_contained_agrees_with_the_command_and_escapes_labels(tmp_path, capsys):
+def test_the_report_is_self_contained_agrees_with_the_command_and_escapes_labels(
+    tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
     names = ["<script>x</script>", "$a_b$", "50% & more", "=1+1"]
     rows = np.random.default_rng(0).normal(size=(4, 30, 2)) * [3, 1]
     rows[0] *= 3

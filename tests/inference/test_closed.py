@@ -83,11 +83,18 @@ def test_the_bootstrap_is_seeded_and_ignores_scale_and_offset():
     assert same.equals(moved) and not same.equals(other) and same.min() >= 0.01
 
 
-def test_singular_resamples_are_counted():
-    result = cb.closed_test(
-        cb.simulate.sample([FIRST] * 2, [3, 3]), method="bootstrap", n_resamples=99
-    )
-    assert "could not be fitted" in str(result) and result.table.notna().all(axis=None)
+def test_singular_resamples_are_drawn_again_or_the_bootstrap_is_refused():
+    tiny = cb.simulate.sample([np.eye(3), 1e4 * np.eye(3)], [6, 6])
+    assert cb.closed_test(tiny, method="bootstrap", n_resamples=199).selected.startswith("V")
+    with pytest.raises(cb.InputError, match="too small to resample"):
+        cb.closed_test(
+            cb.simulate.sample([np.eye(12)] * 2, [13, 13]), method="bootstrap", n_resamples=19
+        )
+
+
+@pytest.mark.parametrize("test", [cb.flury_hierarchy, cb.cpc_test])
+def test_other_chi_square_tests_caution_against_small_groups(test):
+    assert "small for this many" in str(test(cb.simulate.sample([np.eye(5)] * 3, [10] * 3)))
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,11 @@ FORMS = {
     "title": "Iris by species, 1935\n\nmeasured in cm\n" + CLEAN,
     "padded title": "species,,,,\n,,,,\n" + CLEAN,
     "title over spaces": "Iris flowers by species here\n" + CLEAN.replace(",", " "),
+    "footnote with a comma": CLEAN + "Source: Fisher, 1936\n",
+    "footnote under spaces": CLEAN.replace(",", " ") + "Source: Fisher\n",
+    "NumPy's header": "# " + CLEAN.replace(",", " "),
+    "notes on two lines": FRAME.assign(note="bent,\nbut whole").to_csv(index=False),
+    "omitted last column": CLEAN.replace("petal_width", "petal_width,note"),
     "footnote": CLEAN + "\nSource: Anderson\n",
     "empty rows": "\n\n" + CLEAN.replace("\nvirginica", "\n,,,,\n\nvirginica") + "\n\n",
     "empty columns": "\n".join("," + line.replace(",", ",,", 1) + "," for line in LINES),
@@ -73,7 +78,7 @@ def test_windows_code_pages(label, page, read):
 
 
 @pytest.mark.parametrize(
-    "word", ["", "NA", "n/a", "NaN", "#N/A", "null", "None", ".", "-", "?", " na "]
+    "word", ["", "NA", "n/a", "NaN", "#N/A", "#DIV/0!", "null", "None", ".", "-", "?", " na "]
 )
 def test_missing_values_are_dropped_and_counted(word, read):
     with pytest.warns(cb.DataWarning, match="Dropped 1 of 150 rows.*Rows dropped: 5"):
@@ -118,6 +123,11 @@ def test_unused_and_doubtful_columns_are_reported(read):
         (CLEAN + "\n".join(LINES[1:]) + ",7", {}, "Row 301 has more values"),
         (edited(9, "setosa,5,3.4,1.5").replace(",", " "), {}, "Row 9 has fewer values"),
         (edited(9, '"setosa,5,3.4,1.5,0.2'), {}, "quotation mark in row 9"),
+        (
+            FRAME.assign(note=["ok", "DITTO"] * 75).to_csv().replace("DITTO", '"', 2),
+            {},
+            "row 3 swallows",
+        ),
         ("g\ta\tb\n" + "x\t1,234\t2,345\n" * 9, {"by": "g"}, "could mean 1234 or 1.234"),
         (CLEAN, {"by": "kind"}, "no column 'kind'. The columns are 'species', 'sepal_length'"),
         (EUROPEAN, {"by": "kind"}, "The columns are 'species', 'sepal_length'"),
@@ -162,3 +172,30 @@ def test_workbooks(tmp_path, iris):
     workbook.save(path)
     with pytest.raises(cb.InputError, match=r"'5\.x' in row 10"):
         cb.read_groups(path, "species")
+
+
+@pytest.mark.parametrize("separator", [";", "\t", ","])
+def test_three_decimals_beside_text_cells_stay_decimals(separator, read, tmp_path):
+    frame = pd.DataFrame({"species": list("aaabbbb"), "note": "plots 1,2"})
+    frame["x"] = [1.125, 2.375, 3.125, 1.625, 2.125, 4.875, "NA"]
+    frame["y"] = [2.125, 1.625, 4.375, 2.625, 1.125, 4.125, 1.375]
+    frame.to_excel(tmp_path / "book.xlsx", index=False)
+    text = frame.to_csv(sep=separator, index=False)
+    for groups in read(text), cb.read_groups(tmp_path / "book.xlsx", "species"):
+        assert groups.data[0][0].tolist() == [1.125, 2.125]
+
+
+def test_numeric_headers_under_a_title_and_above_a_label_that_repeats_the_name(read):
+    rows = [line.replace("setosa", "Species") for line in LINES[1:]]
+    text = "\n".join(["Iris,data,by,species,in,the,field", "species,400,500,600,700", *rows])
+    groups = read(text.replace(",", " "))
+    assert groups.variables == ("400", "500", "600", "700") and groups.sizes.sum() == 150
+
+
+def test_a_codebook_sheet_is_passed_over(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as writer:
+        pd.DataFrame({"column": FRAME.columns, "meaning": "text"}).to_excel(
+            writer, sheet_name="Codes"
+        )
+        FRAME.to_excel(writer, sheet_name="Data")
+    assert cb.read_groups(path, "species").sizes.sum() == 150
