@@ -29,6 +29,7 @@ browser-check: $(READY) ## check build/html in Chromium, which must be on PATH o
 bench: $(READY) ## time cpcbook beside R, which needs the packages mclust and rrcov
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/optima.py
 
 bench-levels: $(READY) ## measure false rejections with the full bootstrap
 	$(BIN)/python benchmarks/levels.py

@@ -65,7 +65,8 @@ def search(loss: DiagonalLoss, matrices: Array, given: Array, seed: int) -> Sear
             break
         moves = _moves(p, width if loss.ordered else 0, rng)
         reordered = best.axes[problems][:, :, moves].swapaxes(1, 2)
-        count = 2 * (p - 1) if p <= THOROUGH else 1 + width // 8
+        # The number of local optima grows fast with p.
+        count = int(np.clip((p - 2) ** 3, 2, 150)) if p <= THOROUGH else 1 + width // 8
         shaken = best.axes[problems, None] @ _shakes(p, min(width // 2, p - 2), rng)
         problems = problems[attempt(problems, reordered, shaken, scattered(problems, count))]
     # A hopeless start can crawl along a narrow valley, so only the winner gets unlimited steps.

@@ -10,7 +10,7 @@ REQUESTED = 900  # and refuses a requested test that would
 def search(groups: Groups) -> float:
     """One search for common axes."""
     k, p = dimensions(groups)
-    return min(2e-6 * k * p**4, 2 + 5e-7 * k * p**3)
+    return min(4e-6 * k * p**4, 2 + 5e-7 * k * p**3)
 
 
 def hierarchy(groups: Groups) -> float:

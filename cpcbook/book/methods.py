@@ -63,8 +63,8 @@ def methods_paragraph(
     sentences = [
         f"We compared the covariance matrices of {len(groups.variables)} "
         f"{'log-transformed' if groups.log else 'untransformed'} variables among "
-        f"{len(groups.names)} groups ({groups.sizes.sum()} complete observations; {groups.sizes.min()} to "
-        f"{groups.sizes.max()} per group).",
+        f"{len(groups.names)} groups ({groups.sizes.sum()} complete observations; "
+        f"{groups.sizes.min()} to {groups.sizes.max()} per group).",
         "Tests of skewness and kurtosis (Mardia 1974) rejected multivariate normality in "
         f"{len(normality.rejected) or 'none'} of the groups."
         + " We screened for outliers by Stahel–Donoho outlyingness, and removed none."
