@@ -1,7 +1,6 @@
 """Timing on one core. Import this before NumPy."""
 
 import os
-import statistics
 import time
 from collections.abc import Callable
 
@@ -10,14 +9,14 @@ for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
 
 
 def seconds(work: Callable[[], object], repeats: int) -> float:
-    """Return the median time of `work`, after one call to warm up."""
+    """Return the best time of `work`, after one call to warm up."""
     work()
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    return min(times)
 
 
 def row(*cells: object) -> None:

@@ -1,4 +1,4 @@
-# Rscript peers.R TASK FILE REPEATS CALLS: prints the median seconds of one call, and a log-likelihood.
+# Rscript peers.R TASK FILE CALLS: prints the best seconds of one call, and a log-likelihood.
 suppressMessages({
   library(mclust)
   library(rrcov)
@@ -8,7 +8,7 @@ table <- as.matrix(read.csv(arguments[2], header = FALSE))
 group <- table[, 1]
 x <- table[, -1]
 z <- unmap(group)
-calls <- as.integer(arguments[4])
+calls <- as.integer(arguments[3])
 
 eight <- function(rows) {
   for (model in c("EEE", "VEE", "EVE", "EEV", "VVE", "VEV", "EVV", "VVV")) {
@@ -25,7 +25,7 @@ work <- switch(arguments[1],
 
 set.seed(1)
 result <- work()
-times <- replicate(as.integer(arguments[3]), system.time(for (i in seq_len(calls)) work())[["elapsed"]])
+times <- replicate(3, system.time(for (i in seq_len(calls)) work())[["elapsed"]])
 loglik <- NaN
 if (arguments[1] == "cpc") {
   fit <- result$parameters
@@ -33,4 +33,4 @@ if (arguments[1] == "cpc") {
     sum(dmvnorm(x[z[, h] == 1, ], fit$mean[, h], fit$variance$sigma[, , h], log = TRUE))
   }))
 }
-cat(sprintf("%.9f %.6f\n", median(times) / calls, loglik))
+cat(sprintf("%.9f %.6f\n", min(times) / calls, loglik))

@@ -1,10 +1,13 @@
-"""Time cpcbook beside mclust, rrcov and the leptokurtic paper's recipe, on the same data."""
+"""Time cpcbook beside mclust, rrcov and the leptokurtic paper's recipe, on the same data.
+
+The two sides take turns, and each keeps its best time, since a shared machine's speed drifts.
+"""
 
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,30 +19,32 @@ from scipy import stats
 
 import cpcbook as cb
 
+ROUNDS = 5
+Peer = Callable[[], tuple[float, float]]  # returns seconds, and a log-likelihood or NaN
 
-def in_r(task: str, data: Sequence[np.ndarray], repeats: int, calls: int) -> tuple[float, float]:
-    """Return R's seconds for one call, and its log-likelihood if the task has one."""
+
+def in_r(task: str, data: Sequence[np.ndarray], calls: int) -> tuple[float, float]:
     labels = np.repeat(range(len(data)), [len(rows) for rows in data])
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "rows.csv")
+        path, script = Path(folder, "rows.csv"), Path(__file__).with_name("peers.R")
         np.savetxt(path, np.column_stack([labels, np.concatenate(data)]), delimiter=",")
-        command = [
-            "Rscript",
-            Path(__file__).with_name("peers.R"),
-            task,
-            path,
-            str(repeats),
-            str(calls),
-        ]
-        time, loglik = subprocess.check_output(command, text=True).split()
+        time, loglik = subprocess.check_output(["Rscript", script, task, path, str(calls)]).split()
     return float(time), float(loglik)
 
 
-def report(work: str, ours: float, peer: float, target: float, gain: float | None = None) -> None:
-    met = peer / ours >= target and (gain is None or gain > -1e-4)
-    times = (f"{1000 * time:.3g}" if time < 1 else f"{1000 * time:,.0f}" for time in (ours, peer))
+def paper_recipe(groups: cb.Groups) -> tuple[float, float]:
+    fit = partial(cb.fit_leptokurtic, groups, method="paper")
+    return seconds(fit, 2), fit().loglik
+
+
+def race(name: str, work: Callable, peer: Peer, target: float, samples: int = 1) -> None:
+    rounds = [(seconds(work, 5) / samples, *peer()) for _ in range(ROUNDS)]
+    ours, theirs, loglik = np.min(rounds, axis=0)
+    gain = None if np.isnan(loglik) else work().loglik - loglik
+    met = theirs / ours >= target and (gain is None or gain > -1e-4)
+    times = (f"{1000 * time:.3g}" if time < 1 else f"{1000 * time:,.0f}" for time in (ours, theirs))
     extra = "" if gain is None else f"{gain:+z.3f}"
-    row(work, *times, f"{peer / ours:.3g}", f"{target:g}", extra, "yes" if met else "NO")
+    row(name, *times, f"{theirs / ours:.3g}", f"{target:g}", extra, "yes" if met else "NO")
 
 
 def common_axes(p: int, spread: str) -> cb.Groups:
@@ -58,46 +63,35 @@ def main() -> None:
 
     pair = [cb.simulate.bivariate_covariance()] * 2
     study = partial(cb.simulate.closed_test_rates, pair, [50, 50], replications=5000)
-    peer, _ = in_r("study", cb.simulate.sample(pair, [50, 50]).data, 5, 200)
-    report("closed test in a study, per sample", seconds(study, 5) / 5000, peer, 20)
+    peer = partial(in_r, "study", cb.simulate.sample(pair, [50, 50]).data, 200)
+    race("closed test in a study, per sample", study, peer, 20, samples=5000)
 
     for p, target in (20, 10), (50, 50):
         for spread in "independent", "similar":
             groups = common_axes(p, spread)
-            peer, loglik = in_r("cpc", groups.data, 3, 1)
-            fit = partial(cb.fit, groups, "CPC")
-            report(
-                f"CPC, p = {p}, {spread} variances",
-                seconds(fit, 9),
-                peer,
-                target,
-                fit().loglik - loglik,
-            )
+            fit, peer = partial(cb.fit, groups, "CPC"), partial(in_r, "cpc", groups.data, 1)
+            race(f"CPC, p = {p}, {spread} variances", fit, peer, target)
 
     rows = np.random.default_rng(0).normal(size=(100, 4))
-    peer, _ = in_r("sde", [rows], 5, 30)
-    report("Stahel–Donoho", seconds(partial(cb.StahelDonoho().fit, rows), 150), peer, 5)
+    race("Stahel–Donoho", partial(cb.StahelDonoho().fit, rows), partial(in_r, "sde", [rows], 10), 5)
 
     iris = cb.Groups.from_frame(cb.datasets.load("iris"), by="species")
-    peer, _ = in_r("eight", iris.data, 5, 100)
-    report("one closed test on iris", seconds(partial(cb.closed_test, iris), 25), peer, 1 / 20)
+    peer = partial(in_r, "eight", iris.data, 50)
+    race("one closed test on iris", partial(cb.closed_test, iris), peer, 1 / 20)
 
     try:
-        heads = cb.datasets.load("swiss_soldiers")
+        heads = cb.datasets.load("swiss_soldiers")[["sex", "MFB", "TFH", "LTG"]]
     except cb.DatasetUnavailable as error:
-        sys.exit(f"The leptokurtic fits were not timed. {error}")
+        print(f"The leptokurtic fits were not timed. {error}")
+        return
     splits = {"the paper's split": ["female"] * 59 + ["male"] * 200, "real sexes": heads["sex"]}
     for name, sex in splits.items():
-        groups = cb.Groups.from_frame(
-            heads.assign(sex=sex), "sex", columns=["MFB", "TFH", "LTG"], log=True
-        )
-        ours, paper = (partial(cb.fit_leptokurtic, groups, method=m) for m in ("gradient", "paper"))
-        report(
+        groups = cb.Groups.from_frame(heads.assign(sex=sex), "sex", log=True)
+        race(
             f"LN-CPC, {name}",
-            seconds(ours, 15),
-            seconds(paper, 5),
+            partial(cb.fit_leptokurtic, groups),
+            partial(paper_recipe, groups),
             10,
-            ours().loglik - paper().loglik,
         )
 
 
