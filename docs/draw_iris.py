@@ -13,4 +13,6 @@ cb.plots.ellipses(
     iris, variables=["sepal_length", "petal_length"], unit="cm", centred=True, ax=left
 )
 cb.plots.closure_diagram(cb.closed_test(iris), ax=right)
-figure.savefig(Path(__file__).with_name("iris.png"), metadata={"Software": None})
+figure.savefig(
+    Path(__file__).with_name("iris.png"), bbox_inches="tight", metadata={"Software": None}
+)

@@ -261,8 +261,7 @@ for name, table in errors.items():
     say(
         f"{name[0].upper() + name[1:]}. With {sizes[0]} rows, the best model is "
         f"{few.idxmin()} ({few.min():.1f}% errors, against {few['unrelated']:.1f}% for unrelated). "
-        f"With {sizes[-1]} rows it is {many.idxmin()} ({many.min():.1f}%, against "
-        f"{many['unrelated']:.1f}%)."
+        f"With {sizes[-1]} rows it is {many.idxmin()} ({many.min():.1f}%)."
     )
 
 # %% [markdown]

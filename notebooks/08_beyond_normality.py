@@ -346,6 +346,10 @@ for method in "chi2", "bootstrap":
         [base] * 2, [10, 10], method=method, alpha=alpha, **options
     )
     print(f"{method}: {1 - rates.table.loc['EEE', 'rate']:.3f} false rejections")
+say(
+    "It errs on the safe side, and by a lot. Resamples of so few rows repeat some of them, which "
+    "inflates the resampled ratios. Trust its rejections here, but expect little power."
+)
 
 # %% [markdown]
 # ## References
