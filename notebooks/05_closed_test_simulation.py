@@ -169,7 +169,7 @@ worst = pd.DataFrame({"EEE true, N = 100": false.iloc[0], "worst of the 36 desig
 show(worst, f"Table 5.2. False rejections at a nominal {alpha}. Taking the worst adds some noise.")
 
 # %% [markdown]
-# ## Is the $\chi^2$ approximation good?
+# ## Is the χ² approximation good?
 #
 # Each local p-value assumes that $\mathrm{LR}_M$ is $\chi^2$ when $M$ is true. To check, we make each model true in turn: a variable feature gets $v = 3$, $\delta = 0.3$ or $\theta = 90^\circ$. The paper shows EVV alone.
 
