@@ -49,7 +49,7 @@ figure("Figure 5.1. Four draws of 8 crabs of each sex. The verdict is a random v
 #
 # There are two groups of equal size and two variables. Then volume $v$, shape $\delta$ and orientation $\theta$ are one number each:
 #
-# $$\Sigma = v\, R(\theta) \begin{pmatrix} 1/\delta & 0 \\ 0 & \delta \end{pmatrix} R(\theta)', \tag{5.1}$$
+# $$\Sigma = v\, R(\theta) \operatorname{diag}(1/\delta,\ \delta)\, R(\theta)', \tag{5.1}$$
 #
 # where $R(\theta)$ is the rotation by $\theta$. The first group always has $v = 1$, $\delta = 0.7$ and $\theta = 0$. A study is a loop: draw, test, count.
 

@@ -121,7 +121,7 @@ def group_labels(column: pd.Series) -> tuple[pd.Series, list[str]]:
     spellings: dict[str, Counter[str]] = {}
     for text, count in zip(texts, np.bincount(codes, minlength=len(texts))):
         if text.casefold() not in NO_LABEL:
-            spellings.setdefault(text.casefold(), Counter())[text] += count
+            spellings.setdefault(text.casefold(), Counter())[text] += int(count)
     # Genotypes such as AA, Aa and aa differ in case alone.
     merge = len(spellings) > 1
     names = {

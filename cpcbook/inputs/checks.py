@@ -78,7 +78,7 @@ def checked_matrix(name: str, matrix: Array, variables: Sequence[str]) -> Array:
             )
     gaps = np.abs(correlation(matrix) - correlation(matrix).T)
     if gaps.max() > 1e-8:
-        pair = listed(variables[j] for j in np.unravel_index(gaps.argmax(), gaps.shape))
+        pair = listed(variables[int(j)] for j in np.unravel_index(gaps.argmax(), gaps.shape))
         raise InputError(f"{where} is not symmetric: check the two entries for {pair}.")
     if not is_definite(matrix):
         raise InputError(

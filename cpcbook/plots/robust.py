@@ -15,7 +15,7 @@ from cpcbook.errors import InputError, check_result
 from cpcbook.estimate.scatter import Scatter, fit_group, resolve
 from cpcbook.inference.influence import partial_influence
 from cpcbook.inference.outliers import Outliers
-from cpcbook.inputs.groups import Groups, raw_data
+from cpcbook.inputs.groups import Groups, population, raw_data
 from cpcbook.plots.data import MAX_POINTS, draw_ellipse, draw_points, label_plane, pair_of
 from cpcbook.plots.style import axes_or_new, group_legend, literal, looks
 
@@ -106,7 +106,7 @@ def influence_surface(
     >>> cb.plots.influence_surface([sigma, 4 * sigma]).get_zlabel()
     'influence'
     """
-    reach = 4.5 * np.sqrt(np.max(covariances[0]))
+    reach = 4.5 * np.sqrt(population(covariances)[0].max())
     grid = np.stack(np.meshgrid(*[np.linspace(-reach, reach, 121)] * 2), axis=-1)
     heights = partial_influence(grid, covariances, test=test, scatter=scatter)
     if ax is None:
