@@ -1,9 +1,9 @@
 """Search for the best common axes, where a single descent may end in a local optimum.
 
-The first round descends from the given starts and a few random ones. If
-all end at the same loss, that is the answer. Otherwise further rounds descend from reorderings
-and shakes of the best axes and from more random ones, until a round brings no gain. What happens
-to one problem never depends on the others in its batch.
+The first round descends from the given starts and a few random ones. If all end at the same loss,
+that is the answer. Otherwise further rounds descend from reorderings and shakes of the best axes,
+and from more random ones, until a round brings no gain. What happens to one problem never depends
+on the others in its batch.
 """
 
 from typing import NamedTuple

@@ -124,18 +124,17 @@ class Analysis:
                 scatter,
                 f"there are gross outliers ({gross} beyond twice the cutoff)",
             )
+        seconds = costs.closed_test(groups, "bootstrap", "sample")
+        can_resample = seconds <= costs.OPTIONAL and self.alpha >= 0.001
         if self.normality.rejected:
             reason = "Mardia's tests reject normality"
         elif rows is not None and rows["flagged"].any():
             reason = "some rows are mild outliers"
-        elif chi2_is_doubtful(groups):
+        elif can_resample and chi2_is_doubtful(groups):
             reason = "the groups are small for this many variables"
         else:
             return "chi2", "sample", "the checks found nothing against normality"
-        if (
-            costs.closed_test(groups, "bootstrap", "sample") <= costs.OPTIONAL
-            and self.alpha >= 0.001
-        ):
+        if can_resample:
             return "bootstrap", "sample", reason
         return "elliptical", "sample", f"{reason}, and the bootstrap would take too long"
 
