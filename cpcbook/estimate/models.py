@@ -61,7 +61,8 @@ class Solution(NamedTuple):
 class Family:
     """Maximum likelihood fits to scatter matrices (b, k, p, p), each made when first needed.
 
-    A searched model also starts from the models nested in it, so its likelihood is no lower.
+    EVE and VVE also start from the models nested in them, so their likelihood is no lower. CPC
+    starts from VEE, and from VVE only where its other starts disagree.
     """
 
     scatters: Array
@@ -138,6 +139,7 @@ class Family:
             part = Family(self.scatters[rugged], self.sizes, self.seed)
             again = part._search(loss, found.axes[rugged], part.vve.axes)
             found.values[rugged], found.axes[rugged] = again.values, again.axes
+            np.asarray(found.converged)[rugged] = again.converged
         order = np.argsort(-self.weights @ found.values, kind="stable")[:, None]
         return found._replace(
             values=np.take_along_axis(found.values, order, axis=-1),
