@@ -10,7 +10,7 @@ from typing import Any
 
 from cpcbook.book.analysis import Analysis
 from cpcbook.errors import InputError
-from cpcbook.files import write_atomically
+from cpcbook.files import check_folder, write_atomically
 
 BOOK_ONLY = "book-only"  # the tag of cells that teach, and have no place in a report
 
@@ -91,5 +91,4 @@ def _check_destination(report: Path, source: Path) -> None:
         raise InputError(f"The report would overwrite the input {source}. Choose another name.")
     if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
         raise InputError(f"The report must be a file whose name ends in .html, not {report}.")
-    if not report.parent.is_dir():
-        raise InputError(f"The folder {report.parent} doesn't exist. Create it first.")
+    check_folder(report)

@@ -9,6 +9,7 @@ from cpcbook.algebra.matrices import fix_signs, from_spectrum, variances_along
 from cpcbook.algebra.moments import kurtosis
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import check_choice
+from cpcbook.estimate.distribution import leptokurtic_normal
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.leptokurtic_likelihood import Likelihood, Point
 from cpcbook.estimate.leptokurtic_search import paper_recipe, search
@@ -88,7 +89,7 @@ def fit_leptokurtic(
     axes = fix_signs(np.broadcast_to([point.axes for point in points], (k, p, p)))
     betas = np.concatenate([point.betas for point in points])
     loglik = sum(Likelihood(residuals[b]).value(point) for b, point in zip(blocks, points))
-    bound = Likelihood(residuals).beta_max
+    bound = leptokurtic_normal.beta_max(p)
     on_boundary = (betas < 1e-6) | (betas > bound - 1e-6)
     name = "LN-CPC" if common else "LN-PC"
     notes = [] if converged else [not_converged(f"The {name} fit")]
@@ -119,19 +120,19 @@ def _maximise(
     likelihood = Likelihood(data)
     p, bound = likelihood.p, likelihood.beta_max
     normal = Family(covariances[None], likelihood.sizes, seed)
-    excess = np.array([kurtosis(rows) for rows in data]) - p * (p + 2)
 
     def start(axes: Array, betas: Array, inflation: float = 0) -> Point:
         log_values = np.log(variances_along(covariances, axes)) + inflation
         return Point(np.zeros_like(log_values), axes, log_values, betas)
 
     if method == "paper":
+        excess = np.array([kurtosis(rows) for rows in data]) - p * (p + 2)
         point, converged = paper_recipe(likelihood, start(normal.eee.axes[0, 0], excess))
     else:
         axes = normal.solve("CPC" if len(data) > 1 else "VVV").axes[0, 0]
         starts = [
-            start(axes, np.zeros_like(excess)),
-            start(axes, np.full_like(excess, 0.8 * bound), 0.3),
+            start(axes, np.zeros(len(data))),
+            start(axes, np.full(len(data), 0.8 * bound), 0.3),
         ]
         point, converged = search(likelihood, [*starts, *given], np.random.default_rng(seed))
     order = np.argsort(-normal.weights @ np.exp(point.log_values))

@@ -93,19 +93,13 @@ def closed_test_rates(
     counts = np.zeros(len(MODELS), dtype=int)
     for pvalues in _warp(chunks) if warp else (outcomes[:, 0] for outcomes in chunks):
         counts += np.bincount(select(pvalues, alpha), minlength=len(MODELS))
-    table, n_failed, notes = _tally(
-        counts, counts.sum(), replications, pd.Index(MODELS, name="model")
+    total, index = int(counts.sum()), pd.Index(MODELS, name="model")
+    conclusion = (
+        f"The closed test most often selects {MODELS[counts.argmax()]}, in "
+        f"{counts.max() / max(1, total):.1%} of {total} samples (alpha = {alpha:g})."
     )
-    if warp:
-        notes += ("Warp-speed bootstrap: the intervals omit the noise of its pooled reference.",)
-    return Rates(
-        conclusion=f"The closed test most often selects {table['rate'].idxmax()}, in "
-        f"{table['rate'].max():.1%} of {counts.sum()} samples (alpha = {alpha:g}).",
-        table=table,
-        notes=notes,
-        replications=replications,
-        n_failed=n_failed,
-    )
+    notes = ("Warp-speed bootstrap: the intervals omit the noise of its pooled reference.",) * warp
+    return _tally(counts, total, replications, index, conclusion, notes)
 
 
 def robust_test_rates(
@@ -138,15 +132,9 @@ def robust_test_rates(
     for pvalues in filter(len, study.run(replications, n_jobs)):
         counts += (pvalues <= alpha).sum(axis=0)
         total += len(pvalues)
-    table, n_failed, notes = _tally(counts, total, replications, pd.Index(TESTS, name="test"))
-    rates = ", ".join(f"{name} {rate:.1%}" for name, rate in table["rate"].items())
-    return Rates(
-        conclusion=f"Rejections in {total} samples: {rates} (alpha = {alpha:g}).",
-        table=table,
-        notes=notes,
-        replications=replications,
-        n_failed=n_failed,
-    )
+    rates = ", ".join(f"{name} {count / max(1, total):.1%}" for name, count in zip(TESTS, counts))
+    conclusion = f"Rejections in {total} samples: {rates} (alpha = {alpha:g})."
+    return _tally(counts, total, replications, pd.Index(TESTS, name="test"), conclusion)
 
 
 def null_distribution(
@@ -235,12 +223,23 @@ def _failures(total: int, replications: int) -> tuple[str, ...]:
 
 
 def _tally(
-    counts: Array, total: int, replications: int, index: pd.Index
-) -> tuple[pd.DataFrame, int, tuple[str, ...]]:
+    counts: Array,
+    total: int,
+    replications: int,
+    index: pd.Index,
+    conclusion: str,
+    notes: tuple[str, ...] = (),
+) -> Rates:
     from statsmodels.stats.proportion import proportion_confint
 
-    notes = _failures(total, replications)
+    notes = _failures(total, replications) + notes
     low, high = proportion_confint(counts, total, method="wilson")
     rates = counts / total
     columns = {"rate": rates, "low": np.minimum(low, rates), "high": np.maximum(high, rates)}
-    return pd.DataFrame(columns, index), int(replications - total), notes
+    return Rates(
+        conclusion=conclusion,
+        table=pd.DataFrame(columns, index),
+        notes=notes,
+        replications=replications,
+        n_failed=int(replications - total),
+    )
