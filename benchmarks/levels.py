@@ -18,11 +18,11 @@ import cpcbook as cb
 from cpcbook.algebra.matrices import from_spectrum
 from cpcbook.algebra.residuals import Rows
 from cpcbook.arrays import Array
+from cpcbook.effects.jackknife import interval, log_volume
 from cpcbook.estimate.models import MODELS, Family
 from cpcbook.estimate.scatter import batch_scatters, resolve
-from cpcbook.inference.jackknife import interval, log_volume
 from cpcbook.inference.local import degrees_of_freedom
-from cpcbook.inference.permutation import permutation_test
+from cpcbook.resampling.permutation import permutation_test
 
 ALPHA = 0.05
 NULLS = MODELS[:-1]

@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING
 from cpcbook import simulate
 from cpcbook.algebra import plr
 from cpcbook.analysis.summary import Summary, analyze
+from cpcbook.effects.differences import Differences, differences
+from cpcbook.effects.relative import RelativeComponents, relative_components
 from cpcbook.errors import ConvergenceWarning, DatasetUnavailable, DataWarning, InputError
 from cpcbook.estimate.components import Components, common_components
 from cpcbook.estimate.distribution import leptokurtic_normal
@@ -26,13 +28,11 @@ from cpcbook.estimate.stahel_donoho import ScatterFit, StahelDonoho
 from cpcbook.inference.box import BoxTest, box_m
 from cpcbook.inference.chisquare import ChiSquareTest
 from cpcbook.inference.closed import ClosedTest, closed_test
-from cpcbook.inference.differences import Differences, differences
 from cpcbook.inference.hierarchy import Hierarchy, flury_hierarchy
 from cpcbook.inference.influence import partial_influence
 from cpcbook.inference.leptokurtic import LeptokurticComparison, compare_leptokurtic
 from cpcbook.inference.normality import MardiaTest, mardia_test
 from cpcbook.inference.outliers import Outliers, outliers
-from cpcbook.inference.relative import RelativeComponents, relative_components
 from cpcbook.inference.robust import (
     Levels,
     PlugInTest,

@@ -1,10 +1,10 @@
 """Rough running times in seconds on one core, to tell beforehand what is affordable."""
 
+from cpcbook.effects.pairs import CHANCE_DRAWS
 from cpcbook.estimate.efficiency import simulation_plan
 from cpcbook.estimate.reweighted import START_ROWS
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.local import METHODS
-from cpcbook.inference.pairs import CHANCE_DRAWS
 from cpcbook.inputs.groups import Groups, dimensions
 
 LEADING = 25  # the advised test takes fewer resamples to stay within this

@@ -4,8 +4,8 @@ import platform
 from importlib.metadata import version
 
 from cpcbook.analysis.summary import Summary
+from cpcbook.effects.differences import Differences
 from cpcbook.estimate.scatter import SCATTERS
-from cpcbook.inference.differences import Differences
 from cpcbook.inference.local import METHODS
 from cpcbook.inputs.groups import Groups, original
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from cpcbook.analysis import costs
 from cpcbook.analysis.steps import LeftOut, left_out, optional
-from cpcbook.inference.differences import Differences, differences, resamples_needed
-from cpcbook.inference.pairs import PairScatter
+from cpcbook.effects.differences import Differences, differences, resamples_needed
+from cpcbook.effects.pairs import PairScatter
 from cpcbook.inputs.groups import Groups, some_rows
 
 ENOUGH_ROWS = 5000  # in a group; they give a volume ratio to a few per cent

@@ -12,15 +12,15 @@ from cpcbook.analysis.advice import PUBLISHED, Plan, Tester, requested
 from cpcbook.analysis.sizes import affordable_differences, thinned
 from cpcbook.analysis.steps import LeftOut, optional
 from cpcbook.arrays import Seed, integer_seed
+from cpcbook.effects.differences import Differences, furthest_pair
+from cpcbook.effects.pairs import PairScatter
+from cpcbook.effects.relative import RelativeComponents, relative_components
 from cpcbook.estimate.models import FEATURES
 from cpcbook.estimate.scatter import ScatterName
 from cpcbook.inference.box import BoxTest, box_m
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inference.closure import ELEMENTARY
-from cpcbook.inference.differences import Differences, furthest_pair
 from cpcbook.inference.local import MethodName
-from cpcbook.inference.pairs import PairScatter
-from cpcbook.inference.relative import RelativeComponents, relative_components
 from cpcbook.inputs.groups import Groups, dimensions, original
 from cpcbook.results import Caution, Result, record, sentence
 from cpcbook.tables import VERBATIM, as_html, format_pvalue, readable

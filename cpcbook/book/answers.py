@@ -7,9 +7,9 @@ from cpcbook.analysis.options import in_command_terms
 from cpcbook.analysis.picture import telling_plane, tested_rows
 from cpcbook.analysis.summary import Summary, other_tests
 from cpcbook.book.display import announce, figure, say, show
-from cpcbook.inference.differences import Differences
-from cpcbook.inference.jackknife import corrected
-from cpcbook.inference.relative import RelativeComponents
+from cpcbook.effects.differences import Differences
+from cpcbook.effects.jackknife import corrected
+from cpcbook.effects.relative import RelativeComponents
 from cpcbook.inputs.checks import listed
 from cpcbook.results import sentence
 from cpcbook.tables import format_pvalue, rounded_alike

@@ -15,10 +15,10 @@ from cpcbook.errors import InputError, check_choice, check_count, check_probabil
 from cpcbook.estimate.models import MODELS, Family, count_parameters
 from cpcbook.estimate.reweighted import Reweighted
 from cpcbook.estimate.scatter import Estimator, constants_of, name_of
-from cpcbook.inference.bootstrap import resampled_ratios, resampling_pvalues
-from cpcbook.inference.permutation import permutation_test
-from cpcbook.inference.studentised import studentised, trimming_noise
 from cpcbook.progress import progress_bar
+from cpcbook.resampling.bootstrap import resampled_ratios, resampling_pvalues
+from cpcbook.resampling.permutation import permutation_test
+from cpcbook.resampling.studentised import studentised, trimming_noise
 from cpcbook.results import Caution
 
 MethodName: TypeAlias = Literal["chi2", "elliptical", "bootstrap", "permutation", "large_sample"]

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from cpcbook.effects.differences import Differences
+from cpcbook.effects.relative import RelativeComponents
 from cpcbook.errors import check_result
-from cpcbook.inference.differences import Differences
-from cpcbook.inference.relative import RelativeComponents
 from cpcbook.plots.fonts import with_fonts
 from cpcbook.plots.labels import label_points
 from cpcbook.plots.style import COLOURS, axes_or_new, distinct, literal, looks

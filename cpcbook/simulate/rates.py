@@ -18,11 +18,11 @@ from cpcbook.estimate import scatter as scatters
 from cpcbook.estimate.models import MODELS, Family
 from cpcbook.estimate.scatter import Scatter
 from cpcbook.estimate.stahel_donoho import check_size
-from cpcbook.inference.bootstrap import resampling_pvalues
 from cpcbook.inference.closure import select
 from cpcbook.inference.local import Calibration, MethodName, calibrate, check_options
 from cpcbook.inference.plugin import TESTS, plug_in, reference
 from cpcbook.inputs.groups import Groups
+from cpcbook.resampling.bootstrap import resampling_pvalues
 from cpcbook.results import Result, record
 from cpcbook.simulate import samplers
 from cpcbook.simulate.engine import Analysis, Outcomes, Study

@@ -9,9 +9,9 @@ import cpcbook as cb
 from cpcbook import progress
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.reweighted import Reweighted
-from cpcbook.inference.permutation import null_world
-from cpcbook.inference.sequential import sequential_pvalues
 from cpcbook.inputs.groups import samples_of
+from cpcbook.resampling.permutation import null_world
+from cpcbook.resampling.sequential import sequential_pvalues
 
 FIRST = cb.simulate.bivariate_covariance()
 

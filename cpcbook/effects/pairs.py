@@ -10,13 +10,13 @@ from cpcbook.algebra.matrices import is_definite
 from cpcbook.algebra.relative import relative_eigenvalues
 from cpcbook.algebra.residuals import Rows, residuals
 from cpcbook.arrays import Array
+from cpcbook.effects.jackknife import LogVolume, log_volume, normal_log_volume
 from cpcbook.errors import check_choice
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import group_scatters, resolve
-from cpcbook.inference.jackknife import LogVolume, log_volume, normal_log_volume
-from cpcbook.inference.permutation import null_world, permutation_test
-from cpcbook.inference.sequential import BLOCK
 from cpcbook.inputs.groups import Groups
+from cpcbook.resampling.permutation import null_world, permutation_test
+from cpcbook.resampling.sequential import BLOCK
 
 PairScatter: TypeAlias = Literal["sample", "reweighted"]
 

@@ -9,15 +9,15 @@ from cpcbook.algebra.matrices import fix_signs
 from cpcbook.algebra.relative import relative_eigenvectors
 from cpcbook.algebra.residuals import residuals
 from cpcbook.arrays import Array, Seed, integer_seed
-from cpcbook.errors import InputError
-from cpcbook.inference.jackknife import (
+from cpcbook.effects.jackknife import (
     LogVolume,
     interval,
     log_volume,
     normal_log_volume,
     ratio_clause,
 )
-from cpcbook.inference.pairs import Pairs, PairScatter
+from cpcbook.effects.pairs import Pairs, PairScatter
+from cpcbook.errors import InputError
 from cpcbook.inputs.checks import positions
 from cpcbook.inputs.groups import Groups, dimensions, in_original
 from cpcbook.results import Result, record

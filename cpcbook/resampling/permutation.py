@@ -10,8 +10,8 @@ from cpcbook.algebra.matrices import from_spectrum
 from cpcbook.algebra.residuals import Residuals, Rows, residuals, trim
 from cpcbook.arrays import Array
 from cpcbook.estimate.models import Family, count_parameters
-from cpcbook.inference.sequential import Sequential, sequential_pvalues
-from cpcbook.inference.studentised import NullFit, plain_statistic, roots, studentised
+from cpcbook.resampling.sequential import Sequential, sequential_pvalues
+from cpcbook.resampling.studentised import NullFit, plain_statistic, roots, studentised
 
 
 def permutation_test(

@@ -10,8 +10,8 @@ from support import load, real, transformed, varied
 
 import cpcbook as cb
 from cpcbook.algebra.residuals import Rows
-from cpcbook.inference.differences import furthest_pair
-from cpcbook.inference.jackknife import interval, log_volume
+from cpcbook.effects.differences import furthest_pair
+from cpcbook.effects.jackknife import interval, log_volume
 
 
 def test_iris_and_the_bank_notes_match_r(iris):

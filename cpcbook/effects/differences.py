@@ -10,9 +10,9 @@ import pandas as pd
 from cpcbook.algebra import relative
 from cpcbook.algebra.matrices import spectrum
 from cpcbook.arrays import Array, Seed, integer_seed
+from cpcbook.effects.jackknife import interval, ratio_clause
+from cpcbook.effects.pairs import Pairs, PairScatter
 from cpcbook.errors import InputError, check_count, check_probability
-from cpcbook.inference.jackknife import interval, ratio_clause
-from cpcbook.inference.pairs import Pairs, PairScatter
 from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.progress import progress_bar
 from cpcbook.results import Caution, Result, record

@@ -1,0 +1,1 @@
+"""How much the groups differ: distances, relative components and intervals."""

@@ -1,0 +1,1 @@
+"""How a statistic gets its p-value: deals, null worlds, studentising and stopping."""
