@@ -8,7 +8,8 @@ import pandas as pd
 from cpcbook.analysis.advice import Plan
 from cpcbook.estimate.fitting import LoneOptimum
 from cpcbook.inference.closed import ClosedTest
-from cpcbook.inputs.groups import Groups, original
+from cpcbook.inputs.access import original
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Caution
 
 UNITS_RATIO = 30  # of two variables' standard deviations

@@ -5,7 +5,8 @@ from cpcbook.estimate.efficiency import simulation_plan
 from cpcbook.estimate.reweighted import START_ROWS
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.local import METHODS
-from cpcbook.inputs.groups import Groups, dimensions
+from cpcbook.inputs.access import dimensions
+from cpcbook.inputs.groups import Groups
 
 LEADING = 25  # the advised test takes fewer resamples to stay within this
 OPTIONAL = 60  # a further step that would take longer is left out

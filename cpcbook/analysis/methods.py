@@ -7,7 +7,8 @@ from cpcbook.analysis.summary import Summary
 from cpcbook.effects.differences import Differences
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.local import METHODS
-from cpcbook.inputs.groups import Groups, original
+from cpcbook.inputs.access import original
+from cpcbook.inputs.groups import Groups
 
 _REFERENCES = {
     "Besag and Clifford 1991": (

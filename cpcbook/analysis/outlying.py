@@ -12,7 +12,8 @@ from cpcbook.analysis.steps import quietly
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError
 from cpcbook.estimate.scatter import group_scatters, resolve
-from cpcbook.inputs.groups import Groups, original
+from cpcbook.inputs.access import original
+from cpcbook.inputs.groups import Groups
 
 FALSE_ALARM = 0.001  # the chance that normal data have any gross outlier
 FAR = 1.5  # times the radius beyond which the reweighted scatter ignores a row

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from cpcbook.inputs.groups import original
+from cpcbook.inputs.access import original
 
 if TYPE_CHECKING:
     from cpcbook.analysis.analysis import Analysis

@@ -6,7 +6,8 @@ import numpy as np
 
 from cpcbook.algebra.relative import distance, relative_eigenvalues
 from cpcbook.analysis.summary import Summary
-from cpcbook.inputs.groups import Groups, some_rows
+from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.subsets import some_rows
 
 MOST_VARIABLES = 40
 

@@ -21,7 +21,8 @@ from cpcbook.inference.box import BoxTest, box_m
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inference.closure import ELEMENTARY
 from cpcbook.inference.local import MethodName
-from cpcbook.inputs.groups import Groups, dimensions, original
+from cpcbook.inputs.access import dimensions, original
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Caution, Result, record, sentence
 from cpcbook.tables import VERBATIM, as_html, format_pvalue, readable
 

@@ -13,7 +13,8 @@ from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.effects.jackknife import interval, ratio_clause
 from cpcbook.effects.pairs import Pairs, PairScatter
 from cpcbook.errors import InputError, check_count, check_probability
-from cpcbook.inputs.groups import Groups, dimensions
+from cpcbook.inputs.access import dimensions
+from cpcbook.inputs.groups import Groups
 from cpcbook.progress import progress_bar
 from cpcbook.results import Caution, Result, record
 from cpcbook.tables import rounded

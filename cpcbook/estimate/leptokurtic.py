@@ -15,8 +15,9 @@ from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.leptokurtic_likelihood import Likelihood, Point
 from cpcbook.estimate.leptokurtic_search import paper_recipe, search
 from cpcbook.estimate.models import Family, count_parameters
+from cpcbook.inputs.access import dimensions, raw_data, without_covariates
 from cpcbook.inputs.checks import listed
-from cpcbook.inputs.groups import Groups, dimensions, raw_data, without_covariates
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
 
 

@@ -13,7 +13,8 @@ from cpcbook.algebra.matrices import geometric_mean, spectrum, variances_along
 from cpcbook.algebra.proportional import proportional
 from cpcbook.algebra.search import THOROUGH, affordable_starts, search
 from cpcbook.arrays import Array, Seed, integer_seed
-from cpcbook.inputs.groups import Groups, effective_sizes
+from cpcbook.inputs.access import effective_sizes
+from cpcbook.inputs.groups import Groups
 
 MODELS = ("EEE", "VEE", "EVE", "EEV", "VVE", "VEV", "EVV", "VVV")
 FEATURES = ("volume", "shape", "orientation")

@@ -20,6 +20,7 @@ class Reweighted:
     """Its weights are 1 or 0, so a far row counts neither toward the shape nor toward the scale."""
 
     start: StahelDonoho
+    trims_rows = True
 
     def fit(self, x: Array, design: Array | None = None) -> ScatterFit:
         n, p = x.shape

@@ -13,8 +13,9 @@ from cpcbook.errors import ConvergenceWarning, DataWarning, InputError, check_ch
 from cpcbook.estimate.reweighted import Reweighted
 from cpcbook.estimate.s_estimator import SEstimator
 from cpcbook.estimate.stahel_donoho import StahelDonoho
+from cpcbook.inputs.access import raw_data, samples_of
 from cpcbook.inputs.checks import checked_matrix, listed
-from cpcbook.inputs.groups import Groups, raw_data, samples_of
+from cpcbook.inputs.groups import Groups
 
 
 class Estimator(Protocol):
@@ -81,6 +82,11 @@ def resolve(scatter: str | Estimator, seed: int) -> Estimator | None:
     return scatter
 
 
+def trims(estimator: Estimator | None) -> bool:
+    """Tell whether an estimator keeps or ignores whole rows, and so can be permuted."""
+    return getattr(estimator, "trims_rows", False)
+
+
 def name_of(estimator: Estimator | None) -> str:
     """Name an estimator in a sentence."""
     known = {named.kind: named.label for named in SCATTERS.values()}
@@ -130,7 +136,7 @@ def group_scatters(groups: Groups, estimator: Estimator | None) -> GroupScatters
     matrices, samples, notes = [], [], []
     ignored: list[Hashable] = []
     data = raw_data(groups, "A robust scatter")
-    if groups.covariates and not isinstance(estimator, Reweighted):
+    if groups.covariates and not trims(estimator):
         raise InputError(
             f"The {name_of(estimator)} scatter can't allow for the degrees of freedom that "
             'covariates use up. Use scatter="reweighted", which can.'
@@ -141,13 +147,13 @@ def group_scatters(groups: Groups, estimator: Estimator | None) -> GroupScatters
         fitted, remarks = fit_group(estimator, name, rows, sample.design)
         matrices.append(checked_matrix(name, _matrix(fitted, rows), groups.variables))
         notes += remarks
-        if isinstance(estimator, Reweighted):
+        if trims(estimator):
             samples.append(sample._replace(kept=fitted.weights[None] > 0))
             ignored += labels[fitted.weights == 0].tolist()
         else:
             samples.append(sample)
     notes = abridged(notes)
-    if isinstance(estimator, Reweighted):
+    if trims(estimator):
         notes.append(_ignored_note(ignored, int(groups.sizes.sum())))
     return GroupScatters(np.array(matrices), samples, tuple(ignored), tuple(notes))
 
@@ -169,7 +175,6 @@ def batch_scatters(
         return np.stack([covariance(x) for x in samples], axis=1), [Rows(x) for x in samples]
     b, _, p = samples[0].shape
     matrices = np.full((b, len(samples), p, p), np.nan)
-    trims = isinstance(estimator, Reweighted)
     kept = [np.ones(x.shape[:2], dtype=bool) for x in samples]
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         warnings.simplefilter("error", ConvergenceWarning)
@@ -179,9 +184,11 @@ def batch_scatters(
             except (ValueError, ConvergenceWarning):
                 continue
             matrices[i, h] = _matrix(fitted, samples[h][i])
-            if trims:
+            if trims(estimator):
                 kept[h][i] = fitted.weights > 0
-    return matrices, [Rows(x, marks if trims else None) for x, marks in zip(samples, kept)]
+    return matrices, [
+        Rows(x, marks if trims(estimator) else None) for x, marks in zip(samples, kept)
+    ]
 
 
 def _matrix(fitted: Any, rows: Array) -> Array:

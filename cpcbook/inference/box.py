@@ -7,7 +7,8 @@ from scipy import stats
 
 from cpcbook.estimate.models import unbiased_family
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
-from cpcbook.inputs.groups import Groups, dimensions, effective_sizes
+from cpcbook.inputs.access import dimensions, effective_sizes
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Caution, record
 
 

@@ -20,7 +20,8 @@ from cpcbook.inference.local import (
     degrees_of_freedom,
 )
 from cpcbook.inference.normality import mardia_test
-from cpcbook.inputs.groups import Groups, dimensions, effective_sizes, raw_data
+from cpcbook.inputs.access import dimensions, effective_sizes, raw_data
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Caution, Result, record
 from cpcbook.tables import format_pvalue
 

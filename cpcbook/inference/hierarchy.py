@@ -14,7 +14,8 @@ from cpcbook.errors import InputError, check_probability
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import count_parameters, unbiased_family
 from cpcbook.inference.box import small_sample_note
-from cpcbook.inputs.groups import Groups, dimensions
+from cpcbook.inputs.access import dimensions
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
 
 _NESTED = {"equal": "EEE", "proportional": "VEE", "CPC": "CPC"}

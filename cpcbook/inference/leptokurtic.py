@@ -10,7 +10,8 @@ from cpcbook.arrays import Seed, integer_seed
 from cpcbook.estimate.fitting import Fit, fit
 from cpcbook.estimate.leptokurtic import LeptokurticFit, fit_leptokurtic
 from cpcbook.inference.criteria import information_criteria
-from cpcbook.inputs.groups import Groups, dimensions
+from cpcbook.inputs.access import dimensions
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
 
 _NESTED = [

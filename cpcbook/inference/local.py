@@ -13,8 +13,7 @@ from cpcbook.algebra.residuals import Rows, residuals
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, check_choice, check_count, check_probability
 from cpcbook.estimate.models import MODELS, Family, count_parameters
-from cpcbook.estimate.reweighted import Reweighted
-from cpcbook.estimate.scatter import Estimator, constants_of, name_of
+from cpcbook.estimate.scatter import Estimator, constants_of, name_of, trims
 from cpcbook.progress import progress_bar
 from cpcbook.resampling.bootstrap import resampled_ratios, resampling_pvalues
 from cpcbook.resampling.permutation import permutation_test
@@ -82,7 +81,7 @@ def check_options(method: str, estimator: Estimator | None, alpha: float, count:
     """Refuse options that make no sense together; `count` is the number of resamples."""
     check_choice("method", method, METHODS)
     check_probability("alpha", alpha)
-    if estimator is not None and not isinstance(estimator, METHODS[method].estimators):
+    if estimator is not None and not METHODS[method].takes(estimator):
         raise InputError(
             f"The {method} method can't be combined with the {name_of(estimator)} scatter. To "
             'resample data with outliers, use method="permutation" with scatter="reweighted".'
@@ -214,7 +213,7 @@ def _failure_notes(count: int) -> tuple[str, ...]:
 
 
 class Method(NamedTuple):
-    """One way to test the models, and the robust `estimators` that it takes.
+    """One way to test the models, which `takes` some robust estimators.
 
     `label` and `described` are its words in a report, in short and in a methods paragraph.
     `constants` says that it divides out those of a robust estimator, and `searches_again` that
@@ -228,7 +227,7 @@ class Method(NamedTuple):
     resamples: bool = False
     searches_again: bool = False
     constants: bool = False
-    estimators: tuple[type, ...] = (object,)
+    takes: Callable[[Estimator], bool] = lambda estimator: True
 
 
 METHODS = {
@@ -247,7 +246,7 @@ METHODS = {
         needs_rows=True,
         resamples=True,
         searches_again=True,
-        estimators=(),
+        takes=lambda estimator: False,
     ),
     "permutation": Method(
         _permutation,
@@ -255,13 +254,13 @@ METHODS = {
         "permutations of the residuals, whitened under each model, with a studentised statistic "
         "(after Chung and Romano 2013) and sequential stopping (Besag and Clifford 1991)",
         resamples=True,
-        estimators=(Reweighted,),
+        takes=trims,
     ),
     "large_sample": Method(
         _large_sample,
         "large-sample",
         "chi-square p-values, with each ratio corrected for the groups' fourth moments and sizes",
         needs_rows=True,
-        estimators=(Reweighted,),
+        takes=trims,
     ),
 }

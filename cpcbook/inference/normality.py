@@ -6,8 +6,9 @@ from scipy import stats
 
 from cpcbook.algebra.moments import kurtosis, skewness
 from cpcbook.errors import check_probability
+from cpcbook.inputs.access import effective_sizes, raw_data
 from cpcbook.inputs.checks import listed
-from cpcbook.inputs.groups import Groups, effective_sizes, raw_data
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
 
 MAX_SKEWNESS_WORK = 2e11  # multiplications; some ten seconds

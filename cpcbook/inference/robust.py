@@ -15,7 +15,8 @@ from cpcbook.estimate.scatter import Scatter, constants_of, group_scatters, name
 from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
 from cpcbook.inference.plugin import TESTS, plug_in, reference
-from cpcbook.inputs.groups import Groups, dimensions, effective_sizes
+from cpcbook.inputs.access import dimensions, effective_sizes
+from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record, sentence
 
 _NULLS = {

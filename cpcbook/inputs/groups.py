@@ -2,24 +2,19 @@
 
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import linalg
 
-from cpcbook.algebra.matrices import covariance
-from cpcbook.algebra.residuals import Rows
 from cpcbook.arrays import Array, Sizes
-from cpcbook.errors import DataWarning, InputError, Refusal, check_count
+from cpcbook.errors import DataWarning, InputError, Refusal
 from cpcbook.inputs import checks
-from cpcbook.inputs.checks import label
 from cpcbook.inputs.columns import as_list
-from cpcbook.inputs.covariates import adjusted
 from cpcbook.inputs.frames import Choices, split
-from cpcbook.inputs.matrices import aligned
+from cpcbook.inputs.matrices import published, stacked
 from cpcbook.inputs.preparation import prepare
 from cpcbook.inputs.reduction import Reduction
 from cpcbook.results import Result, record
@@ -57,6 +52,8 @@ class Groups(Result):
     (('setosa', 'versicolor', 'virginica'), [50, 50, 50])
     """
 
+    conclusion: str = field(init=False)
+    table: pd.DataFrame = field(init=False)
     names: tuple[str, ...]
     variables: tuple[str, ...]
     sizes: Array
@@ -69,6 +66,24 @@ class Groups(Result):
     reduction: Reduction | None = None
     _designs: tuple[Array, ...] | None = None
     _positive: bool = False  # whether every measurement has a logarithm
+
+    def __post_init__(self) -> None:
+        for array in self.sizes, self.covariances, *(self.data or ()):
+            array.setflags(write=False)
+        k, p = len(self.names), len(self.variables)
+        conclusion = f"{k} groups, {self.sizes.sum()} rows, and {p} "
+        if self.reduction is None:
+            conclusion += f"variables: {', '.join(self.variables)}."
+        else:
+            conclusion += (
+                f"components, which keep {self.reduction.share:.1%} of the pooled variance of "
+                f"{len(self.reduction.axes)} variables."
+            )
+        table = pd.DataFrame({"rows": self.sizes}, pd.Index(self.names, name="group"))
+        if self.covariates:
+            conclusion += f" Regressed out within each group: {', '.join(self.covariates)}."
+            table["df"] = self.df
+        vars(self).update(conclusion=conclusion, table=table)
 
     @property
     def df(self) -> Array:
@@ -143,16 +158,9 @@ class Groups(Result):
         >>> cb.Groups.from_arrays({"a": rows[0], "b": rows[1]}).variables
         ('x1', 'x2', 'x3')
         """
-        if not isinstance(arrays, Mapping):
-            raise InputError("from_arrays needs a mapping from group names to arrays of rows.")
-        names = [label(name) for name in arrays]
-        blocks, variables = aligned(names, list(arrays.values()), variables)
-        _check_layout(names, variables, [len(block) for block in blocks])
-        rows = [f"{i} of group {n!r}" for n, block in zip(names, blocks) for i in range(len(block))]
-        frame = pd.DataFrame(np.concatenate(blocks), rows, list(variables))
-        frame[0] = np.repeat(names, [len(block) for block in blocks])
+        frame = stacked(arrays, variables)
         try:
-            return announce(split_frame(frame, Choices(by=[0], columns=list(variables))))
+            return announce(split_frame(frame, Choices(by=[0], columns=list(frame.columns[:-1]))))
         except Refusal as refusal:
             raise InputError(refusal.describe(with_arguments=False)) from None
 
@@ -180,32 +188,7 @@ class Groups(Result):
         array([[9., 1.],
                [1., 2.]])
         """
-        if ddof not in (0, 1):
-            raise InputError(f"ddof must be 1 (divided by n − 1) or 0 (by n), not {ddof!r}.")
-        if isinstance(covariances, Mapping):
-            raise InputError("Give the matrices as a list, and their names with names=.")
-        k = len(covariances)
-        names = [label(name) for name in (range(1, k + 1) if names is None else names)]
-        if np.ndim(sizes) != 1 or not k == len(sizes) == len(names):
-            raise InputError(f"There are {k} matrices, so sizes and names need {k} entries each.")
-        for name, size in zip(names, sizes):
-            whole = isinstance(size, float) and size.is_integer()
-            check_count(f"The size of group {name!r}", int(size) if whole else size)
-        matrices, variables = aligned(names, list(covariances), variables, square=True)
-        counts = np.array(sizes, dtype=int)
-        _check_layout(names, variables, counts.tolist())
-        checked = [checks.checked_matrix(n, m, variables) for n, m in zip(names, matrices)]
-        scaled = np.array(checked) * ((counts - ddof) / counts)[:, None, None]
-        return _summarised(
-            Groups(
-                conclusion="",
-                table=pd.DataFrame(),
-                names=tuple(names),
-                variables=tuple(variables),
-                sizes=counts,
-                covariances=scaled,
-            )
-        )
+        return cls(**published(covariances, sizes, ddof, names, variables)._asdict())
 
     def select(self, names: Sequence[str]) -> "Groups":
         """Return these groups, in this order. Any `components` stay those of all the groups.
@@ -222,17 +205,15 @@ class Groups(Result):
             return None if each is None else tuple(each[h] for h in chosen)
 
         reduction = self.reduction
-        return _summarised(
-            replace(
-                self,
-                names=some(self.names),
-                sizes=self.sizes[chosen],
-                covariances=self.covariances[chosen],
-                data=some(self.data),
-                rows=some(self.rows),
-                reduction=reduction and replace(reduction, data=some(reduction.data)),
-                _designs=some(self._designs),
-            )
+        return replace(
+            self,
+            names=some(self.names),
+            sizes=self.sizes[chosen],
+            covariances=self.covariances[chosen],
+            data=some(self.data),
+            rows=some(self.rows),
+            reduction=reduction and replace(reduction, data=some(reduction.data)),
+            _designs=some(self._designs),
         )
 
 
@@ -241,78 +222,21 @@ def split_frame(frame: pd.DataFrame, choices: Choices) -> Groups:
     found = split(frame, choices)
     prepared = prepare(found, choices.log, choices.components)
     designs = tuple(part.design for part in found.parts if part.design is not None)
-    return _summarised(
-        Groups(
-            conclusion="",
-            table=pd.DataFrame(),
-            notes=found.notes,
-            names=tuple(part.name for part in found.parts),
-            variables=tuple(prepared.variables),
-            sizes=np.array([len(part.values) for part in found.parts]),
-            covariances=prepared.covariances,
-            data=prepared.data,
-            rows=tuple(part.labels for part in found.parts),
-            left_out=found.left_out,
-            log=choices.log,
-            covariates=tuple(map(str, choices.covariates)),
-            reduction=prepared.reduction,
-            _designs=designs or None,
-            _positive=all((part.values > 0).all() for part in found.parts),
-        )
+    return Groups(
+        notes=found.notes,
+        names=tuple(part.name for part in found.parts),
+        variables=tuple(prepared.variables),
+        sizes=np.array([len(part.values) for part in found.parts]),
+        covariances=prepared.covariances,
+        data=prepared.data,
+        rows=tuple(part.labels for part in found.parts),
+        left_out=found.left_out,
+        log=choices.log,
+        covariates=tuple(map(str, choices.covariates)),
+        reduction=prepared.reduction,
+        _designs=designs or None,
+        _positive=all((part.values > 0).all() for part in found.parts),
     )
-
-
-def effective_sizes(groups: Groups) -> Array:
-    """Return the numbers of rows that the groups are worth, once covariates are removed."""
-    return groups.df + 1
-
-
-def samples_of(groups: Groups) -> list[Rows]:
-    """Return each group's rows and design, as a batch of one; nothing if there are no rows."""
-    designs = groups._designs or [None] * len(groups.names)
-    return [Rows(x[None], design=design) for x, design in zip(groups.data or (), designs)]
-
-
-def original(groups: Groups) -> tuple[tuple[str, ...], tuple[Array, ...]]:
-    """Return the variables and each group's rows, if any, as they were before any reduction."""
-    if groups.reduction is None:
-        return groups.variables, groups.data or ()
-    return tuple(groups.reduction.axes.index), groups.reduction.data
-
-
-def some_rows(groups: Groups, kept: Sequence[Array]) -> Groups:
-    """Return the groups with only the marked rows of each. Covariates are regressed out again."""
-    designs = groups._designs and tuple(linalg.orth(d[k]) for d, k in zip(groups._designs, kept))
-
-    def narrowed(data: Sequence[Array]) -> tuple[Array, ...]:
-        each = zip(data, kept, designs or [None] * len(kept))
-        return tuple(adjusted(rows[marks], design) for rows, marks, design in each)
-
-    data, reduction = narrowed(raw_data(groups, "Choosing rows")), groups.reduction
-    fewer = replace(
-        groups,
-        sizes=np.array([len(rows) for rows in data]),
-        data=data,
-        rows=tuple(labels[marks] for labels, marks in zip(groups.rows or (), kept)),
-        reduction=reduction and replace(reduction, data=narrowed(reduction.data)),
-        _designs=designs,
-    )
-    matrices = [covariance(rows) * len(rows) / (df + 1) for rows, df in zip(data, fewer.df)]
-    return _summarised(replace(fewer, covariances=np.array(matrices)))
-
-
-def in_original(groups: Groups, vectors: pd.DataFrame) -> pd.DataFrame:
-    """Express columns that refer to the groups' variables in those before any reduction."""
-    return vectors if groups.reduction is None else groups.reduction.axes @ vectors
-
-
-def without_covariates(groups: Groups, purpose: str) -> None:
-    """Refuse covariates where `purpose` can't allow for them."""
-    if groups.covariates:
-        raise InputError(
-            f"{purpose} can't allow for the degrees of freedom that covariates use up. Cross a "
-            "categorical covariate with the groups instead, or analyse one of its levels."
-        )
 
 
 def announce(groups: Groups) -> Groups:
@@ -322,65 +246,7 @@ def announce(groups: Groups) -> Groups:
     return groups
 
 
-def dimensions(groups: Groups) -> tuple[int, int]:
-    """Return k and p, refusing anything that isn't `Groups`."""
-    if not isinstance(groups, Groups):
-        raise InputError(
-            f"Expected Groups, not {type(groups).__name__}. "
-            "Build them first, for example with Groups.from_frame(frame, by=...)."
-        )
-    return len(groups.names), len(groups.variables)
-
-
-def raw_data(groups: Groups, purpose: str) -> tuple[Array, ...]:
-    """Return each group's rows, or say that `purpose` can't do without them."""
-    dimensions(groups)
-    if groups.data is None:
-        raise InputError(
-            f"{purpose} needs the raw data, but these groups hold only covariance matrices. "
-            "Build them with from_frame or from_arrays."
-        )
-    return groups.data
-
-
-def population(covariances: Sequence[ArrayLike] | Array) -> Array:
-    """Check the true covariance matrices of some groups, and stack them."""
-    sizes = [10**9] * len(covariances)
-    return Groups.from_covariances(covariances, sizes, ddof=0).covariances
-
-
 def _names(by: Any) -> list[Any]:
     if isinstance(by, pd.Series | pd.DataFrame):
         raise InputError(f"by must be the name of a column, not a {type(by).__name__}.")
     return [None] if by is None else as_list(by)
-
-
-def _check_layout(names: Sequence[str], variables: Sequence[str], sizes: Sequence[int]) -> None:
-    checks.check_labels(names, variables)
-    p = len(variables)
-    for name, size in zip(names, sizes):
-        if size <= p:
-            raise InputError(
-                f"Group {name!r} has a size of {size}, but {p} variables need at least {p + 1} "
-                "rows. Leave the group out, or use fewer variables."
-            )
-
-
-def _summarised(groups: Groups) -> Groups:
-    """Fill in the conclusion and the table, and protect the arrays."""
-    for array in groups.sizes, groups.covariances, *(groups.data or ()):
-        array.setflags(write=False)
-    k, p = len(groups.names), len(groups.variables)
-    conclusion = f"{k} groups, {groups.sizes.sum()} rows, and {p} "
-    if groups.reduction is None:
-        conclusion += f"variables: {', '.join(groups.variables)}."
-    else:
-        conclusion += (
-            f"components, which keep {groups.reduction.share:.1%} of the pooled variance of "
-            f"{len(groups.reduction.axes)} variables."
-        )
-    table = pd.DataFrame({"rows": groups.sizes}, pd.Index(groups.names, name="group"))
-    if groups.covariates:
-        conclusion += f" Regressed out within each group: {', '.join(groups.covariates)}."
-        table["df"] = groups.df
-    return replace(groups, conclusion=conclusion, table=table)

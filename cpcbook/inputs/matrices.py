@@ -1,18 +1,79 @@
 """Take each group's array as users have it: rows, a matrix, or a printed triangle."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from cpcbook.arrays import Array
-from cpcbook.errors import InputError
-from cpcbook.inputs.checks import listed
+from cpcbook.arrays import Array, Sizes
+from cpcbook.errors import InputError, check_count
+from cpcbook.inputs.checks import check_labels, checked_matrix, label, listed
 
 
-def aligned(
+class Published(NamedTuple):
+    """Groups without rows. The matrices are divided by n."""
+
+    names: tuple[str, ...]
+    variables: tuple[str, ...]
+    sizes: Array
+    covariances: Array
+
+
+def stacked(arrays: Mapping[Any, ArrayLike], variables: Sequence[str] | None) -> pd.DataFrame:
+    """Put the groups' rows in one frame, whose last column, 0, names the groups."""
+    if not isinstance(arrays, Mapping):
+        raise InputError("from_arrays needs a mapping from group names to arrays of rows.")
+    names = [label(name) for name in arrays]
+    blocks, variables = _aligned(names, list(arrays.values()), variables)
+    _check_layout(names, variables, [len(block) for block in blocks])
+    rows = [f"{i} of group {n!r}" for n, block in zip(names, blocks) for i in range(len(block))]
+    frame = pd.DataFrame(np.concatenate(blocks), rows, list(variables))
+    frame[0] = np.repeat(names, [len(block) for block in blocks])
+    return frame
+
+
+def published(
+    covariances: Sequence[ArrayLike] | Array,
+    sizes: Sizes,
+    ddof: int,
+    names: Sequence[str] | None,
+    variables: Sequence[str] | None,
+) -> Published:
+    """Check the arguments of `Groups.from_covariances`."""
+    if ddof not in (0, 1):
+        raise InputError(f"ddof must be 1 (divided by n − 1) or 0 (by n), not {ddof!r}.")
+    if isinstance(covariances, Mapping):
+        raise InputError("Give the matrices as a list, and their names with names=.")
+    k = len(covariances)
+    names = [label(name) for name in (range(1, k + 1) if names is None else names)]
+    if np.ndim(sizes) != 1 or not k == len(sizes) == len(names):
+        raise InputError(f"There are {k} matrices, so sizes and names need {k} entries each.")
+    for name, size in zip(names, sizes):
+        whole = isinstance(size, float) and size.is_integer()
+        check_count(f"The size of group {name!r}", int(size) if whole else size)
+    matrices, variables = _aligned(names, list(covariances), variables, square=True)
+    counts = np.array(sizes, dtype=int)
+    _check_layout(names, variables, counts.tolist())
+    checked = [checked_matrix(n, m, variables) for n, m in zip(names, matrices)]
+    scaled = np.array(checked) * ((counts - ddof) / counts)[:, None, None]
+    return Published(tuple(names), tuple(variables), counts, scaled)
+
+
+def _check_layout(names: Sequence[str], variables: Sequence[str], sizes: Sequence[int]) -> None:
+    check_labels(names, variables)
+    p = len(variables)
+    for name, size in zip(names, sizes):
+        if size <= p:
+            raise InputError(
+                f"Group {name!r} has a size of {size}, but {p} variables need at least {p + 1} "
+                "rows. Leave the group out, or use fewer variables."
+            )
+
+
+def _aligned(
     names: Sequence[str], inputs: list[Any], variables: Sequence[str] | None, square: bool = False
 ) -> tuple[list[Array], list[str]]:
     """Convert each group's input to a float matrix, all with the same columns."""
