@@ -2,17 +2,31 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test lab outputs browser-check bench bench-levels
+CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
+CONDA_READY := .conda/.ready
+
+.PHONY: run test lint test-conda check-conda lab outputs browser-check bench bench-levels
 
 run: $(READY) ## execute every chapter into build/, then build the HTML book
 	$(BIN)/cpcbook run --out build --jobs 2
 	$(BIN)/python -m cpcbook.press.site build
 
-test: $(READY) ## lint, type-check, and run every test and every notebook
+test: $(READY) ## run every test and every chapter
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(READY) ## check the style and the types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/mypy tests/typing/program.py
+
+test-conda: $(CONDA_READY) ## build environment.yml in .conda, and run the tests there
+	.conda/bin/python -m pytest -n 2 --dist worksteal
+
+check-conda: $(CONDA_READY) ## a quick check there: mypy, the docstring examples and chapter 4
+	.conda/bin/python -m mypy
+	.conda/bin/python -m pytest -q -n 2 cpcbook
+	.conda/bin/python -m cpcbook run 04 --out build/conda
 
 lab: $(READY) ## open JupyterLab; saving a notebook also saves its .py file
 	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks
@@ -39,4 +53,11 @@ $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("cpcbook needs Python 3.11 or later: set PYTHON." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[book,dask,dev]"
+	touch $@
+
+$(CONDA_READY): environment.yml pyproject.toml
+	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda on PATH." >&2; exit 1; }
+	rm -rf .conda
+	"$(CONDA)" env create --quiet --yes --prefix "$(CURDIR)/.conda" --file environment.yml
+	.conda/bin/python -m pip install --quiet --editable ".[book,dask,dev]"
 	touch $@

@@ -1,11 +1,20 @@
-"""Timing on one core. Import this before NumPy."""
+"""Timing on one core, and a released commit to compare with. Import this before NumPy."""
 
 import os
+import subprocess
+import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
 
 for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ[name] = "1"
+
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "5fb235a"
 
 
 def seconds(work: Callable[[], object], repeats: int) -> float:
@@ -17,6 +26,41 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+@contextmanager
+def released() -> Iterator[Path]:
+    """Unpack the release into a scratch folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
+def python(source: Path, *arguments: object) -> Cost:
+    """Run Python on the package in `source`. Return its time, peak memory and output."""
+    command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
+    with tempfile.TemporaryFile("w+") as out:
+        child = subprocess.Popen(command, cwd=source, stdout=out, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            raise RuntimeError(f"{command} failed.")
+        out.seek(0)
+        unit = 1e6 if sys.platform == "darwin" else 1e3
+        return Cost(time.perf_counter() - start, usage.ru_maxrss / unit, out.read())
+
+
+def side_by_side(release: Path, rounds: int, *arguments: object) -> tuple[Cost, Cost]:
+    """Let the checkout and the release take turns, and keep each one's quickest run."""
+    runs = [[python(source, *arguments) for source in (ROOT, release)] for _ in range(rounds)]
+    now, then = map(min, zip(*runs))
+    return now, then
 
 
 def row(*cells: object) -> None:

@@ -1,13 +1,8 @@
-"""Time the report of 150 rows, 6 variables and 4 groups beside that of the first release."""
+"""Time the command beside that of the release."""
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
 
-from common import header, row
+from common import header, released, row, side_by_side
 
 # isort: split
 import numpy as np
@@ -15,49 +10,26 @@ import pandas as pd
 
 import cpcbook as cb
 
-RELEASE = "efb76c5"
-ROOT = Path(__file__).parents[1]
+
+def analyze(groups: cb.Groups, folder: Path) -> list[object]:
+    """Save the groups, and return the arguments that analyse the file."""
+    frame = pd.DataFrame(np.concatenate(groups.data)).add_prefix("x")
+    frame.assign(group=np.repeat(groups.names, groups.sizes)).to_csv(folder / "f.csv", index=False)
+    return ["-m", "cpcbook", "analyze", folder / "f.csv", "--by", "group"]
 
 
-def report_time(source: Path, folder: Path) -> float:
-    command = [sys.executable, "-m", "cpcbook", "analyze", "data.csv", "--by", "group"]
-    environment, start = os.environ | {"PYTHONPATH": str(source)}, time.perf_counter()
-    subprocess.run(
-        [*command, "--report", "out.html"],
-        cwd=folder,
-        env=environment,
-        check=True,
-        capture_output=True,
-    )
-    return time.perf_counter() - start
-
-
-def main() -> None:
-    header("groups", "now (s)", "first release (s)", "no slower")
-    with tempfile.TemporaryDirectory() as name:
-        folder, released = Path(name), Path(name, "released")
-        released.mkdir()
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
-        subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
-        for sizes in [30, 35, 40, 45], [37, 37, 38, 38]:
-            # Groups that differ in everything need every resample.
-            matrices = [
-                np.diag(np.roll(np.geomspace(8, 0.5, 6), h) ** (1 + h / 3)) for h in range(4)
-            ]
-            frame = pd.DataFrame(np.concatenate(cb.simulate.sample(matrices, sizes).data))
-            frame = frame.add_prefix("x").assign(group=np.repeat(list("abcd"), sizes))
-            frame.to_csv(folder / "data.csv", index=False)
-            rounds = [
-                [report_time(source, folder) for source in (ROOT, released)] for _ in range(2)
-            ]
-            now, then = np.min(rounds, axis=0)
-            row(
-                ", ".join(map(str, sizes)),
-                f"{now:.1f}",
-                f"{then:.1f}",
-                "yes" if now <= then else "NO",
-            )
+def reports(release: Path) -> None:
+    header("report for groups of", "now (s)", "release (s)", "ratio", "at most 2/3")
+    for sizes in [30, 35, 40, 45], [37, 37, 38, 38]:
+        # Groups that differ in everything need every resample.
+        matrices = [np.diag(np.roll(np.geomspace(8, 0.5, 6), h) ** (1 + h / 3)) for h in range(4)]
+        command = analyze(cb.simulate.sample(matrices, sizes), release)
+        now, then = side_by_side(release, 3, *command, "--report", release / "out.html")
+        ratio = now.seconds / then.seconds
+        times = f"{now.seconds:.1f}", f"{then.seconds:.1f}", f"{ratio:.2f}"
+        row(", ".join(map(str, sizes)), *times, "yes" if ratio <= 2 / 3 else "NO")
 
 
 if __name__ == "__main__":
-    main()
+    with released() as folder:
+        reports(folder)

@@ -5,13 +5,14 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from cpcbook import __version__
 from cpcbook.errors import InputError
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.local import METHODS
+from cpcbook.report.offers import as_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,16 +33,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
                 return init(options["folder"], options["student"])
             case _:
-                from cpcbook.press.command import analyze
+                from cpcbook.report.command import answer
 
-                as_json, report = options.pop("json"), options.pop("report")
-                given = {name: value for name, value in options.items() if value is not None}
-                return analyze(given, as_json, report)
+                return answer(options)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (InputError, OSError) as error:
-        print(f"cpcbook: {error}", file=sys.stderr)
+        message = error._note.worded(as_flags) if isinstance(error, InputError) else error
+        print(f"cpcbook: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
@@ -51,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cpcbook", description="How do the covariance matrices of several groups differ?"
     )
-    parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument("--version", action="version", version=version("cpcbook"))
     commands = parser.add_subparsers(dest="command", required=True)
 
     add = commands.add_parser("run", help="execute chapters through papermill").add_argument
@@ -93,7 +93,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--alpha", type=float, help="the level (default: 0.05)")
     add("--method", help=f"{', '.join(METHODS)} (default: what suits the data)")
     add("--scatter", help=f"{', '.join(SCATTERS)} (default: what suits the data)")
-    add("--seed", type=int, help="default: 0")
+    add("--seed", type=int, dest="rng", metavar="SEED", help="default: 0")
     add("--json", action="store_true", help="print one JSON object")
     add("--report", type=Path, metavar="OUT.html", help="also write the full report")
 

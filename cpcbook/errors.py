@@ -4,6 +4,8 @@ import numbers
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+from cpcbook.notes import Note
+
 
 class InputError(ValueError):
     """The data or an option can't be used; the message names the cause and the remedy.
@@ -15,6 +17,11 @@ class InputError(ValueError):
     cpcbook.errors.InputError: At least two groups are needed, but there is only 'only'. ...
     """
 
+    @property
+    def _note(self) -> Note:
+        """The message, with any options that it offers."""
+        return Note(*self.args)
+
 
 class Problem(NamedTuple):
     """What is wrong with some data, and the `options` that would get around it, if any do."""
@@ -22,15 +29,16 @@ class Problem(NamedTuple):
     text: str
     options: Mapping[str, Any] = {}
 
-    def remedy(self, *, with_arguments: bool = True) -> str:
-        """Say what the options do, and how to pass them in Python."""
-        sentences = []
+    def with_remedy(self, *, with_arguments: bool = True) -> Note:
+        """Add what the options do, and how to pass them."""
+        note = Note(self.text)
         for name, value in self.options.items():
             words = _REMEDIES[name].format(
                 listed=", ".join(map(repr, value)) if name == "exclude" else value
             )
-            sentences.append(f"{words} ({name}={value!r})." if with_arguments else f"{words}.")
-        return " ".join(sentences)
+            offer = Note(" (", {name: value}, ")") if with_arguments else ""
+            note = Note(note, " ", words, offer, ".")
+        return note
 
 
 _REMEDIES = {
@@ -49,11 +57,15 @@ class Refusal(InputError):
         self.problems = problems
 
     def __str__(self) -> str:
+        return str(self._note)
+
+    @property
+    def _note(self) -> Note:
         return self.describe(with_arguments=True)
 
-    def describe(self, *, with_arguments: bool) -> str:
-        lines = (f"{p.text} {p.remedy(with_arguments=with_arguments)}" for p in self.problems)
-        return "\n".join(map(str.strip, lines))
+    def describe(self, *, with_arguments: bool) -> Note:
+        first, *others = (p.with_remedy(with_arguments=with_arguments) for p in self.problems)
+        return Note(first, *(Note("\n", other) for other in others))
 
 
 class DatasetUnavailable(OSError):

@@ -12,12 +12,9 @@ import pandas as pd
 from cpcbook import tables
 from cpcbook.errors import InputError
 from cpcbook.files import write_atomically
+from cpcbook.notes import Note
 
 T = TypeVar("T")
-
-
-class Caution(str):
-    """A note that bears on whether a result can be trusted, so that a summary repeats it."""
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
@@ -29,6 +26,9 @@ def record(cls: type[T]) -> type[T]:
 @record
 class Result:
     """The base of all results: a `conclusion` in words, a `table`, and `notes`.
+
+    Each note is a string. It also has a `kind`, such as "remark" or "caution", and a dictionary
+    of the `options` that it offers.
 
     Examples
     --------
@@ -42,6 +42,10 @@ class Result:
     conclusion: str
     table: pd.DataFrame
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        notes = (note if isinstance(note, Note) else Note(note) for note in self.notes)
+        vars(self).update(notes=tuple(notes))
 
     def to_csv(self, path: str | PathLike[str] | None = None, *, overwrite: bool = False) -> str:
         """Return the table as CSV, and write it to `path` if one is given."""

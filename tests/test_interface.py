@@ -1,6 +1,3 @@
-import subprocess
-import sys
-from pathlib import Path
 from typing import get_args
 
 import joblib
@@ -11,33 +8,6 @@ from scipy import linalg
 import cpcbook as cb
 from cpcbook.estimate.scatter import SCATTERS, ScatterName
 from cpcbook.inference.local import METHODS, MethodName
-
-PROGRAM = """\
-import numpy as np
-import cpcbook as cb
-
-g = cb.Groups.from_frame(cb.datasets.load("iris"), by=["species"])
-cb.simulate.sample(g.covariances, g.sizes)
-result: cb.ClosedTest = cb.closed_test(g, rng=np.int64(3), scatter=cb.StahelDonoho())
-cb.differences(g, rng=np.random.SeedSequence(1))
-cb.to_csv(result)
-cb.plots.ellipses(g)
-cb.closed_tset(g)  # wrong
-cb.plots.elipses(g)  # wrong
-cb.closed_test(g, method="botstrap")  # wrong
-cb.cpc_test(g, scatter="reweigthed")  # wrong
-cb.common_components(g, method="stepwize")  # wrong
-result.selcted  # wrong
-"""
-
-
-def test_a_type_checker_finds_just_the_mistakes(tmp_path):
-    (program := tmp_path / "program.py").write_text(PROGRAM)
-    command = [sys.executable, "-m", "mypy", program]
-    report = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
-    errors = [line for line in report.stdout.splitlines() if ": error:" in line]
-    wrong = [n for n, line in enumerate(PROGRAM.splitlines(), 1) if line.endswith("# wrong")]
-    assert [int(line.split(":")[1]) for line in errors] == wrong, report.stdout
 
 
 def test_the_types_name_what_the_tables_hold():
@@ -77,3 +47,10 @@ def test_the_multiprocessing_back_end_works_or_says_why_not():
         assert study(n_jobs=2).table.equals(study().table)
         with pytest.raises(cb.InputError, match="can't be sent"):
             study(n_jobs=2, distribution=lambda rng, _, h, shape: rng.normal(size=(*shape, 2)))
+
+
+def test_a_samplers_own_mistake_is_not_blamed_on_pickling():
+    with pytest.raises(AttributeError, match="nromal"):
+        cb.simulate.closed_test_rates(
+            [np.eye(2)] * 2, [20, 20], distribution=lambda rng, _, h, shape: rng.nromal(shape)
+        )

@@ -1,5 +1,6 @@
 import ast
 import doctest
+import graphlib
 import inspect
 import os
 import re
@@ -17,8 +18,8 @@ from cpcbook import book
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-LAYERS = ["cli", "press", "book", "analysis", "plots", "simulate", "inference", "estimate"]
-LAYERS += ["reading", "inputs", "algebra"]
+LAYERS = ["cli", "press", "book", "report", "plots", "analysis", "simulate", "effects"]
+LAYERS += ["inference", "resampling", "estimate", "reading", "inputs", "algebra"]
 
 
 @pytest.mark.parametrize(
@@ -66,15 +67,38 @@ def test_importing_loads_nothing_heavy():
     assert not {"matplotlib", "statsmodels", "IPython", "papermill", "nbformat"} & set(loaded)
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
-def test_imports_point_one_way(layer):
-    above = {f"cpcbook.{name}" for name in LAYERS[: LAYERS.index(layer)]}
-    for path in (ROOT / "cpcbook" / layer).glob("*.py"):
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        modules = {
-            ".".join(n.module.split(".")[:2]) for n in nodes if isinstance(n, ast.ImportFrom)
-        }
-        assert not modules & above, path
+def imports():
+    """Map each module to those of the package that it imports, in functions or for types too."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "cpcbook").rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, path
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[module] |= {name if name in paths else node.module for name in names}
+    return {module: used & paths.keys() for module, used in graph.items()}
+
+
+def test_imports_point_down():
+    def depth(module):
+        folder = module.removeprefix("cpcbook").removeprefix(".").partition(".")[0]
+        if folder in ("", "__main__"):
+            return 0
+        assert folder in LAYERS or (ROOT / "cpcbook" / f"{folder}.py").exists(), module
+        return LAYERS.index(folder) if folder in LAYERS else len(LAYERS)
+
+    upward = [(a, b) for a, used in imports().items() for b in used if depth(b) < depth(a)]
+    assert upward == []
+
+
+def test_imports_form_no_circle():
+    graphlib.TopologicalSorter(imports()).prepare()  # raises, and names the circle
 
 
 @pytest.mark.parametrize("module", [cb, cb.datasets, cb.plr, cb.simulate, cb.plots, book])

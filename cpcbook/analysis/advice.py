@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 from cpcbook.analysis import costs
 from cpcbook.analysis.outlying import Outlying, gross_outliers
 from cpcbook.analysis.steps import quietly
-from cpcbook.errors import InputError, check_choice, check_probability
-from cpcbook.estimate.scatter import SCATTERS
+from cpcbook.errors import InputError, check_choice
+from cpcbook.estimate.scatter import SCATTERS, resolve
 from cpcbook.inference.closed import ClosedTest, closed_test
-from cpcbook.inference.local import METHODS
+from cpcbook.inference.local import METHODS, check_options
+from cpcbook.inputs.access import raw_data
 from cpcbook.inputs.groups import Groups
 
 USUAL = 999
@@ -49,8 +50,9 @@ class Tester:
         return gross_outliers(self.groups, self.seed)
 
     @cached_property
-    def advised(self) -> Plan:
-        return advise(self.groups, self.outlying, self.alpha)
+    def suited(self) -> Plan:
+        """The test that suits the data."""
+        return _suited(self.groups, self.outlying, self.alpha)
 
     def run(self, plan: Plan) -> ClosedTest:
         plan = plan._replace(note="")
@@ -68,9 +70,8 @@ class Tester:
         return self._done[plan]
 
 
-def advise(groups: Groups, outlying: Outlying, alpha: float) -> Plan:
+def _suited(groups: Groups, outlying: Outlying, alpha: float) -> Plan:
     """Choose the permutation test; if that is too slow and the groups allow, its χ² form."""
-    check_probability("alpha", alpha)
     scatter = "reweighted" if len(outlying.table) and outlying.can_reweight else "sample"
     usual, fewest = _usual(alpha), math.ceil(5 / alpha) - 1
     counts = [usual, *(count for count in (499, 199) if count > fewest), fewest]
@@ -93,15 +94,17 @@ def advise(groups: Groups, outlying: Outlying, alpha: float) -> Plan:
 
 
 def requested(groups: Groups, method: str | None, scatter: str | None, alpha: float) -> Plan:
-    """Return the test that the user names; by default, the published one."""
+    """Return the test that the user names, with the published one's value for an open option."""
     plan = Plan(
         "chi2" if method is None else method, "sample" if scatter is None else scatter, USUAL
     )
     check_choice("method", plan.method, METHODS)
     check_choice("scatter", plan.scatter, SCATTERS)
-    check_probability("alpha", alpha)
     if plan.method == "permutation":
         plan = plan._replace(n_resamples=_usual(alpha))
+    check_options(plan.method, resolve(plan.scatter, 0), alpha, plan.n_resamples)
+    if METHODS[plan.method].needs_rows:
+        raw_data(groups, f"The {plan.method} method")
     seconds = costs.closed_test(groups, plan.method, plan.scatter, plan.n_resamples)
     if seconds > costs.REQUESTED and plan != PUBLISHED:
         raise InputError(

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from cpcbook.analysis.advice import Plan
-from cpcbook.estimate.fitting import LoneOptimum
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
-from cpcbook.results import Caution
+from cpcbook.notes import Note, caution, of_kind
 
 UNITS_RATIO = 30  # of two variables' standard deviations
 NAMED = 5  # outliers in a sentence
@@ -26,7 +25,7 @@ def on_outliers(table: pd.DataFrame, scatter: str) -> str:
     one = len(table) == 1
     them = "it" if one else "them"
     fate = f"The test looks past {them}" if scatter != "sample" else f"The test includes {them}"
-    return (
+    return caution(
         f"Gross outlier{'' if one else 's'}: {', '.join(places)}{more}. {fate}; check {them} for "
         "typing errors."
     )
@@ -61,15 +60,18 @@ def on_units(groups: Groups) -> str:
     if (found := dominance(groups)) is None:
         return ""
     variables, _ = original(groups)
-    remedy = (
-        "Consider logarithms (log=True)." if groups._positive and not groups.log else "Rescale it."
-    )
+    remedy = Note("Rescale it.")
+    if groups._positive and not groups.log:
+        remedy = Note("Consider logarithms (", {"log": True}, ").")
     if len(variables) > max(2, len(groups.variables) if groups.reduction else 0):
-        remedy += f" If it is no trait, regress it out (covariates={[found.wide]})."
-    return (
+        remedy = Note(
+            remedy, " If it is no trait, regress it out (", {"covariates": [found.wide]}, ")."
+        )
+    return caution(
         f"The units differ greatly: the standard deviation of {found.wide!r} is "
         f"{found.ratio:,.0f} times that of {found.narrow!r}, so it "
-        f"dominates the axes. Verdicts on shape and orientation depend on the units. {remedy}"
+        "dominates the axes. Verdicts on shape and orientation depend on the units. ",
+        remedy,
     )
 
 
@@ -84,16 +86,22 @@ def _bulk_spread(rows: np.ndarray) -> np.ndarray:
 
 def on_the_test(groups: Groups, plan: Plan, test: ClosedTest) -> list[str]:
     """Return the cautions among a test's notes, and those on the plan and the groups."""
-    caveats = [plan.note] if plan.note else []
-    if test.selected[2] == "V" and any(isinstance(note, LoneOptimum) for note in test.notes):
+    caveats: list[str] = [caution(plan.note)] if plan.note else []
+    if test.selected[2] == "V" and of_kind("lone optimum", test.notes):
         caveats.append(
-            "The search for common axes may have missed the best fit, which would overstate the "
-            "difference in orientation. See whether another seed agrees (rng=...)."
+            caution(
+                "The search for common axes may have missed the best fit, which would overstate "
+                "the difference in orientation. See whether another seed agrees (",
+                {"rng": ...},
+                ").",
+            )
         )
-    caveats += [note for note in test.notes if isinstance(note, Caution)]
+    caveats += of_kind("caution", test.notes)
     if "E" in test.selected and groups.df.min() < max(FEW_ROWS, 2 * len(groups.variables)):
         caveats.append(
-            f"The smallest group has {groups.sizes.min()} rows for {len(groups.variables)} "
-            "variables, so even a sizeable difference could go unfound."
+            caution(
+                f"The smallest group has {groups.sizes.min()} rows for {len(groups.variables)} "
+                "variables, so even a sizeable difference could go unfound."
+            )
         )
     return caveats

@@ -10,6 +10,7 @@ from cpcbook.effects.differences import Differences, differences, resamples_need
 from cpcbook.effects.pairs import PairScatter
 from cpcbook.inputs.groups import Groups
 from cpcbook.inputs.subsets import some_rows
+from cpcbook.notes import Note
 
 ENOUGH_ROWS = 5000  # in a group; they give a volume ratio to a few per cent
 
@@ -20,7 +21,7 @@ def thinned(groups: Groups, seed: int) -> tuple[Groups, list[str]]:
         return groups, []
     rng = np.random.default_rng(seed)
     kept = [rng.permutation(n) < ENOUGH_ROWS for n in groups.sizes]
-    note = (
+    note = Note(
         f"The sizes of the differences rest on at most {ENOUGH_ROWS:,} random rows of each group."
     )
     return some_rows(groups, kept), [note]
@@ -37,8 +38,12 @@ def affordable_differences(
             break
     else:
         return left_out(
-            f"The {pairs:,} pairs are not compared: that would take about {seconds / 60:.0f} min. "
-            "Choose some groups (groups=...), or fewer variables."
+            Note(
+                f"The {pairs:,} pairs are not compared: that would take about "
+                f"{seconds / 60:.0f} min. Choose some groups (",
+                {"groups": ...},
+                "), or fewer variables.",
+            )
         )
     return optional(
         "The comparison of pairs",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpcbook.analysis import costs
 from cpcbook.errors import ConvergenceWarning, DataWarning, InputError
+from cpcbook.notes import Note
 from cpcbook.results import Result, record
 
 R = TypeVar("R")
@@ -41,4 +42,4 @@ def optional(name: str, seconds: float, step: Callable[[], R]) -> R | LeftOut:
     try:
         return quietly(step)
     except InputError as error:
-        return left_out(f"{name} is left out. {error}")
+        return left_out(Note(f"{name} is left out. ", error._note))

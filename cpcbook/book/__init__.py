@@ -1,9 +1,20 @@
 """What the chapters use to talk to their reader and to check themselves."""
 
-from cpcbook.analysis.analysis import Analysis
-from cpcbook.book.display import figure, say, show
+from cpcbook.book.display import figure, say, section, show
 from cpcbook.book.exercises import check
 from cpcbook.book.keeping import collect, keep
 from cpcbook.book.published import compare, printed
+from cpcbook.book.released import Analysis
 
-__all__ = ["Analysis", "check", "collect", "compare", "figure", "keep", "printed", "say", "show"]
+__all__ = [
+    "Analysis",
+    "check",
+    "collect",
+    "compare",
+    "figure",
+    "keep",
+    "printed",
+    "say",
+    "section",
+    "show",
+]

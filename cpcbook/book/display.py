@@ -1,13 +1,14 @@
 """Computed sentences, tables and captioned figures in a notebook. Text is never markup."""
 
-import base64
-import io
-from html import escape
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-from cpcbook.tables import VERBATIM, as_html, readable
+from cpcbook.analysis.summary import Summary
+from cpcbook.errors import check_choice, check_result
+from cpcbook.report import blocks
+from cpcbook.report.blocks import Block, Figure, Sentences
 
 
 def say(*paragraphs: str) -> None:
@@ -18,14 +19,7 @@ def say(*paragraphs: str) -> None:
     >>> book.say("1 < 2")
     1 < 2
     """
-    if texts := list(filter(None, paragraphs)):
-        body = "".join(f"<p>{escape(text)}</p>" for text in texts)
-        _publish("\n".join(texts), f'<div class="{VERBATIM}">{body}</div>')
-
-
-def announce(text: str) -> None:
-    """Show a conclusion, in bold."""
-    _publish(text, f'<div class="{VERBATIM}"><p><strong>{escape(text)}</strong></p></div>')
+    display([Sentences(list(paragraphs))])
 
 
 def show(table: pd.DataFrame, caption: str = "") -> None:
@@ -37,8 +31,7 @@ def show(table: pd.DataFrame, caption: str = "") -> None:
              lr
     VEV  11.344
     """
-    text = f"{caption}\n{readable(table).to_string()}".strip("\n")
-    _publish(text, (_caption(caption) if caption else "") + as_html(table))
+    display([blocks.table(table, caption)])
 
 
 def figure(caption: str) -> None:
@@ -51,35 +44,44 @@ def figure(caption: str) -> None:
     <Figure>
     Figure 1. The eight models.
     """
-    import matplotlib.pyplot as plt
-
-    # Rendering it here works whatever backend matplotlib was told to use.
-    current, png = plt.gcf(), io.BytesIO()
-    current.savefig(png, format="png", bbox_inches="tight", metadata={"Software": None})
-    plt.close(current)
-    image = {"text/plain": "<Figure>", "image/png": base64.b64encode(png.getvalue()).decode()}
+    image = {"text/plain": "<Figure>", "image/png": blocks.current_png()}
     publish(image, {"image/png": {"alt": caption}})
-    _publish(caption, _caption(caption))
+    display([blocks.caption(caption)])
 
 
-def _caption(text: str) -> str:
-    label, stop, rest = text.partition(". ")
-    body = escape(text)
-    if label.startswith(("Figure ", "Table ")):
-        body = f"<strong>{escape(label + stop)}</strong>{escape(rest)}"
-    return f'<div class="caption {VERBATIM}"><p><small>{body}</small></p></div>'
+def section(summary: Summary, name: str) -> None:
+    """Show one section of the report on the result of `analyze`. Chapter 9 shows them all.
+
+    Examples
+    --------
+    >>> book.section(cb.analyze(iris), "caveats")
+    The checks raised no caveat.
+    ...
+    """
+    from cpcbook.report.sections import SECTIONS  # which loads matplotlib
+
+    check_result(summary, Summary, "analyze")
+    check_choice("section", name, SECTIONS)
+    display(SECTIONS[name].blocks(summary))
 
 
-def _publish(text: str, html: str) -> None:
-    publish({"text/plain": text, "text/html": html})
+def display(parts: Iterable[Block]) -> None:
+    """Show each block as an output."""
+    for block in parts:
+        if isinstance(block, Figure):
+            figure(block.draw())
+            continue
+        text, html = block.shown() if isinstance(block, Sentences) else block
+        if html:
+            publish({"text/plain": text, "text/html": html})
 
 
 def publish(data: dict[str, Any], metadata: dict[str, Any] | None = None) -> None:
     """Add an output to the notebook; outside one, print its text."""
+    import IPython.display
     from IPython.core.getipython import get_ipython
-    from IPython.display import display
 
     if get_ipython() is not None:
-        display(data, metadata=metadata, raw=True)
+        IPython.display.display(data, metadata=metadata, raw=True)
     elif data["text/plain"]:
         print(data["text/plain"])

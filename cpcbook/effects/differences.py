@@ -15,8 +15,9 @@ from cpcbook.effects.pairs import Pairs, PairScatter
 from cpcbook.errors import InputError, check_count, check_probability
 from cpcbook.inputs.access import dimensions
 from cpcbook.inputs.groups import Groups
+from cpcbook.notes import caution
 from cpcbook.progress import progress_bar
-from cpcbook.results import Caution, Result, record
+from cpcbook.results import Result, record
 from cpcbook.tables import rounded
 
 VOLUME = ["volume_ratio", "volume_low", "volume_high"]
@@ -129,7 +130,7 @@ def differences(
             f"With {most} resamples for {count} pairs, no adjusted p-value can reach alpha. Go by "
             "the distances, or compare fewer groups."
         )
-        notes.append(Caution(note))
+        notes.append(caution(note))
     places = relative.classical_scaling(distances)
     volumes = pd.DataFrame(map(interval, logs), groups.table.index, ["volume", "low", "high"])
     return Differences(

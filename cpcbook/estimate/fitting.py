@@ -11,7 +11,8 @@ from cpcbook.errors import ConvergenceWarning, check_choice
 from cpcbook.estimate.models import MODELS, Family, count_parameters, describe
 from cpcbook.inputs.access import dimensions, effective_sizes
 from cpcbook.inputs.groups import Groups
-from cpcbook.results import Caution, Result, record
+from cpcbook.notes import Note, caution
+from cpcbook.results import Result, record
 
 
 @record
@@ -116,21 +117,20 @@ def normal_loglik(values: Array, sizes: Array) -> Array:
     return -0.5 * (np.log(2 * np.pi * values) + 1).sum(axis=-1) @ sizes
 
 
-class LoneOptimum(str):
-    """A note that a search found its best fit only once."""
-
-
 def search_notes(family: Family, model: str) -> tuple[str, ...]:
     """Say if the fit of a single analysis deserves doubt."""
     solution = family.solve(model)
     if not np.all(solution.converged):
         return (not_converged(f"The {model} fit"),)
     if np.sum(solution.n_agreeing) == 1 < np.sum(solution.n_starts):
-        note = (
+        note = Note(
             f"Only one of {np.sum(solution.n_starts)} starts reached the best {model} fit, so a "
-            "better one may exist. Try other seeds (rng=...)."
+            "better one may exist. Try other seeds (",
+            {"rng": ...},
+            ").",
+            kind="lone optimum",
         )
-        return (LoneOptimum(note),)
+        return (note,)
     return ()
 
 
@@ -138,4 +138,4 @@ def not_converged(what: str) -> str:
     """Warn that a fit did not converge, and return the same words for the result's notes."""
     message = f"{what} did not converge, so its likelihood may be too low."
     warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    return Caution(message)
+    return caution(message)

@@ -16,6 +16,7 @@ from cpcbook.estimate.stahel_donoho import StahelDonoho
 from cpcbook.inputs.access import raw_data, samples_of
 from cpcbook.inputs.checks import checked_matrix, listed
 from cpcbook.inputs.groups import Groups
+from cpcbook.notes import Note
 
 
 class Estimator(Protocol):
@@ -138,8 +139,12 @@ def group_scatters(groups: Groups, estimator: Estimator | None) -> GroupScatters
     data = raw_data(groups, "A robust scatter")
     if groups.covariates and not trims(estimator):
         raise InputError(
-            f"The {name_of(estimator)} scatter can't allow for the degrees of freedom that "
-            'covariates use up. Use scatter="reweighted", which can.'
+            Note(
+                f"The {name_of(estimator)} scatter can't allow for the degrees of freedom that "
+                "covariates use up. Use ",
+                {"scatter": "reweighted"},
+                ", which can.",
+            )
         )
     for name, rows, sample, labels in zip(
         groups.names, data, samples_of(groups), groups.rows or ()

@@ -9,7 +9,8 @@ from cpcbook.estimate.models import unbiased_family
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
 from cpcbook.inputs.access import dimensions, effective_sizes
 from cpcbook.inputs.groups import Groups
-from cpcbook.results import Caution, record
+from cpcbook.notes import caution
+from cpcbook.results import record
 
 
 @record
@@ -84,11 +85,13 @@ def chi2_is_doubtful(groups: Groups) -> bool:
 
 def small_sample_note(groups: Groups) -> tuple[str, ...]:
     """Return a caution for a result with χ² p-values, if it needs one."""
-    note = (
+    note = caution(
         "The groups are small for this many variables, so chi-square p-values are too small even "
-        'for normal data. The closed test with method="permutation" does not rely on them.'
+        "for normal data. The closed test with ",
+        {"method": "permutation"},
+        " does not rely on them.",
     )
-    return (Caution(note),) if chi2_is_doubtful(groups) else ()
+    return (note,) if chi2_is_doubtful(groups) else ()
 
 
 def _bias(groups: Groups) -> tuple[float, int]:

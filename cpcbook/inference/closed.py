@@ -22,7 +22,8 @@ from cpcbook.inference.local import (
 from cpcbook.inference.normality import mardia_test
 from cpcbook.inputs.access import dimensions, effective_sizes, raw_data
 from cpcbook.inputs.groups import Groups
-from cpcbook.results import Caution, Result, record
+from cpcbook.notes import caution
+from cpcbook.results import Result, record
 from cpcbook.tables import format_pvalue
 
 
@@ -163,7 +164,11 @@ def _finding(selected: str, pvalue: float, alpha: float) -> str:
 
 def _normality_note(groups: Groups) -> Iterator[str]:
     if groups.data is not None and (normality := mardia_test(groups)).rejected:
-        yield Caution(
+        yield caution(
             f"{normality.conclusion} This test assumes it, and rejects too often under skew or "
-            'heavy tails. Use method="permutation", with scatter="reweighted" against outliers.'
+            "heavy tails. Use ",
+            {"method": "permutation"},
+            ", with ",
+            {"scatter": "reweighted"},
+            " against outliers.",
         )

@@ -14,11 +14,11 @@ from cpcbook.arrays import Array
 from cpcbook.errors import InputError, check_choice, check_count, check_probability
 from cpcbook.estimate.models import MODELS, Family, count_parameters
 from cpcbook.estimate.scatter import Estimator, constants_of, name_of, trims
+from cpcbook.notes import Note, caution
 from cpcbook.progress import progress_bar
 from cpcbook.resampling.bootstrap import resampled_ratios, resampling_pvalues
 from cpcbook.resampling.permutation import permutation_test
 from cpcbook.resampling.studentised import studentised, trimming_noise
-from cpcbook.results import Caution
 
 MethodName: TypeAlias = Literal["chi2", "elliptical", "bootstrap", "permutation", "large_sample"]
 
@@ -83,8 +83,14 @@ def check_options(method: str, estimator: Estimator | None, alpha: float, count:
     check_probability("alpha", alpha)
     if estimator is not None and not METHODS[method].takes(estimator):
         raise InputError(
-            f"The {method} method can't be combined with the {name_of(estimator)} scatter. To "
-            'resample data with outliers, use method="permutation" with scatter="reweighted".'
+            Note(
+                f"The {method} method can't be combined with the {name_of(estimator)} scatter. To "
+                "resample data with outliers, use ",
+                {"method": "permutation"},
+                " with ",
+                {"scatter": "reweighted"},
+                ".",
+            )
         )
     if METHODS[method].resamples:
         check_count("n_resamples", count)
@@ -179,7 +185,7 @@ def _permutation(
         note += ", or fewer where a p-value is plainly large"
     note += "."
     if not samples:
-        note = Caution(f"{note} There are no rows to permute, so this test assumes normal data.")
+        note = caution(f"{note} There are no rows to permute, so this test assumes normal data.")
     return LocalTests(pvalues, statistic, notes=(note, *_failure_notes(failures)))
 
 
@@ -209,7 +215,7 @@ def _large_sample(
 
 def _failure_notes(count: int) -> tuple[str, ...]:
     note = f"Up to {count} of them could not be fitted, and count against rejection."
-    return (Caution(note),) if count else ()
+    return (caution(note),) if count else ()
 
 
 class Method(NamedTuple):

@@ -1,12 +1,14 @@
 """The book's data sets. `data/README.md` says where each comes from."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from cpcbook.errors import check_choice
 from cpcbook.inputs.download import fetch
 from cpcbook.inputs.resources import resource
 
-__all__ = ["load"]
+__all__ = ["load", "path"]
 
 _BUNDLED = ("iris", "iris_modified", "banknotes", "crabs", "penguins", "turtles_ade4")
 _ARCHIVE = (
@@ -40,7 +42,7 @@ def load(name: str) -> pd.DataFrame:
     """
     check_choice("data set", name, (*_BUNDLED, *_COLUMNS, "swiss_soldiers"))
     if name in _BUNDLED:
-        return pd.read_csv(resource("data") / f"{name}.csv")
+        return pd.read_csv(path(name))
     if name == "swiss_soldiers":
         sexes = {"male": _read_r("swiss.heads"), "female": _read_r("f.swiss.heads")}
         return pd.concat(sexes, names=["sex"]).reset_index(level="sex").reset_index(drop=True)
@@ -49,6 +51,18 @@ def load(name: str) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(frame.columns[1:], float)).assign(
         **{group: frame[group].astype(str).str.lower()}
     )
+
+
+def path(name: str) -> Path:
+    """Return the CSV file of a bundled data set, to try `read_groups` or the command on.
+
+    Examples
+    --------
+    >>> cb.read_groups(cb.datasets.path("iris"), by="species").names
+    ('setosa', 'versicolor', 'virginica')
+    """
+    check_choice("bundled data set", name, _BUNDLED)
+    return resource("data") / f"{name}.csv"
 
 
 def _read_r(name: str) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Split a frame into each group's complete rows, or say everything that stands in the way."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,28 +10,12 @@ from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal, check_count
 from cpcbook.inputs import checks
 from cpcbook.inputs.checks import listed
+from cpcbook.inputs.choices import Choices
 from cpcbook.inputs.columns import choose, group_codes, mostly_numbers, numbers
 from cpcbook.inputs.covariates import design_of, encode
 from cpcbook.inputs.roles import suspicion
 from cpcbook.inputs.shortage import Shortage
-
-
-@dataclass(frozen=True, kw_only=True)
-class Choices:
-    """The options of `Groups.from_frame`. `only` names the groups to keep, if not all.
-
-    `doubtful` asks for warnings on `columns` that look like no measurements, as if none were named.
-    """
-
-    by: list[Any]
-    columns: list[Any] | None = None
-    exclude: Sequence[Any] = ()
-    covariates: Sequence[Any] = ()
-    log: bool = False
-    drop_small: bool = False
-    components: int | None = None
-    only: Sequence[str] | None = None
-    doubtful: bool = False
+from cpcbook.notes import Note
 
 
 class Part(NamedTuple):
@@ -55,15 +38,18 @@ class Split(NamedTuple):
     notes: tuple[str, ...]
 
 
-def split(frame: pd.DataFrame, choices: Choices) -> Split:
-    """Return the groups that have enough rows, with whatever deserves a warning in the notes."""
-    by, covariates = choices.by, list(choices.covariates)
+def split(frame: pd.DataFrame, choices: Choices, guessed: bool) -> Split:
+    """Return the groups that have enough rows, with whatever deserves a warning in the notes.
+
+    If the columns were `guessed`, that includes any that look like no measurements.
+    """
+    by, covariates = choices.by, choices.covariates
     chosen = choose(frame, by, choices.columns, choices.exclude, covariates)
     variables = [str(name) for name in chosen]
     _check_components(choices.components, len(variables))
     codes, names = group_codes(frame, by)
-    if choices.only is not None:
-        wanted = checks.positions(choices.only, names)
+    if choices.groups is not None:
+        wanted = checks.positions(choices.groups, names)
         frame = frame[np.isin(codes, wanted)]
         codes = pd.Index(wanted).get_indexer(codes[np.isin(codes, wanted)])
         names = [names[h] for h in wanted]
@@ -98,7 +84,7 @@ def split(frame: pd.DataFrame, choices: Choices) -> Split:
         gaps=gaps[variables],
     )
     notes += shortage.settle(choices.drop_small)
-    if choices.columns is None or choices.doubtful:
+    if guessed:
         notes += _doubts(frame, chosen, [*by, *covariates, *choices.exclude])
     left_out = tuple(str(name) for name in frame.columns if name not in (*by, *covariates, *chosen))
     kept = [part for part, small in zip(parts, shortage.small) if not small]
@@ -129,13 +115,17 @@ def _values(frame: pd.DataFrame, chosen: list[Any], log: bool) -> Array:
 
 
 def _doubts(frame: pd.DataFrame, chosen: list[Any], named: list[Hashable]) -> list[str]:
-    doubts = []
+    doubts: list[str] = []
     for name, column in frame.items():
         if name in chosen:
             if kind := suspicion(str(name), column.dropna().to_numpy(dtype=float)):
                 doubts.append(
-                    f"Column {name!r} looks like {kind}, but is used as a measurement. "
-                    f"If it is none, leave it out (exclude={[name]})."
+                    Note(
+                        f"Column {name!r} looks like {kind}, but is used as a measurement. "
+                        "If it is none, leave it out (",
+                        {"exclude": [name]},
+                        ").",
+                    )
                 )
         elif name not in named and mostly_numbers(column):
             doubts.append(f"Column {name!r} is left out: it looks numeric, but is stored as text.")

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from cpcbook.arrays import Array, Sizes
 from cpcbook.errors import DataWarning, InputError, Refusal
 from cpcbook.inputs import checks
+from cpcbook.inputs.choices import Choices
 from cpcbook.inputs.columns import as_list
-from cpcbook.inputs.frames import Choices, split
+from cpcbook.inputs.frames import split
 from cpcbook.inputs.matrices import published, stacked
 from cpcbook.inputs.preparation import prepare
 from cpcbook.inputs.reduction import Reduction
@@ -65,9 +66,11 @@ class Groups(Result):
     covariates: tuple[str, ...] = ()
     reduction: Reduction | None = None
     _designs: tuple[Array, ...] | None = None
+    _source: str = ""  # the file's name
     _positive: bool = False  # whether every measurement has a logarithm
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for array in self.sizes, self.covariances, *(self.data or ()):
             array.setflags(write=False)
         k, p = len(self.names), len(self.variables)
@@ -137,14 +140,14 @@ class Groups(Result):
         choices = Choices(
             # A tuple may be the name of one column in a MultiIndex.
             by=[by] if isinstance(by, tuple) and by in list(frame.columns) else _names(by),
-            columns=None if columns is None else as_list(columns),
-            exclude=as_list(exclude),
-            covariates=as_list(covariates),
+            columns=columns,
+            exclude=exclude,
+            covariates=covariates,
             log=log,
             drop_small=drop_small,
             components=components,
         )
-        return announce(split_frame(frame, choices))
+        return announce(split_frame(frame, choices, guessed=columns is None))
 
     @classmethod
     def from_arrays(
@@ -217,9 +220,9 @@ class Groups(Result):
         )
 
 
-def split_frame(frame: pd.DataFrame, choices: Choices) -> Groups:
+def split_frame(frame: pd.DataFrame, choices: Choices, guessed: bool = False) -> Groups:
     """Build `Groups` from a frame, with whatever deserves a warning in its notes."""
-    found = split(frame, choices)
+    found = split(frame, choices, guessed)
     prepared = prepare(found, choices.log, choices.components)
     designs = tuple(part.design for part in found.parts if part.design is not None)
     return Groups(

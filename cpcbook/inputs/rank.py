@@ -49,7 +49,7 @@ def real_dimension(pooled: Array, noise: Array, df: int) -> int:
     if not varying.any():
         return 0
     values, _ = _against_floor(pooled[np.ix_(varying, varying)], noise[varying], df)
-    return int(min(df, (values > 1).sum()))
+    return min(df, int((values > 1).sum()))
 
 
 def check_dimension(pooled: Array, noise: Array, df: int, variables: Sequence[str]) -> None:

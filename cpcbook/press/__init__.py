@@ -1,1 +1,1 @@
-"""Notebooks from outside: running them, student copies, the HTML book and the report page."""
+"""Notebooks from outside: running them, student copies and the HTML book."""

@@ -10,6 +10,7 @@ import pandas as pd
 from cpcbook.errors import Problem, Refusal
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import quote_cells
+from cpcbook.notes import Note
 
 # "None" and "-" are missing as numbers, but may well name a group.
 NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "?"}
@@ -96,7 +97,8 @@ class TextColumn:
                 mark = own
             else:
                 text = f"{self._quote(i)}, which could mean {point[i]:g} or {comma[i]:g}."
-                raise Refusal(Problem(f"{text} Say which is the decimal mark (decimal=...)."))
+                ask = Note(f"{text} Say which is the decimal mark (", {"decimal": ...}, ").")
+                raise Refusal(Problem(ask))
             if mark != own:
                 value = self.readings[mark][i]
                 notes.append(f"{self._quote(i)}. Going by the other columns, that is {value:g}.")

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from cpcbook.errors import InputError
+from cpcbook.notes import Note
 from cpcbook.reading.cells import key
 from cpcbook.reading.limits import check_limit
 
@@ -46,8 +47,12 @@ def detect_encoding(path: Path, names: Sequence[str], given: str | None) -> tupl
     except UnicodeDecodeError:
         page = _page_with(names, path, _code_page(path))
         return page, [
-            f"The file is not UTF-8, and was read in the code page {page}. If names look "
-            "wrong, name another (encoding=...)."
+            Note(
+                f"The file is not UTF-8, and was read in the code page {page}. If names look "
+                "wrong, name another (",
+                {"encoding": ...},
+                ").",
+            )
         ]
     return "utf-8-sig", []
 

@@ -9,6 +9,7 @@ import pandas as pd
 from cpcbook.errors import InputError
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import is_measurement
+from cpcbook.notes import Note
 from cpcbook.reading.cells import NO_NUMBER, key, looks_numeric
 from cpcbook.reading.sheets import HEAD, is_filled, last_data_row
 
@@ -120,10 +121,13 @@ def check_not_long(cells: pd.DataFrame, header: Sequence[str], by: Sequence[int]
         for occasion in (j for j in others if _OCCASION.fullmatch(key(header[j]))):
             if cells.duplicated([*by, subject, occasion]).mean() < 0.05:
                 raise InputError(
-                    f"Subjects repeat: {header[subject]!r} names {subjects} of them in "
-                    f"{len(cells)} rows, one for each {header[occasion]!r}. The tests need "
-                    "independent rows, so "
-                    "reshape this long format to one row for each subject (pivot in pandas, "
-                    "pivot_wider in R). If the rows are independent, name the measurements "
-                    "(columns=...)."
+                    Note(
+                        f"Subjects repeat: {header[subject]!r} names {subjects} of them in "
+                        f"{len(cells)} rows, one for each {header[occasion]!r}. The tests need "
+                        "independent rows, so "
+                        "reshape this long format to one row for each subject (pivot in pandas, "
+                        "pivot_wider in R). If the rows are independent, name the measurements (",
+                        {"columns": ...},
+                        ").",
+                    )
                 )

@@ -3,15 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.checks import label
-from cpcbook.inputs.columns import as_list, is_measurement
-from cpcbook.inputs.frames import Choices
+from cpcbook.inputs.columns import is_measurement
 from cpcbook.inputs.groups import Groups, announce, split_frame
 from cpcbook.reading import layout
 from cpcbook.reading.cells import TextColumn, group_labels
@@ -68,28 +64,7 @@ def read_groups(
     >>> groups.sizes.tolist(), groups.left_out
     ([50, 50, 50], ('unnamed column 1',))
     """
-    request = Request(
-        path=Path(path),
-        by=texts_or_none(by) or [],
-        columns=texts_or_none(columns),
-        exclude=texts_or_none(exclude),
-        covariates=texts_or_none(covariates),
-        groups=texts_or_none(groups),
-        drop_small=drop_small,
-        components=components,
-        log=log,
-        sheet=None if sheet is None else str(sheet),
-        encoding=encoding,
-        sep=sep,
-        decimal=decimal,
-        header_row=header_row,
-    )
-    return announce(read_quietly(request))
-
-
-def texts_or_none(names: Any) -> list[str] | None:
-    """Take one name or several as a list of text."""
-    return None if names is None else [label(name) for name in as_list(names)]
+    return announce(read_quietly(Request(**locals())))
 
 
 def read_quietly(request: Request) -> Groups:
@@ -139,24 +114,26 @@ def read_quietly(request: Request) -> Groups:
     values, doubts = _numbers(cells, header, numeric, texts, table, request)
     columns |= values
     frame = pd.DataFrame(columns).set_axis([header[j] for j in columns], axis="columns")
-    choices = Choices(
+    found = replace(
+        request,
         by=[header[j] for j in by],
         columns=[header[j] for j in wanted],
         covariates=[header[j] for j in covariates],
-        log=request.log,
-        drop_small=request.drop_small,
-        components=request.components,
-        only=request.groups,
-        doubtful=request.columns is None,
+        exclude=None,
     )
-    groups = split_frame(frame, choices)
+    groups = split_frame(frame, found, guessed=request.columns is None)
     unused = [j for j in range(len(header)) if j not in columns]
     filled = is_filled(cells[unused]).any()
     left_out = [header[j] or f"unnamed column {j + 1}" for j in unused if header[j] or filled[j]]
     empty = [header[j] for j in unused if header[j] and not filled[j] and j not in excluded]
     if empty and table.has_formulas and request.columns is None:
         doubts.append(f"There are no values in {', '.join(map(repr, empty))}. {_UNCALCULATED}")
-    return replace(groups, left_out=tuple(left_out), notes=(*notes, *doubts, *groups.notes))
+    return replace(
+        groups,
+        left_out=tuple(left_out),
+        notes=(*notes, *doubts, *groups.notes),
+        _source=request.path.name,
+    )
 
 
 def _numbers(

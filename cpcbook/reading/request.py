@@ -2,25 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cpcbook.errors import InputError, check_count
+from cpcbook.inputs.checks import label
+from cpcbook.inputs.choices import Choices
+from cpcbook.notes import Note
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
-    """The options of `read_groups`. None leaves a matter to be guessed."""
+class Request(Choices):
+    """The options of `read_groups`, and of the command. None leaves a matter to be guessed."""
 
     path: Path
-    by: list[str]
-    columns: list[str] | None = None
-    exclude: list[str] | None = None
-    covariates: list[str] | None = None
-    groups: list[str] | None = None
-    drop_small: bool = False
-    components: int | None = None
-    log: bool = False
     sheet: str | None = None
     encoding: str | None = None
     sep: str | None = None
@@ -28,8 +24,12 @@ class Request:
     header_row: int | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self).update(
+            path=Path(self.path), sheet=None if self.sheet is None else str(self.sheet)
+        )
         if not self.by:
-            raise InputError("Name the column that holds the groups (by=...).")
+            raise InputError(Note("Name the column that holds the groups (", {"by": ...}, ")."))
         for name in "log", "drop_small":
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
@@ -42,6 +42,10 @@ class Request:
         if self.header_row is not None:
             check_count("The header row", self.header_row)
 
+    def _names(self, given: Any) -> list[str]:
+        """In a file, every name is text."""
+        return [label(name) for name in super()._names(given)]
+
     @property
     def separator(self) -> str | None:
         return None if self.sep is None else _SEPARATORS.get(self.sep, str(self.sep))
@@ -49,4 +53,4 @@ class Request:
     @property
     def names(self) -> list[str]:
         """Every column that is named."""
-        return [*self.by, *(self.columns or ()), *(self.exclude or ()), *(self.covariates or ())]
+        return [*self.by, *(self.columns or ()), *self.exclude, *self.covariates]

@@ -10,6 +10,7 @@ from cpcbook.errors import InputError
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import is_measurement, unknown_column
 from cpcbook.inputs.roles import other_role
+from cpcbook.notes import Note
 from cpcbook.reading.cells import TextColumn, key, tidy
 
 # What pandas and R's readr call a column without a name when it is saved a second time.
@@ -80,7 +81,11 @@ def guess_measurements(
     if others:
         more = f" and {len(others) - 12} more" if len(others) > 12 else ""
         notes.append(
-            f"Left out {', '.join(others[:12])}{more}. To use such a column after all, name the "
-            "measurements (columns=...)."
+            Note(
+                f"Left out {', '.join(others[:12])}{more}. To use such a column after all, "
+                "name the measurements (",
+                {"columns": ...},
+                ").",
+            )
         )
     return Guess(chosen, notes)

@@ -13,6 +13,7 @@ import pandas as pd
 from cpcbook.errors import InputError
 from cpcbook.inputs.checks import label, listed
 from cpcbook.inputs.columns import is_measurement
+from cpcbook.notes import Note
 from cpcbook.reading.cells import key, tidy
 from cpcbook.reading.limits import check_extent, check_limit, unreadable
 from cpcbook.reading.request import Request
@@ -62,8 +63,8 @@ def read_r(request: Request) -> Sheet:
     name = request.sheet or max(frames, key=lambda n: key(request.by[0]) in map(key, frames[n]))
     check_extent(*frames[name].shape)
     guessed = len(frames) > 1 and request.sheet is None
-    notes = [f"Read the data frame {name!r}, of {listed(frames)} (sheet=...)."] if guessed else []
-    return _as_sheet(frames[name], {}, request, notes)
+    note = Note(f"Read the data frame {name!r}, of {listed(frames)} (", {"sheet": ...}, ").")
+    return _as_sheet(frames[name], {}, request, [note] if guessed else [])
 
 
 def _unpacked(path: Path) -> bytes:
@@ -85,7 +86,7 @@ def _as_sheet(
     frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], request: Request, notes: list[str]
 ) -> Sheet:
     """Use the value labels of groups and factors. A labelled scale stays a measurement."""
-    by, covariates = set(map(key, request.by)), set(map(key, request.covariates or ()))
+    by, covariates = set(map(key, request.by)), set(map(key, request.covariates))
     cells, scales = {}, []
     for j, (name, column) in enumerate(frame.items()):
         names = labels.get(name, {})
@@ -99,8 +100,12 @@ def _as_sheet(
                 scales.append(str(name))
     if scales and request.columns is None:
         notes.append(
-            f"Every value of {listed(scales, 10)} has a label, but the numbers are used as "
-            f"measurements. If they are mere codes, leave them out (exclude={scales[:10]})."
+            Note(
+                f"Every value of {listed(scales, 10)} has a label, but the numbers are used as "
+                "measurements. If they are mere codes, leave them out (",
+                {"exclude": scales[:10]},
+                ").",
+            )
         )
     table = pd.DataFrame(cells, range(1, len(frame) + 1))
     return Sheet([tidy(name) for name in frame.columns], table, "", notes)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cpcbook.errors import InputError
 from cpcbook.inputs.checks import label, listed
+from cpcbook.notes import Note
 from cpcbook.reading.cells import key, tidy
 from cpcbook.reading.extents import Merged, survey
 from cpcbook.reading.limits import check_extent, unreadable
@@ -91,5 +92,5 @@ def _choose_sheet(book: Any, request: Request) -> tuple[str, list[str]]:
         key=lambda n: (has_groups[n] and has_data[n], n in visible, has_groups[n], has_data[n]),
     )
     hidden = "" if chosen in visible else "the hidden "
-    note = f"Read {hidden}sheet {chosen!r}, of {listed(names)} (sheet=...)."
+    note = Note(f"Read {hidden}sheet {chosen!r}, of {listed(names)} (", {"sheet": ...}, ").")
     return chosen, [note] if len(names) > 1 else []

@@ -1,9 +1,9 @@
 """Run a study in seeded chunks. The chunks depend on the design alone, never on the workers."""
 
 import numbers
+import pickle
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pickle import PicklingError
 from typing import TypeAlias
 
 import numpy as np
@@ -56,8 +56,8 @@ class Study:
                 counts = {i: min(size, replications - i) for i in firsts[start : start + step]}
                 try:
                     chunks = parallel(delayed(self.chunk)(*task) for task in counts.items())
-                except (PicklingError, AttributeError) as error:
-                    if "pickle" not in str(error).lower():
+                except (pickle.PicklingError, AttributeError) as error:
+                    if not self._arose_in_pickling(error):
                         raise
                     raise InputError(
                         f"The sampler or estimator can't be sent to joblib's workers: {error}. "
@@ -65,6 +65,15 @@ class Study:
                     ) from error
                 progress.update(sum(counts.values()))
                 yield from filter(None, chunks)
+
+    def _arose_in_pickling(self, error: Exception) -> bool:
+        """Pickle again and compare, since each Python words this `AttributeError` differently."""
+        try:
+            pickle.dumps(self)
+        except Exception as again:
+            if again.args == error.args:
+                return True
+        return isinstance(error, pickle.PicklingError)
 
     @property
     def chunk_size(self) -> int:

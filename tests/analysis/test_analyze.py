@@ -1,7 +1,11 @@
 import dataclasses
+import inspect
 import json
+import pickle
 import re
 import shlex
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -10,11 +14,15 @@ from scipy import stats
 from support import load
 
 import cpcbook as cb
+from cpcbook import book
 from cpcbook.analysis import advice, costs, sizes
-from cpcbook.book import Analysis
+from cpcbook.book import Analysis, answers
 from cpcbook.cli import _parser, main
 from cpcbook.press import chapters
 from cpcbook.press.parameters import parameters_of
+from cpcbook.reading.request import Request
+from cpcbook.report.offers import as_flags
+from cpcbook.report.sections import SECTIONS
 
 
 @pytest.fixture
@@ -183,9 +191,14 @@ def test_the_report_never_replaces_the_input(path, tmp_path, capsys):
 
 
 def test_chapter_9_has_the_commands_options_and_defaults():
-    parameters = parameters_of(chapters.read(chapters.find_chapter("9")))
+    chapter = chapters.read(chapters.find_chapter("9"))
+    parameters = parameters_of(chapter)
     options = vars(_parser().parse_args(["analyze", "f", "--by", "g"]))
-    assert parameters.keys() == options.keys() - {"command", "json", "report"}
+    assert parameters.keys() - {"seed"} == options.keys() - {"command", "json", "report", "rng"}
+    reading = inspect.signature(cb.read_groups).parameters.keys()
+    assert reading == {field.name for field in dataclasses.fields(Request)}
+    (call,) = (c.source for c in chapter.cells if "cb.read_groups(\n" in c.source)
+    assert all(f"{name}={name}," in call for name in reading - {"path", "by"})
     assert (parameters["alpha"].default, parameters["seed"].default) == (
         Analysis.alpha,
         Analysis.seed,
@@ -292,3 +305,99 @@ def test_a_summary_repeats_the_cautions_of_its_test_and_not_the_rest():
     matrices = cb.Groups.from_covariances([np.diag([2, 1])] * 2, [30, 30])
     assert "no rows to permute" in " ".join(cb.analyze(matrices).notes)
     assert "P-values from" not in " ".join(cb.analyze(small).notes)
+
+
+def test_a_summary_computes_each_part_when_asked_and_the_command_computes_it_once(
+    path, iris, tmp_path, monkeypatch
+):
+    calls = []
+    for module, name in (advice, "closed_test"), (sizes, "differences"):
+        step = getattr(module, name)
+
+        def recorded(*arguments, step=step, name=name, **options):
+            calls.append(options.get("method", name))
+            return step(*arguments, **options)
+
+        monkeypatch.setattr(module, name, recorded)
+    summary = cb.analyze(iris)
+    assert calls == []
+    assert summary.conclusion == summary.advised.conclusion and calls == ["permutation"]
+    calls.clear()
+    report = str(tmp_path / "out.html")
+    assert main(["analyze", path, "--by", "species", "--json", "--report", report]) == 0
+    assert sorted(calls) == ["chi2", "differences", "permutation"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"alpha": 2},
+        {"rng": -1},
+        {"method": "exact"},
+        {"scatter": "robust"},
+        {"method": "bootstrap", "scatter": "s"},
+        {"method": "elliptical"},
+        {"scatter": "reweighted"},
+    ],
+)
+def test_bad_arguments_raise_at_the_call(options):
+    with pytest.raises(cb.InputError):
+        cb.analyze(cb.Groups.from_covariances([np.eye(2)] * 2, [30, 30]), **options)
+
+
+def test_the_seed_is_fixed_at_the_call(iris):
+    rng = np.random.default_rng(1)
+    late = cb.analyze(iris, rng=rng)
+    rng.random(5)
+    assert late.table.equals(cb.analyze(iris, rng=np.random.default_rng(1)).table)
+
+
+def test_notes_are_strings_and_data_and_survive_pickling():
+    summary = pickle.loads(pickle.dumps(Analysis().summary))
+    note = next(note for note in summary.notes if "units" in note)
+    assert isinstance(summary, cb.Result) and "logarithms (log=True)" in json.dumps(note)
+    note = pickle.loads(pickle.dumps(note))
+    assert (note.kind, note.options["log"]) == ("caution", True)
+    assert "logarithms (--log)" in note.worded(as_flags)
+
+
+@pytest.mark.parametrize("name", ["components=007", "y (log=True)", "rng=...", "{0} {log}"])
+def test_a_users_names_are_never_rewritten(name, tmp_path, capsys):
+    rows = np.random.default_rng(0).normal(size=(60, 3)) * [1, 1, 100]
+    frame = pd.DataFrame(rows, columns=["a", "b", name]).assign(g=np.repeat([name, "x"], 30))
+    frame.to_csv(path := tmp_path / "f.csv", index=False)
+    assert main(["analyze", str(path), "--by", "g"]) == 0
+    assert f"standard deviation of {name!r}" in capsys.readouterr().err
+    assert main(["analyze", str(path), "--by", "g", "--groups", "x", "z"]) == 2
+    assert repr(name) in capsys.readouterr().err
+
+
+def test_the_report_needs_no_jupyter(path, tmp_path):
+    arguments = ["analyze", path, "--by", "species", "--report", str(tmp_path / "out.html")]
+    code = f"import sys, cpcbook.cli; cpcbook.cli.main({arguments}); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "matplotlib" in loaded and not {"jupyter_client", "papermill", "IPython"} & set(loaded)
+
+
+def test_chapter_9_shows_every_section_under_its_title():
+    text = "\n".join(cell.source for cell in chapters.read(chapters.find_chapter("9")).cells)
+    shown = re.findall(r'# (.*)\nbook.section\(summary, "(\w+)"\)', text)
+    assert shown == [(section.title, name) for name, section in SECTIONS.items()]
+
+
+def test_every_section_can_be_shown_for_matrices_alone(capsys):
+    summary = cb.analyze(cb.Groups.from_covariances([np.eye(2), 4 * np.eye(2)], [40, 40]))
+    for name in SECTIONS:
+        book.section(summary, name)
+    assert "Mardia's test needs the raw data" in capsys.readouterr().out
+
+
+def test_the_released_parts_of_chapter_9_still_show(iris, capsys):
+    summary = cb.analyze(iris)
+    for name in "centred_ellipses", "verdict", "caveats", "outlying_rows", "classical":
+        getattr(answers, name)(summary=summary)
+    answers.pairs(found=summary.differences)
+    answers.traits(summary.traits)
+    out = capsys.readouterr().out
+    for words in "Figure 1.", "no caveat", "Box's M", "setosa : virginica", "petal_length":
+        assert words in out

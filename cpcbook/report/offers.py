@@ -1,23 +1,16 @@
 """Say options as the command takes them, and find those that get around a refusal."""
 
-import ast
-import re
 import shlex
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cpcbook.analysis.caveats import dominance
 from cpcbook.errors import InputError, Problem, Refusal
+from cpcbook.notes import Note, Options
 from cpcbook.reading.reading import read_quietly
 from cpcbook.reading.request import Request
 
 MAX_ROUNDS = 8
-_ARGUMENT = re.compile(
-    r"\b(by|columns|exclude|covariates|groups|drop_small|components|log|sheet|encoding|decimal"
-    r"""|method|scatter|rng)="""
-    r"""(\[(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|, )*\]|"\w+"|True|False|\d+|\.\.\.)"""
-)
 
 
 class Mended(NamedTuple):
@@ -36,7 +29,7 @@ def mend(request: Request, refusal: Refusal) -> Mended:
         changed = request
         for problem in refusal.problems:
             for name, value in problem.options.items():
-                more: Any = [*(changed.exclude or ()), *value] if name == "exclude" else value
+                more: Any = [*changed.exclude, *value] if name == "exclude" else value
                 changed = replace(changed, **{name: more})
         if changed == request or not all(problem.options for problem in refusal.problems):
             break
@@ -52,20 +45,20 @@ def mend(request: Request, refusal: Refusal) -> Mended:
         except Refusal as further:
             refusal = further
         except InputError as error:
-            return Mended([*problems, Problem(f"Even then: {error}")], None)
+            return Mended([*problems, Problem(Note("Even then: ", error._note))], None)
         else:
             return Mended(problems, request)
     return Mended(problems, None)
 
 
-def flags(options: Mapping[str, Any]) -> list[str]:
-    """Return the command's words for some options. None and False are left out."""
+def flags(options: Options) -> list[str]:
+    """Return the command's words for some options. None, False and [] are left out."""
     words = []
     for name, value in options.items():
         flag = "--seed" if name == "rng" else f"--{name.replace('_', '-')}"
         if value is True or value is ...:
             words.append(flag)
-        elif value is not None and value is not False:
+        elif value is not None and value is not False and value != []:
             values = [str(item) for item in value] if isinstance(value, list) else [str(value)]
             if any(item.startswith("-") for item in values):
                 words += [f"{flag}={item}" for item in values]
@@ -76,11 +69,9 @@ def flags(options: Mapping[str, Any]) -> list[str]:
     return words
 
 
-def in_command_terms(text: str) -> str:
-    """Turn the Python arguments that a message names into the command's options."""
-
-    def as_flag(match: re.Match[str]) -> str:
-        value = ast.literal_eval(match[2])
-        return f"no --{match[1]}" if value is False else shlex.join(flags({match[1]: value}))
-
-    return _ARGUMENT.sub(as_flag, text)
+def as_flags(options: Options) -> str:
+    """Write the options of a note as the command takes them."""
+    return " ".join(
+        f"no --{name}" if value is False else shlex.join(flags({name: value}))
+        for name, value in options.items()
+    )

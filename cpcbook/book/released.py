@@ -1,44 +1,56 @@
-"""The options of `cpcbook analyze` and of chapter 9, and each step that follows from them."""
+"""What exists only because released programs and copied notebooks use it.
 
+These are adapters to `analyze` and the report's parts. They gain no new options.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
 import pandas as pd
 
-from cpcbook.analysis import caveats, costs
-from cpcbook.analysis.advice import Plan, Tester, requested
-from cpcbook.analysis.methods import methods_paragraph
-from cpcbook.analysis.payload import payload
+from cpcbook.analysis import costs
+from cpcbook.analysis.advice import PUBLISHED, Plan, Tester
+from cpcbook.analysis.caveats import on_units
+from cpcbook.analysis.screen import columns_used
 from cpcbook.analysis.steps import LeftOut, optional
-from cpcbook.analysis.summary import Summary, columns_used, summarise
-from cpcbook.arrays import integer_seed
+from cpcbook.analysis.summary import Summary, analyze
+from cpcbook.book.display import display, figure
 from cpcbook.estimate.components import Components, common_components
 from cpcbook.estimate.models import FEATURES
 from cpcbook.estimate.scatter import ScatterName
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inference.closure import ELEMENTARY
-from cpcbook.inference.hierarchy import Hierarchy, flury_hierarchy
+from cpcbook.inference.hierarchy import Hierarchy
 from cpcbook.inference.local import MethodName
-from cpcbook.inference.normality import MardiaTest, mardia_test
+from cpcbook.inference.normality import MardiaTest
 from cpcbook.inference.outliers import Outliers, outliers
 from cpcbook.inference.robust import Levels, plug_in_levels
+from cpcbook.inputs import datasets
+from cpcbook.inputs.columns import as_list
 from cpcbook.inputs.groups import Groups
-from cpcbook.inputs.resources import resource
-from cpcbook.reading.reading import read_quietly, texts_or_none
+from cpcbook.reading.reading import read_quietly
 from cpcbook.reading.request import Request
+from cpcbook.report import findings
+from cpcbook.report.blocks import Block
+from cpcbook.report.methods import methods_paragraph
+from cpcbook.report.payload import all_notes, payload
 
+P = ParamSpec("P")
 EXAMPLE_COLUMNS = ["bill_length_mm", "bill_depth_mm", "flipper_length_mm", "body_mass_g"]
+_NOT_RENAMED = ["exclude", "covariates", "drop_small", "log"]
+_NOT_RENAMED += ["sheet", "encoding", "sep", "decimal", "header_row"]
 
 
 class _Default(str):
-    """The value of an option that the user left open."""
+    """An option that was left open. It reads as the published test's, as it did when released."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
-    """The command's options, and each step as a property that is computed when first used.
+    """`read_groups` and `analyze` in one object, as copies of an earlier chapter 9 use them.
 
     Without a `path`, the penguins' four measurements are analysed. `only` and `n_components` are
     the options `groups` and `components` of `read_groups`. Warnings stay in each step's notes.
@@ -69,7 +81,6 @@ class Analysis:
     header_row: int | None = None
 
     def __post_init__(self) -> None:
-        # Read back, the two options name the test that `test` runs.
         if self.method is None:
             object.__setattr__(self, "method", _Default("chi2"))
         if self.scatter is None:
@@ -81,13 +92,23 @@ class Analysis:
 
     @cached_property
     def groups(self) -> Groups:
-        return read_quietly(self._request)
+        example = self.path is None
+        request = Request(
+            path=datasets.path("penguins") if self.path is None else Path(self.path),
+            by=as_list(self.by) or (["species"] if example else []),
+            columns=as_list(self.columns) or (EXAMPLE_COLUMNS if example else None),
+            groups=self.only,
+            components=self.n_components,
+            **{name: getattr(self, name) for name in _NOT_RENAMED},
+        )
+        return read_quietly(request)
 
     @cached_property
     def summary(self) -> Summary:
         """What the command prints: by the test that is named, or else by the advised one."""
-        left_open = all(isinstance(option, _Default) for option in (self.method, self.scatter))
-        return summarise(self._tester, self._tester.advised if left_open else self._asked)
+        given: dict[str, Any] = {"method": self.method, "scatter": self.scatter}
+        named = {name: value for name, value in given.items() if not isinstance(value, _Default)}
+        return analyze(self.groups, alpha=self.alpha, rng=self.seed, **named)
 
     @property
     def test(self) -> ClosedTest:
@@ -97,12 +118,12 @@ class Analysis:
     @property
     def advised(self) -> ClosedTest:
         """The closed test that suits the data."""
-        return self._tester.run(self._tester.advised)
+        return self._tester.run(self._tester.suited)
 
     @property
     def advice(self) -> tuple[str, str, str]:
         """The method and the scatter of the advised test, and the reason."""
-        method, scatter = self._tester.advised.method, self._tester.advised.scatter
+        method, scatter = self._tester.suited.method, self._tester.suited.scatter
         if scatter == "sample":
             return method, scatter, "it doesn't assume normal data"
         return method, scatter, "there are gross outliers"
@@ -110,7 +131,7 @@ class Analysis:
     @property
     def second_opinion(self) -> str:
         """Say which test suits the data, why, and what it finds."""
-        advice = f"Since {self.advice[2]}, {self._tester.advised.name} suits these data best"
+        advice = f"Since {self.advice[2]}, {self._tester.suited.name} suits these data best"
         if self.advised is self.test:
             return f"{advice}, and it is the one that was asked for."
         if self.advised.selected == self.test.selected:
@@ -120,16 +141,16 @@ class Analysis:
     @property
     def side_by_side(self) -> pd.DataFrame:
         """The adjusted p-value of each feature, as asked for and as advised."""
-        tests = {self._asked.name: self.test, self._tester.advised.name: self.advised}
+        tests = {self._asked.name: self.test, self._tester.suited.name: self.advised}
         columns = {
             f"{name} pvalue": test.table["adjusted_pvalue"][list(ELEMENTARY)].array
             for name, test in tests.items()
         }
         return pd.DataFrame(columns, list(FEATURES))
 
-    @cached_property
-    def normality(self) -> MardiaTest:
-        return mardia_test(self.groups)
+    @property
+    def normality(self) -> MardiaTest | LeftOut:
+        return self.summary.normality
 
     @cached_property
     def outliers(self) -> Outliers | LeftOut:
@@ -139,13 +160,9 @@ class Analysis:
             lambda: outliers(self.groups, rng=self.seed),
         )
 
-    @cached_property
+    @property
     def hierarchy(self) -> Hierarchy | LeftOut:
-        return optional(
-            "Flury's hierarchy",
-            costs.hierarchy(self.groups),
-            lambda: flury_hierarchy(self.groups, alpha=self.alpha, rng=self.seed),
-        )
+        return self.summary.hierarchy
 
     @cached_property
     def components(self) -> Components | LeftOut:
@@ -167,7 +184,7 @@ class Analysis:
     @property
     def units_warning(self) -> str:
         """Say if one variable's units decide the axes; otherwise return nothing."""
-        return caveats.on_units(self.groups)
+        return on_units(self.groups)
 
     @property
     def columns_used(self) -> str:
@@ -176,40 +193,40 @@ class Analysis:
     @property
     def methods(self) -> tuple[str, ...]:
         """A paragraph for a manuscript, then its references."""
-        return tuple(methods_paragraph(self.summary, self.seed))
+        return tuple(methods_paragraph(self.summary))
 
     @property
     def notes(self) -> list[str]:
         """The caveats of the summary, and the notes of `test`."""
-        return list(dict.fromkeys([*self.summary.notes, *self.test.notes]))
+        return all_notes(self.summary)
 
     def as_json(self) -> dict[str, Any]:
-        return payload(self)
+        return payload(self.summary)
 
-    @cached_property
+    @property
     def _tester(self) -> Tester:
-        return Tester(self.groups, self.alpha, integer_seed(self.seed))
+        return self.summary._tester
 
     @property
     def _asked(self) -> Plan:
-        return requested(self.groups, self.method, self.scatter, self.alpha)
+        return self.summary._named or PUBLISHED
 
-    @property
-    def _request(self) -> Request:
-        example = self.path is None
-        return Request(
-            path=resource("data") / self.source if self.path is None else Path(self.path),
-            by=texts_or_none(self.by) or (["species"] if example else []),
-            columns=texts_or_none(self.columns) or (EXAMPLE_COLUMNS if example else None),
-            exclude=texts_or_none(self.exclude),
-            covariates=texts_or_none(self.covariates),
-            groups=texts_or_none(self.only),
-            drop_small=self.drop_small,
-            components=self.n_components,
-            log=self.log,
-            sheet=None if self.sheet is None else str(self.sheet),
-            encoding=self.encoding,
-            sep=self.sep,
-            decimal=self.decimal,
-            header_row=self.header_row,
-        )
+
+def centred_ellipses(summary: Summary) -> None:
+    """Draw the groups around one centre, in the plane where they differ most."""
+    from cpcbook.report import pictures
+
+    figure(pictures.centred_ellipses(summary))
+
+
+def _shown(part: Callable[P, Iterable[Block]]) -> Callable[P, None]:
+    @wraps(part, assigned=["__name__", "__doc__"])
+    def show(*arguments: P.args, **options: P.kwargs) -> None:
+        display(part(*arguments, **options))
+
+    return show
+
+
+verdict, pairs, traits = _shown(findings.verdict), _shown(findings.pairs), _shown(findings.traits)
+caveats, classical = _shown(findings.caveats), _shown(findings.classical)
+outlying_rows = _shown(findings.outlying_rows)

@@ -44,12 +44,12 @@ _REFERENCES = {
 }
 
 
-def methods_paragraph(summary: Summary, seed: int) -> list[str]:
+def methods_paragraph(summary: Summary) -> list[str]:
     """Describe the steps behind a summary. The works that it cites follow."""
     plan, test, method = summary._plan, summary.advised, METHODS[summary._plan.method]
     how = f"up to {plan.n_resamples} {method.described}" if method.resamples else method.described
     sentences = [
-        *_preparation(summary._groups),
+        *_preparation(summary.groups),
         "Equality of volume, shape and orientation was assessed by a closed likelihood-ratio test "
         f"(Greselin and Punzo 2013) at a familywise level of {test.alpha:g}, using {how}.",
     ]
@@ -69,7 +69,7 @@ def methods_paragraph(summary: Summary, seed: int) -> list[str]:
         )
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
     sentences.append(
-        f"Computations used cpcbook {version('cpcbook')} with seed {seed} (Python "
+        f"Computations used cpcbook {version('cpcbook')} with seed {summary._tester.seed} (Python "
         f"{platform.python_version()}, {libraries})."
     )
     text = " ".join(sentences)

@@ -1,0 +1,88 @@
+"""The answer on one screen, as text and in a notebook."""
+
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import NamedTuple
+
+import pandas as pd
+
+from cpcbook.analysis.advice import Plan
+from cpcbook.inference.box import BoxTest
+from cpcbook.inference.closed import ClosedTest
+from cpcbook.inputs.access import original
+from cpcbook.inputs.groups import Groups
+from cpcbook.results import sentence
+from cpcbook.tables import VERBATIM, as_html, format_pvalue, readable
+
+WIDTH = 100
+
+
+class Screen(NamedTuple):
+    """The conclusion, the table and `how` it was found, then paragraphs of a few lines each."""
+
+    conclusion: str
+    table: pd.DataFrame
+    how: str
+    paragraphs: list[list[str]]
+
+    def text(self, notes: Sequence[str] = ()) -> str:
+        table = readable(self.table).rename(columns={"adjusted_pvalue": "adjusted p-value"})
+        blocks = [self.conclusion, f"{table.to_string()}\n{self.how}"]
+        for lines in filter(None, [*self.paragraphs, [f"Note: {note}" for note in notes]]):
+            blocks.append(
+                "\n".join(textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in lines)
+            )
+        return "\n\n".join(blocks)
+
+    def html(self, notes: Sequence[str]) -> str:
+        lines = [self.how, *map(" ".join, self.paragraphs)]
+        body = "".join(f"<p>{escape(line)}</p>" for line in lines if line)
+        small = "".join(f"<p><small>{escape(note)}</small></p>" for note in notes)
+        head = f"<p><strong>{escape(self.conclusion)}</strong></p>{as_html(self.table)}"
+        return f'<div class="{VERBATIM}">{head}{body}{small}</div>'
+
+
+def other_tests(leading: ClosedTest, published: ClosedTest, box: BoxTest) -> list[str]:
+    """Give the published test and Box's M a line each."""
+    lines = [f"Box's M, for normal data: M = {box.m:.1f}, p-value {format_pvalue(box.pvalue)}."]
+    if published is not leading:
+        equality = format_pvalue(published.table.loc["EEE", "pvalue"])
+        lines.insert(
+            0,
+            f"The published test, for large normal groups: model {published.selected}; equality "
+            f"has p-value {equality}.",
+        )
+    return lines
+
+
+def columns_used(groups: Groups, most: int = 2000) -> str:
+    """Say which columns were analysed, and how."""
+    used = _shortened(original(groups)[0], most) + (" (as logarithms)" if groups.log else "")
+    sentences = [f"Columns used: {used}."]
+    if groups.covariates:
+        sentences.append(f"Regressed out: {', '.join(groups.covariates)}.")
+    if groups.reduction is not None:
+        count, share = len(groups.variables), groups.reduction.share
+        sentences.append(f"Reduced to {count} components, which keep {share:.1%} of the variance.")
+    return " ".join([*sentences, f"Left out: {_shortened(groups.left_out, most) or 'none'}."])
+
+
+def how_tested(plan: Plan, groups: Groups) -> str:
+    """Name the test."""
+    by = f"by {plan.name}"
+    if plan.method == "permutation" and groups.data is None:
+        by = "by normal samples in place of permutations"
+    return sentence(by)
+
+
+def group_sizes(groups: Groups) -> str:
+    """List the groups with their sizes."""
+    sizes = [f"{name} ({size})" for name, size in zip(groups.names, groups.sizes)]
+    return f"Groups: {_shortened(sizes, 8)}."
+
+
+def _shortened(items: Sequence[str], most: int) -> str:
+    if len(items) <= most:
+        return ", ".join(items)
+    return f"{', '.join(items[: most - 2])}, … {items[-1]} ({len(items)} in all)"

@@ -1,0 +1,65 @@
+"""`cpcbook analyze`: print the answer, or one refusal that ends with a command that works."""
+
+import json
+import shlex
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from cpcbook.analysis.summary import analyze
+from cpcbook.errors import InputError, Refusal
+from cpcbook.files import check_folder, write_atomically
+from cpcbook.notes import Note
+from cpcbook.reading.reading import read_quietly
+from cpcbook.reading.request import Request
+from cpcbook.report.offers import as_flags, flags, mend
+from cpcbook.report.payload import all_notes, payload
+
+
+def answer(options: Mapping[str, Any]) -> int:
+    """Run the command with the options of its parser. Notes go to standard error."""
+    request = Request(**{field.name: options[field.name] for field in fields(Request)})
+    if report := options["report"]:
+        _check_destination(report, request.path)
+    try:
+        groups = read_quietly(request)
+    except Refusal as refusal:
+        raise InputError(_refusal(request, refusal, options)) from None
+    chosen = {name: options[name] for name in ("alpha", "method", "scatter", "rng")}
+    summary = analyze(groups, **{name: v for name, v in chosen.items() if v is not None})
+    if report:
+        from cpcbook.report.page import page
+
+        write_atomically(report, page(summary))
+    if options["json"]:
+        print(json.dumps(payload(summary), indent=2, allow_nan=False), flush=True)
+    else:
+        print(summary._screen.text(), flush=True)
+    for note in all_notes(summary) if options["json"] else summary.notes:
+        print(f"Note: {Note(note).worded(as_flags)}", file=sys.stderr)
+    if report:
+        print(f"Wrote {report}.", file=sys.stderr)
+    return 0
+
+
+def _refusal(request: Request, refusal: Refusal, options: Mapping[str, Any]) -> str:
+    problems, mended = mend(request, refusal)
+    lines = [Note(problem.text).worded(as_flags) for problem in problems]
+    if len(lines) > 1:
+        lines = [f"The data have {len(lines)} problems.", *(f"- {line}" for line in lines)]
+    if mended is not None:
+        given = {name: value for name, value in options.items() if value is not None}
+        offer = given | asdict(mended) | {"path": None}
+        path = f"./{mended.path}" if str(mended.path).startswith("-") else str(mended.path)
+        lines.append(f"Try: cpcbook analyze {shlex.join([path, *flags(offer)])}")
+    return "\n".join(lines)
+
+
+def _check_destination(report: Path, source: Path) -> None:
+    if report.exists() and source.exists() and report.samefile(source):
+        raise InputError(f"The report would overwrite the input {source}. Choose another name.")
+    if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
+        raise InputError(f"The report must be a file whose name ends in .html, not {report}.")
+    check_folder(report)

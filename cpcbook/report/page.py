@@ -1,0 +1,68 @@
+"""The report as one self-contained page."""
+
+from html import escape
+
+import matplotlib.pyplot as plt
+
+from cpcbook import plots
+from cpcbook.analysis.summary import Summary
+from cpcbook.report.blocks import Block, Figure, Sentences, caption, current_png
+from cpcbook.report.offers import as_flags
+from cpcbook.report.sections import SECTIONS
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
+       max-width: 62rem; margin: 1.2rem auto 3rem; padding: 0 1rem; overflow-wrap: break-word; }
+h1 { font-size: 1.5rem; margin: 0; }
+h2 { font-size: 1.25rem; margin: 1.6rem 0 0.6rem; border-bottom: 1px solid #ddd; clear: both; }
+img { display: block; max-width: 100%; margin: 0.8rem auto 0; }
+table { border-collapse: collapse; margin: 0.8rem 0; font-size: 0.9rem; }
+th, td { padding: 0.2rem 0.5rem; text-align: right; white-space: nowrap; }
+thead { border-bottom: 1px solid #888; }
+tbody th { text-align: left; white-space: normal; }
+tbody tr:nth-child(even) { background: #f4f6f8; }
+small { color: #444; }
+details { border-top: 1px solid #ddd; padding: 0.5rem 0; }
+summary { cursor: pointer; font-weight: 600; }
+.answer { display: flex; flex-direction: column; }
+.answer > aside { order: 1; }
+@media (min-width: 52rem) { .answer { display: flow-root; }
+  .answer > aside { float: right; width: 50%; margin-left: 1.5rem; } }
+"""
+
+
+def page(summary: Summary) -> str:
+    """Return every section as HTML, with the command's flags in its notes."""
+    title = escape(f"How the covariance matrices differ: {summary.groups._source}")
+    main, details = [f"<h1>{title}</h1>"], ["<h2>Details</h2>"]
+    plt.switch_backend("agg")  # no window is wanted, and there may be no screen
+    with plt.rc_context():
+        plots.use_style()
+        for section in SECTIONS.values():
+            body = _body(list(section.blocks(summary)))
+            if section.detail:
+                details.append(f"<details><summary>{section.title}</summary>\n{body}\n</details>")
+            else:
+                main.append(f"<h2>{section.title}</h2>\n{body}")
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{_STYLE}</style></head>\n<body>\n"
+        + "\n".join([*main, *details])
+        + "\n</body></html>\n"
+    )
+
+
+def _body(blocks: list[Block]) -> str:
+    parts = list(map(_html, blocks))
+    if blocks and isinstance(blocks[0], Figure) and blocks[0].aside:
+        parts = [f'<div class="answer"><aside>{parts[0]}</aside>', *parts[1:], "</div>"]
+    return "\n".join(parts)
+
+
+def _html(block: Block) -> str:
+    if isinstance(block, Figure):
+        words = block.draw()
+        image = f'<img alt="{escape(words)}" src="data:image/png;base64,{current_png()}">'
+        return f"{image}\n{caption(words).html}"
+    return block.shown(as_flags).html if isinstance(block, Sentences) else block.html

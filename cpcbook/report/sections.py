@@ -1,0 +1,133 @@
+"""The sections of a report, in order. Both the page and chapter 9 show them."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from cpcbook.analysis.screen import columns_used
+from cpcbook.analysis.steps import LeftOut
+from cpcbook.analysis.summary import Summary
+from cpcbook.report import findings, pictures
+from cpcbook.report.blocks import Block, Figure, Sentences, prose, table
+from cpcbook.report.methods import methods_paragraph
+
+
+class Section(NamedTuple):
+    """A heading, and what stands under it. On the page, a `detail` starts folded."""
+
+    title: str
+    blocks: Callable[[Summary], Iterator[Block]]
+    detail: bool = False
+
+
+def _verdict(summary: Summary) -> Iterator[Block]:
+    yield Figure(partial(pictures.centred_ellipses, summary), aside=True)
+    yield from findings.verdict(summary)
+    yield prose(
+        "Picture each group as an ellipse around its mean. Its **volume** is how much the group "
+        "varies overall. Its **shape** is how that variation is divided between long and short "
+        "axes, and its **orientation** is where those axes point. A model's letters say which of "
+        "the three is **E**qual or **V**ariable. Finding no difference doesn't show that there is "
+        "none."
+    )
+
+
+def _volumes(summary: Summary) -> Iterator[Block]:
+    if isinstance(summary.differences, LeftOut):
+        yield Sentences(["This and the next two questions are left open: see the caveats below."])
+    else:
+        yield Figure(partial(pictures.volumes, summary.differences))
+
+
+def _pairs(summary: Summary) -> Iterator[Block]:
+    if not isinstance(summary.differences, LeftOut):
+        yield from findings.pairs(summary.differences)
+        if len(summary.groups.names) > 2:
+            yield Figure(partial(pictures.group_map, summary.differences))
+
+
+def _traits(summary: Summary) -> Iterator[Block]:
+    yield prose(
+        "Groups can also differ in how their traits go together. The *relative components*, RC1 "
+        "and so on, are the weighted sums of traits with extreme ratios of variance between two "
+        "groups: the first has the largest ratio, and the last the smallest. Even samples of one "
+        "population have ratios other than 1, and *chance* says how far they go. We look at the "
+        "two groups that lie furthest apart."
+    )
+    if not isinstance(summary.traits, LeftOut):
+        yield from findings.traits(summary.traits)
+        yield Figure(partial(pictures.relative_components, summary.traits))
+
+
+def _caveats(summary: Summary) -> Iterator[Block]:
+    yield from findings.caveats(summary)
+    yield prose(
+        "The *reweighted scatter*, if it is named above, is a covariance matrix that leaves out "
+        "gross outliers. Every test here takes the rows to be independent individuals. If a group "
+        "mixes sexes, ages or sites, their differences count as its variation; `--covariates` "
+        "removes them."
+    )
+
+
+def _methods(summary: Summary) -> Iterator[Block]:
+    yield Sentences(methods_paragraph(summary))
+
+
+def _data(summary: Summary) -> Iterator[Block]:
+    groups = summary.groups
+    source = f"From {groups._source}: " if groups._source else ""
+    yield Sentences([f"{source}{groups.sizes.sum():,} rows.", columns_used(groups)])
+    yield table(groups.table)
+    if groups.data is not None:
+        yield Figure(partial(pictures.scatter_matrix, summary))
+
+
+def _normality(summary: Summary) -> Iterator[Block]:
+    yield prose(
+        "Skewness measures a lack of symmetry, and positive excess kurtosis means heavy tails. "
+        "Both mislead the published test and Box's M. The permutation test allows for them."
+    )
+    yield Sentences([summary.normality.conclusion])
+    if summary.normality:
+        yield table(summary.normality.table)
+    yield from findings.outlying_rows(summary)
+
+
+def _closed_test(summary: Summary) -> Iterator[Block]:
+    yield prose(
+        "Each model is tested against VVV, in which everything differs. A feature is found to "
+        "differ only if all four models that hold it equal are rejected."
+    )
+    yield Figure(partial(pictures.closure_diagram, summary))
+    yield table(summary.advised.table[["lr", "df", "pvalue", "adjusted_pvalue"]])
+
+
+def _other_tests(summary: Summary) -> Iterator[Block]:
+    yield prose(
+        "These assume large normal groups, and use every row. Where they find more than the test "
+        "above, that is the usual reason. Flury's hierarchy also asks a finer question about "
+        "orientation: CPC means that all principal axes are common, and CPC(q) that q of them "
+        "are. So it can stop at CPC(1) where the closed test says that orientation differs. Its "
+        "table is read from the bottom up: *jump-up* climbs until `pvalue` rejects a model as a "
+        "whole, and *step-up* until `pvalue_next` rejects it against the row below. The smallest "
+        "`aic` marks the best balance of fit and simplicity."
+    )
+    yield from findings.classical(summary)
+    yield Sentences([summary.hierarchy.conclusion])
+    if summary.hierarchy:
+        yield table(summary.hierarchy.table[["lr", "df", "pvalue", "pvalue_next", "aic"]])
+
+
+# Copied notebooks name these keys, so they never change.
+SECTIONS = {
+    "verdict": Section("Do the groups differ, and how?", _verdict),
+    "volumes": Section("How much?", _volumes),
+    "pairs": Section("Which groups?", _pairs),
+    "traits": Section("Which traits?", _traits),
+    "caveats": Section("Can I trust it?", _caveats),
+    "methods": Section("Methods, for a manuscript", _methods),
+    "data": Section("What was read", _data, detail=True),
+    "normality": Section("Normality and outlying rows", _normality, detail=True),
+    "closed_test": Section("The closed test in full", _closed_test, detail=True),
+    "other_tests": Section("The other tests", _other_tests, detail=True),
+}
