@@ -36,8 +36,11 @@ class Problem(NamedTuple):
             words = _REMEDIES[name].format(
                 listed=", ".join(map(repr, value)) if name == "exclude" else value
             )
-            offer = Note(" (", {name: value}, ")") if with_arguments else ""
-            note = Note(note, " ", words, offer, ".")
+            note = (
+                Note(note, f" {words}", **{name: value})
+                if with_arguments
+                else Note(note, f" {words}.")
+            )
         return note
 
 

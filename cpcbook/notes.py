@@ -21,11 +21,12 @@ def as_arguments(options: Options) -> str:
 
 
 class Note(str):
-    """Pieces of text, and between them the options on offer. As a string, it shows arguments.
+    """Text, with options on offer. As a string, it shows them as arguments.
 
-    The text is never parsed, so a user's names in it can't be mistaken for options.
+    Keyword options close the last sentence, in brackets. A part may be text, another note, or a
+    dictionary of options. Text is never parsed, so users' names can't be mistaken for options.
 
-    >>> note = Note("Consider logarithms (", {"log": True}, ").", kind="caution")
+    >>> note = Note("Consider logarithms", kind="caution", log=True)
     >>> note, note.options
     ('Consider logarithms (log=True).', {'log': True})
     """
@@ -33,7 +34,9 @@ class Note(str):
     kind: Kind
     parts: tuple[str | Options, ...]
 
-    def __new__(cls, *parts: str | Options, kind: Kind = "remark") -> "Note":
+    def __new__(cls, *parts: str | Options, kind: Kind = "remark", **options: Any) -> "Note":
+        if options:
+            parts = *parts, " (", options, ")."
         flat = [p for part in parts for p in (part.parts if isinstance(part, Note) else [part])]
         note = super().__new__(cls, _joined(flat, as_arguments))
         note.kind, note.parts = kind, tuple(flat)
@@ -49,9 +52,9 @@ class Note(str):
         return _joined(self.parts, write)
 
 
-def caution(*parts: str | Options) -> Note:
+def caution(*parts: str | Options, **options: Any) -> Note:
     """Make a note that a summary repeats."""
-    return Note(*parts, kind="caution")
+    return Note(*parts, kind="caution", **options)
 
 
 def of_kind(kind: Kind, notes: Iterable[str]) -> list[Note]:

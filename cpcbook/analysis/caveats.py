@@ -62,11 +62,9 @@ def on_units(groups: Groups) -> str:
     variables, _ = original(groups)
     remedy = Note("Rescale it.")
     if groups._positive and not groups.log:
-        remedy = Note("Consider logarithms (", {"log": True}, ").")
+        remedy = Note("Consider logarithms", log=True)
     if len(variables) > max(2, len(groups.variables) if groups.reduction else 0):
-        remedy = Note(
-            remedy, " If it is no trait, regress it out (", {"covariates": [found.wide]}, ")."
-        )
+        remedy = Note(remedy, " If it is no trait, regress it out", covariates=[found.wide])
     return caution(
         f"The units differ greatly: the standard deviation of {found.wide!r} is "
         f"{found.ratio:,.0f} times that of {found.narrow!r}, so it "
@@ -91,9 +89,8 @@ def on_the_test(groups: Groups, plan: Plan, test: ClosedTest) -> list[str]:
         caveats.append(
             caution(
                 "The search for common axes may have missed the best fit, which would overstate "
-                "the difference in orientation. See whether another seed agrees (",
-                {"rng": ...},
-                ").",
+                "the difference in orientation. See whether another seed agrees",
+                rng=...,
             )
         )
     caveats += of_kind("caution", test.notes)

@@ -1,10 +1,10 @@
 """What the chapters use to talk to their reader and to check themselves."""
 
+from cpcbook.book.answers import Analysis
 from cpcbook.book.display import figure, say, section, show
 from cpcbook.book.exercises import check
 from cpcbook.book.keeping import collect, keep
 from cpcbook.book.published import compare, printed
-from cpcbook.book.released import Analysis
 
 __all__ = [
     "Analysis",

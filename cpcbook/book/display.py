@@ -9,6 +9,7 @@ from cpcbook.analysis.summary import Summary
 from cpcbook.errors import check_choice, check_result
 from cpcbook.report import blocks
 from cpcbook.report.blocks import Block, Figure, Sentences
+from cpcbook.report.sections import SECTIONS, contents
 
 
 def say(*paragraphs: str) -> None:
@@ -58,18 +59,17 @@ def section(summary: Summary, name: str) -> None:
     The checks raised no caveat.
     ...
     """
-    from cpcbook.report.sections import SECTIONS  # which loads matplotlib
-
     check_result(summary, Summary, "analyze")
     check_choice("section", name, SECTIONS)
-    display(SECTIONS[name].blocks(summary))
+    display(next(parts for key, parts in contents(summary) if key == name))
 
 
 def display(parts: Iterable[Block]) -> None:
     """Show each block as an output."""
     for block in parts:
         if isinstance(block, Figure):
-            figure(block.draw())
+            block.draw()
+            figure(block.caption)
             continue
         text, html = block.shown() if isinstance(block, Sentences) else block
         if html:

@@ -125,9 +125,8 @@ def search_notes(family: Family, model: str) -> tuple[str, ...]:
     if np.sum(solution.n_agreeing) == 1 < np.sum(solution.n_starts):
         note = Note(
             f"Only one of {np.sum(solution.n_starts)} starts reached the best {model} fit, so a "
-            "better one may exist. Try other seeds (",
-            {"rng": ...},
-            ").",
+            "better one may exist. Try other seeds",
+            rng=...,
             kind="lone optimum",
         )
         return (note,)

@@ -122,9 +122,8 @@ def _doubts(frame: pd.DataFrame, chosen: list[Any], named: list[Hashable]) -> li
                 doubts.append(
                     Note(
                         f"Column {name!r} looks like {kind}, but is used as a measurement. "
-                        "If it is none, leave it out (",
-                        {"exclude": [name]},
-                        ").",
+                        "If it is none, leave it out",
+                        exclude=[name],
                     )
                 )
         elif name not in named and mostly_numbers(column):

@@ -97,7 +97,7 @@ class TextColumn:
                 mark = own
             else:
                 text = f"{self._quote(i)}, which could mean {point[i]:g} or {comma[i]:g}."
-                ask = Note(f"{text} Say which is the decimal mark (", {"decimal": ...}, ").")
+                ask = Note(f"{text} Say which is the decimal mark", decimal=...)
                 raise Refusal(Problem(ask))
             if mark != own:
                 value = self.readings[mark][i]

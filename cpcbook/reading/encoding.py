@@ -49,9 +49,8 @@ def detect_encoding(path: Path, names: Sequence[str], given: str | None) -> tupl
         return page, [
             Note(
                 f"The file is not UTF-8, and was read in the code page {page}. If names look "
-                "wrong, name another (",
-                {"encoding": ...},
-                ").",
+                "wrong, name another",
+                encoding=...,
             )
         ]
     return "utf-8-sig", []

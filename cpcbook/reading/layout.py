@@ -126,8 +126,7 @@ def check_not_long(cells: pd.DataFrame, header: Sequence[str], by: Sequence[int]
                         f"{len(cells)} rows, one for each {header[occasion]!r}. The tests need "
                         "independent rows, so "
                         "reshape this long format to one row for each subject (pivot in pandas, "
-                        "pivot_wider in R). If the rows are independent, name the measurements (",
-                        {"columns": ...},
-                        ").",
+                        "pivot_wider in R). If the rows are independent, name the measurements",
+                        columns=...,
                     )
                 )

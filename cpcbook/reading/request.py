@@ -29,7 +29,7 @@ class Request(Choices):
             path=Path(self.path), sheet=None if self.sheet is None else str(self.sheet)
         )
         if not self.by:
-            raise InputError(Note("Name the column that holds the groups (", {"by": ...}, ")."))
+            raise InputError(Note("Name the column that holds the groups", by=...))
         for name in "log", "drop_small":
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")

@@ -83,9 +83,8 @@ def guess_measurements(
         notes.append(
             Note(
                 f"Left out {', '.join(others[:12])}{more}. To use such a column after all, "
-                "name the measurements (",
-                {"columns": ...},
-                ").",
+                "name the measurements",
+                columns=...,
             )
         )
     return Guess(chosen, notes)

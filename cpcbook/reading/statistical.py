@@ -63,7 +63,7 @@ def read_r(request: Request) -> Sheet:
     name = request.sheet or max(frames, key=lambda n: key(request.by[0]) in map(key, frames[n]))
     check_extent(*frames[name].shape)
     guessed = len(frames) > 1 and request.sheet is None
-    note = Note(f"Read the data frame {name!r}, of {listed(frames)} (", {"sheet": ...}, ").")
+    note = Note(f"Read the data frame {name!r}, of {listed(frames)}", sheet=...)
     return _as_sheet(frames[name], {}, request, [note] if guessed else [])
 
 
@@ -102,9 +102,8 @@ def _as_sheet(
         notes.append(
             Note(
                 f"Every value of {listed(scales, 10)} has a label, but the numbers are used as "
-                "measurements. If they are mere codes, leave them out (",
-                {"exclude": scales[:10]},
-                ").",
+                "measurements. If they are mere codes, leave them out",
+                exclude=scales[:10],
             )
         )
     table = pd.DataFrame(cells, range(1, len(frame) + 1))

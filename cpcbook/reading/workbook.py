@@ -92,5 +92,5 @@ def _choose_sheet(book: Any, request: Request) -> tuple[str, list[str]]:
         key=lambda n: (has_groups[n] and has_data[n], n in visible, has_groups[n], has_data[n]),
     )
     hidden = "" if chosen in visible else "the hidden "
-    note = Note(f"Read {hidden}sheet {chosen!r}, of {listed(names)} (", {"sheet": ...}, ").")
+    note = Note(f"Read {hidden}sheet {chosen!r}, of {listed(names)}", sheet=...)
     return chosen, [note] if len(names) > 1 else []

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from html import escape
 from typing import NamedTuple, TypeAlias
 
@@ -33,13 +33,22 @@ class Sentences(NamedTuple):
 
 
 class Figure(NamedTuple):
-    """`draw` makes a figure and returns its caption. On a page, it may stand `aside`."""
+    """`draw` makes the figure only when it is shown. On a page, it may stand `aside`."""
 
-    draw: Callable[[], str]
+    draw: Callable[[], object]
+    caption: str
     aside: bool = False
 
 
 Block: TypeAlias = Shown | Sentences | Figure
+
+
+def numbered(blocks: Iterable[Block], numbers: Iterator[int]) -> list[Block]:
+    """Give each figure the next number."""
+    return [
+        b._replace(caption=f"Figure {next(numbers)}. {b.caption}") if isinstance(b, Figure) else b
+        for b in blocks
+    ]
 
 
 def prose(markdown: str) -> Shown:

@@ -8,7 +8,7 @@ from cpcbook import plots
 from cpcbook.analysis.summary import Summary
 from cpcbook.report.blocks import Block, Figure, Sentences, caption, current_png
 from cpcbook.report.offers import as_flags
-from cpcbook.report.sections import SECTIONS
+from cpcbook.report.sections import SECTIONS, contents
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
@@ -38,8 +38,8 @@ def page(summary: Summary) -> str:
     plt.switch_backend("agg")  # no window is wanted, and there may be no screen
     with plt.rc_context():
         plots.use_style()
-        for section in SECTIONS.values():
-            body = _body(list(section.blocks(summary)))
+        for name, blocks in contents(summary):
+            section, body = SECTIONS[name], _body(blocks)
             if section.detail:
                 details.append(f"<details><summary>{section.title}</summary>\n{body}\n</details>")
             else:
@@ -62,7 +62,7 @@ def _body(blocks: list[Block]) -> str:
 
 def _html(block: Block) -> str:
     if isinstance(block, Figure):
-        words = block.draw()
-        image = f'<img alt="{escape(words)}" src="data:image/png;base64,{current_png()}">'
-        return f"{image}\n{caption(words).html}"
+        block.draw()
+        image = f'<img alt="{escape(block.caption)}" src="data:image/png;base64,{current_png()}">'
+        return f"{image}\n{caption(block.caption).html}"
     return block.shown(as_flags).html if isinstance(block, Sentences) else block.html

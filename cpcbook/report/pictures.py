@@ -1,6 +1,7 @@
-"""The figures of a report. Each function draws one, and returns its caption."""
+"""The first picture of a report."""
 
 import itertools
+from collections.abc import Iterator
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,61 +9,39 @@ import numpy as np
 from cpcbook import plots
 from cpcbook.algebra.relative import distance, relative_eigenvalues
 from cpcbook.analysis.summary import Summary
-from cpcbook.effects.differences import Differences
-from cpcbook.effects.relative import RelativeComponents
 from cpcbook.inputs.groups import Groups
 from cpcbook.inputs.subsets import some_rows
 from cpcbook.plots.style import legend_below
+from cpcbook.report.blocks import Block, Figure
 
 MOST_VARIABLES = 40
+FLAT = 2.5  # the ratio of spreads beyond which one scale would waste the picture
 
 
-def centred_ellipses(summary: Summary) -> str:
+def centred_ellipses(summary: Summary) -> Iterator[Block]:
     """Draw the groups around one centre, in the plane where they differ most."""
     groups = _tested_rows(summary)
-    _, ax = plt.subplots(figsize=(5.2, 3.9), layout="constrained")
-    plots.ellipses(groups, variables=_telling_plane(groups), centred=True, legend=False, ax=ax)
-    flat = ax.dataLim.width > 2.5 * ax.dataLim.height
-    ax.set_aspect("auto" if flat else "equal", adjustable="datalim")
-    legend_below(ax.figure, groups.names)
-    caption = "Figure 1. Ellipses that hold 95% of each group, moved to one centre."
+    plane = _telling_plane(groups)
+    wide, narrow = groups.covariances[:, plane, plane].max(axis=0)
+    flat = wide > FLAT**2 * narrow
+    caption = "Ellipses that hold 95% of each group, moved to one centre."
     if len(groups.variables) > 2:
         caption += " These are the two variables in which they look least alike."
-    return f"{caption} The two scales differ." if flat else caption
+    if flat:
+        caption += " The two scales differ."
+    yield Figure(lambda: _draw(groups, plane, flat), caption, aside=True)
 
 
-def volumes(found: Differences) -> str:
-    plots.volumes(found)
-    return (
-        "Figure 2. Volumes with 95% intervals. Twice the volume means twice the variance in an "
-        "average direction, so 1.4 times the standard deviation."
-    )
-
-
-def group_map(found: Differences) -> str:
-    plots.group_map(found)
-    return (
-        "Figure 3. A map of the distances. The bar is usual by chance. A flat map shortens some "
-        "gaps."
-    )
-
-
-def relative_components(found: RelativeComponents) -> str:
-    plots.relative_components(found)
-    return (
-        "Figure 4. Left: the variance ratios of combinations of traits, from the largest to the "
-        "smallest, beside those of equal populations. Right: the traits behind the two extremes."
-    )
-
-
-def scatter_matrix(summary: Summary) -> str:
-    plots.scatter_matrix(summary.groups)
-    return "Figure 5. The data: at most the first six variables, and about 3,000 rows."
-
-
-def closure_diagram(summary: Summary) -> str:
-    plots.closure_diagram(summary.advised)
-    return "Figure 6. Each model's p-value, adjusted ones in brackets, and rejected models in grey."
+def _draw(groups: Groups, plane: list[int], flat: bool) -> None:
+    _, ax = plt.subplots(figsize=(5.2, 3.9), layout="constrained")
+    names = [groups.variables[j] for j in plane]
+    plots.ellipses(groups, variables=names, centred=True, legend=False, ax=ax)
+    ax.set_aspect("auto" if flat else "equal", adjustable="datalim")
+    if flat:
+        # On unequal scales a major axis would miss the ellipse's visible one.
+        for axis in [line for line in ax.lines if np.size(line.get_xdata()) == 2]:
+            axis.remove()
+    legend_below(ax.figure, groups.names)
 
 
 def _tested_rows(summary: Summary) -> Groups:
@@ -73,7 +52,7 @@ def _tested_rows(summary: Summary) -> Groups:
     return some_rows(groups, [~labels.isin(ignored) for labels in groups.rows or ()])
 
 
-def _telling_plane(groups: Groups) -> list[str]:
+def _telling_plane(groups: Groups) -> list[int]:
     """Return the two variables in which the groups lie furthest from their pooled matrix."""
     pooled = np.average(groups.covariances, axis=0, weights=groups.sizes)
 
@@ -84,5 +63,4 @@ def _telling_plane(groups: Groups) -> list[str]:
 
     pairs = itertools.combinations(range(min(MOST_VARIABLES, len(pooled))), 2)
     # The wider variable goes across, which suits a page.
-    best = sorted(max(pairs, key=spread), key=lambda j: -pooled[j, j])
-    return [groups.variables[j] for j in best]
+    return sorted(max(pairs, key=spread), key=lambda j: -pooled[j, j])

@@ -1,14 +1,16 @@
 """The sections of a report, in order. Both the page and chapter 9 show them."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+from cpcbook import plots
 from cpcbook.analysis.screen import columns_used
 from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.summary import Summary
 from cpcbook.report import findings, pictures
-from cpcbook.report.blocks import Block, Figure, Sentences, prose, table
+from cpcbook.report.blocks import Block, Figure, Sentences, numbered, prose, table
 from cpcbook.report.methods import methods_paragraph
 
 
@@ -21,7 +23,7 @@ class Section(NamedTuple):
 
 
 def _verdict(summary: Summary) -> Iterator[Block]:
-    yield Figure(partial(pictures.centred_ellipses, summary), aside=True)
+    yield from pictures.centred_ellipses(summary)
     yield from findings.verdict(summary)
     yield prose(
         "Picture each group as an ellipse around its mean. Its **volume** is how much the group "
@@ -36,14 +38,21 @@ def _volumes(summary: Summary) -> Iterator[Block]:
     if isinstance(summary.differences, LeftOut):
         yield Sentences(["This and the next two questions are left open: see the caveats below."])
     else:
-        yield Figure(partial(pictures.volumes, summary.differences))
+        yield Figure(
+            partial(plots.volumes, summary.differences),
+            "Volumes with 95% intervals. Twice the volume means twice the variance in an "
+            "average direction, so 1.4 times the standard deviation.",
+        )
 
 
 def _pairs(summary: Summary) -> Iterator[Block]:
     if not isinstance(summary.differences, LeftOut):
         yield from findings.pairs(summary.differences)
         if len(summary.groups.names) > 2:
-            yield Figure(partial(pictures.group_map, summary.differences))
+            yield Figure(
+                partial(plots.group_map, summary.differences),
+                "A map of the distances. The bar is usual by chance. A flat map shortens some gaps.",
+            )
 
 
 def _traits(summary: Summary) -> Iterator[Block]:
@@ -56,7 +65,12 @@ def _traits(summary: Summary) -> Iterator[Block]:
     )
     if not isinstance(summary.traits, LeftOut):
         yield from findings.traits(summary.traits)
-        yield Figure(partial(pictures.relative_components, summary.traits))
+        yield Figure(
+            partial(plots.relative_components, summary.traits),
+            "Left: the variance ratios of combinations of traits, from the largest to the "
+            "smallest, beside those of equal populations. Right: the traits behind the two "
+            "extremes.",
+        )
 
 
 def _caveats(summary: Summary) -> Iterator[Block]:
@@ -79,7 +93,8 @@ def _data(summary: Summary) -> Iterator[Block]:
     yield Sentences([f"{source}{groups.sizes.sum():,} rows.", columns_used(groups)])
     yield table(groups.table)
     if groups.data is not None:
-        yield Figure(partial(pictures.scatter_matrix, summary))
+        caption = "The data: at most the first six variables, and about 3,000 rows."
+        yield Figure(partial(plots.scatter_matrix, groups), caption)
 
 
 def _normality(summary: Summary) -> Iterator[Block]:
@@ -98,7 +113,8 @@ def _closed_test(summary: Summary) -> Iterator[Block]:
         "Each model is tested against VVV, in which everything differs. A feature is found to "
         "differ only if all four models that hold it equal are rejected."
     )
-    yield Figure(partial(pictures.closure_diagram, summary))
+    caption = "Each model's p-value, adjusted ones in brackets, and rejected models in grey."
+    yield Figure(partial(plots.closure_diagram, summary.advised), caption)
     yield table(summary.advised.table[["lr", "df", "pvalue", "adjusted_pvalue"]])
 
 
@@ -131,3 +147,10 @@ SECTIONS = {
     "closed_test": Section("The closed test in full", _closed_test, detail=True),
     "other_tests": Section("The other tests", _other_tests, detail=True),
 }
+
+
+def contents(summary: Summary) -> Iterator[tuple[str, list[Block]]]:
+    """Yield each section's name and blocks. The figures are numbered throughout."""
+    numbers = itertools.count(1)
+    for name, section in SECTIONS.items():
+        yield name, numbered(section.blocks(summary), numbers)
