@@ -83,6 +83,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--groups", **several, help="compare only these groups")
     add("--drop-small", action="store_true", help="leave out groups with too few rows")
     add("--covariates", **several, help="columns to regress out within each group")
+    add(
+        "--cluster",
+        action="append",
+        metavar="COLUMN",
+        help="names related rows, such as a family's or a subject's; repeat it to cross columns",
+    )
     add("--components", type=int, metavar="N", help="reduce the measurements to N components")
     add("--log", action="store_true", help="analyse natural logarithms")
     add("--sheet", metavar="NAME", help="a workbook's sheet, or an rda file's data frame")

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, TypeAlias
 
 # A remark says what was done. A caution bears on whether a result can be trusted, so a summary
-# repeats it. A lone optimum is the best fit of a search that found it only once.
-Kind: TypeAlias = Literal["remark", "caution", "lone optimum"]
+# repeats it. An alert is a caution that stands in the answer's first lines. A lone optimum is the
+# best fit of a search that found it only once.
+Kind: TypeAlias = Literal["remark", "caution", "alert", "lone optimum"]
 Options: TypeAlias = Mapping[str, Any]
 
 
@@ -55,6 +56,11 @@ class Note(str):
 def caution(*parts: str | Options, **options: Any) -> Note:
     """Make a note that a summary repeats."""
     return Note(*parts, kind="caution", **options)
+
+
+def alert(*parts: str | Options, **options: Any) -> Note:
+    """Make a caution that stands right under the conclusion."""
+    return Note(*parts, kind="alert", **options)
 
 
 def of_kind(kind: Kind, notes: Iterable[str]) -> list[Note]:

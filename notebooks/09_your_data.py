@@ -33,6 +33,7 @@ exclude: list = None  # columns to leave out
 groups: list = None  # the groups to compare; None takes all
 drop_small = False  # leave out groups with too few rows
 covariates: list = None  # columns to regress out within each group
+cluster: str = None  # the column that names related rows, or a list of columns to cross
 components: int = None  # reduce the measurements to this many
 log = False  # analyse natural logarithms
 sheet: str = None  # None guesses this and the next four
@@ -59,6 +60,7 @@ with warnings.catch_warnings(action="ignore", category=cb.DataWarning):  # the c
         groups=groups,
         drop_small=drop_small,
         covariates=covariates,
+        cluster=cluster,
         components=components,
         log=log,
         sheet=sheet,

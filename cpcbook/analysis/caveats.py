@@ -61,7 +61,7 @@ def on_units(groups: Groups) -> str:
         return ""
     variables, _ = original(groups)
     remedy = Note("Rescale it.")
-    if groups._positive and not groups.log:
+    if groups.data and not groups.log and all((part.values > 0).all() for part in groups._parts):
         remedy = Note("Consider logarithms", log=True)
     if len(variables) > max(2, len(groups.variables) if groups.reduction else 0):
         remedy = Note(remedy, " If it is no trait, regress it out", covariates=[found.wide])

@@ -1,7 +1,8 @@
 """The answer on one screen, as text and in a notebook."""
 
+import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from cpcbook.inference.box import BoxTest
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
+from cpcbook.notes import Options, as_arguments, of_kind
 from cpcbook.results import sentence
 from cpcbook.tables import VERBATIM, as_html, format_pvalue, readable
 
@@ -25,22 +27,36 @@ class Screen(NamedTuple):
     table: pd.DataFrame
     how: str
     paragraphs: list[list[str]]
+    notes: Sequence[str]
 
-    def text(self, notes: Sequence[str] = ()) -> str:
+    @property
+    def later_notes(self) -> list[str]:
+        """The notes that are no alerts."""
+        return [note for note in self.notes if note not in of_kind("alert", self.notes)]
+
+    def text(self, write: Callable[[Options], str] = as_arguments) -> str:
+        """Return all but the later notes, with options as `write` puts them."""
         table = readable(self.table).rename(columns={"adjusted_pvalue": "adjusted p-value"})
-        blocks = [self.conclusion, f"{table.to_string()}\n{self.how}"]
-        for lines in filter(None, [*self.paragraphs, [f"Note: {note}" for note in notes]]):
-            blocks.append(
-                "\n".join(textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in lines)
-            )
-        return "\n\n".join(blocks)
+        alerts = [f"Caution: {note.worded(write)}" for note in of_kind("alert", self.notes)]
+        head = "\n".join([self.conclusion, *map(filled, alerts)])
+        paragraphs = ["\n".join(map(filled, lines)) for lines in self.paragraphs if lines]
+        return "\n\n".join([head, f"{table.to_string()}\n{filled(self.how)}", *paragraphs])
 
-    def html(self, notes: Sequence[str]) -> str:
+    def html(self) -> str:
+        head = f"<p><strong>{escape(self.conclusion)}</strong></p>"
+        head += "".join(f"<p>Caution: {escape(n)}</p>" for n in of_kind("alert", self.notes))
         lines = [self.how, *map(" ".join, self.paragraphs)]
         body = "".join(f"<p>{escape(line)}</p>" for line in lines if line)
-        small = "".join(f"<p><small>{escape(note)}</small></p>" for note in notes)
-        head = f"<p><strong>{escape(self.conclusion)}</strong></p>{as_html(self.table)}"
-        return f'<div class="{VERBATIM}">{head}{body}{small}</div>'
+        small = "".join(f"<p><small>{escape(note)}</small></p>" for note in self.later_notes)
+        return f'<div class="{VERBATIM}">{head}{as_html(self.table)}{body}{small}</div>'
+
+
+def filled(line: str) -> str:
+    """Wrap a line, but never between a flag and its value, so that an offer can be copied."""
+    glued = re.sub(r"(?<![^\s(])(--[a-z-]+) ", "\\1\0", line)
+    return textwrap.fill(glued, WIDTH, break_on_hyphens=False, break_long_words=False).replace(
+        "\0", " "
+    )
 
 
 def other_tests(leading: ClosedTest, published: ClosedTest, box: BoxTest) -> list[str]:

@@ -8,8 +8,7 @@ from cpcbook.analysis import costs
 from cpcbook.analysis.steps import LeftOut, left_out, optional
 from cpcbook.effects.differences import Differences, differences, resamples_needed
 from cpcbook.effects.pairs import PairScatter
-from cpcbook.inputs.groups import Groups
-from cpcbook.inputs.subsets import some_rows
+from cpcbook.inputs.groups import Groups, some_rows
 from cpcbook.notes import Note
 
 ENOUGH_ROWS = 5000  # in a group; they give a volume ratio to a few per cent

@@ -7,7 +7,14 @@ import pandas as pd
 
 from cpcbook.analysis import caveats, costs
 from cpcbook.analysis.advice import PUBLISHED, Plan, Tester, requested
-from cpcbook.analysis.screen import Screen, columns_used, group_sizes, how_tested, other_tests
+from cpcbook.analysis.screen import (
+    Screen,
+    columns_used,
+    filled,
+    group_sizes,
+    how_tested,
+    other_tests,
+)
 from cpcbook.analysis.sizes import affordable_differences, thinned
 from cpcbook.analysis.steps import LeftOut, optional
 from cpcbook.arrays import Seed, integer_seed
@@ -157,13 +164,17 @@ class Summary(Result):
             other_tests(self.advised, self.published, self.box_m),
             [group_sizes(self.groups), columns_used(self.groups, 14)],
         ]
-        return Screen(self.conclusion, self.table, how_tested(self._plan, self.groups), paragraphs)
+        return Screen(
+            self.conclusion, self.table, how_tested(self._plan, self.groups), paragraphs, self.notes
+        )
 
     def __repr__(self) -> str:
-        return self._screen.text(self.notes)
+        screen = self._screen
+        notes = "\n".join(filled(f"Note: {note}") for note in screen.later_notes)
+        return f"{screen.text()}\n\n{notes}".rstrip()
 
     def _repr_html_(self) -> str:
-        return self._screen.html(self.notes)
+        return self._screen.html()
 
 
 def analyze(

@@ -8,8 +8,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-import cpcbook as cb
-from cpcbook import plots
+from cpcbook import plots, simulate
+from cpcbook.inference.closed import closed_test
+from cpcbook.inference.robust import cpc_test
+from cpcbook.inputs import datasets
+from cpcbook.inputs.groups import Groups
 
 __all__ = ["explore", "one_outlier", "two_ellipses"]
 
@@ -28,14 +31,14 @@ def two_ellipses(
     >>> two_ellipses(volume=3).axes[1].get_title()
     'Selected: VEE (alpha = 0.05)'
     """
-    first = cb.simulate.bivariate_covariance(1, 1 / 1.5)
-    second = cb.simulate.bivariate_covariance(volume, 1 / elongation, np.radians(degrees))
-    groups = cb.Groups.from_covariances([first, second], [n, n], names=["fixed", "yours"])
+    first = simulate.bivariate_covariance(1, 1 / 1.5)
+    second = simulate.bivariate_covariance(volume, 1 / elongation, np.radians(degrees))
+    groups = Groups.from_covariances([first, second], [n, n], names=["fixed", "yours"])
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(9, 3.8), width_ratios=[2, 3], layout="constrained"
     )
     plots.ellipses(groups, ax=left).set(xlim=(-8, 8), ylim=(-8, 8), aspect="equal")
-    plots.closure_diagram(cb.closed_test(groups), ax=right)
+    plots.closure_diagram(closed_test(groups), ax=right)
     return figure
 
 
@@ -48,12 +51,12 @@ def one_outlier(distance: float = 1.5, degrees: float = 150.0) -> Figure:
     >>> round(float(one_outlier(0, 0).axes[1].patches[0].get_width()), 1)
     0.2
     """
-    iris = cb.datasets.load("iris").query("species != 'setosa'")
+    iris = datasets.load("iris").query("species != 'setosa'")
     columns, angle = ["sepal_width", "petal_width"], np.radians(degrees)
     point = iris[columns][:50].mean() + distance * np.array([np.cos(angle), np.sin(angle)])
     iris.loc[iris.index[0], columns] = point
-    groups = cb.Groups.from_frame(iris, by="species", columns=columns)
-    pvalues = [cb.cpc_test(groups).pvalue, cb.cpc_test(groups, scatter="stahel_donoho").pvalue]
+    groups = Groups.from_frame(iris, by="species", columns=columns)
+    pvalues = [cpc_test(groups).pvalue, cpc_test(groups, scatter="stahel_donoho").pvalue]
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
     plots.robust_ellipses(groups, unit="cm", ax=left).set(xlim=(0.5, 5), ylim=(-0.9, 3.6))

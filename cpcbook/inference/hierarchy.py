@@ -1,14 +1,16 @@
 """Flury's hierarchy, from equal matrices through partial CPC to unrelated ones."""
 
 from collections.abc import Sequence
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, stats
 
 from cpcbook.algebra.descent import descend
 from cpcbook.algebra.diagonalise import PartialLoss
+from cpcbook.algebra.matrices import fix_signs
 from cpcbook.arrays import Array, Seed
 from cpcbook.errors import InputError, check_probability
 from cpcbook.estimate.fitting import not_converged
@@ -18,6 +20,7 @@ from cpcbook.inputs.access import dimensions
 from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
 
+NAMED = 5  # partial models in the note, from the last
 _NESTED = {"equal": "EEE", "proportional": "VEE", "CPC": "CPC"}
 
 
@@ -40,6 +43,9 @@ class Hierarchy(Result):
     step_up, jump_up, best_aic : str
         The model that each rule chooses. Both tests climb from unrelated and stop at the first
         rejection: step-up uses `pvalue_next`, jump-up `pvalue`.
+    common_axes : dict of DataFrame
+        For CPC and each CPC(q), the axes that its fit holds common: variables by axes, each named
+        after the nearest of the common principal components.
 
     Examples
     --------
@@ -51,6 +57,7 @@ class Hierarchy(Result):
     jump_up: str
     best_aic: str
     converged: bool
+    common_axes: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def flury_hierarchy(
@@ -58,9 +65,10 @@ def flury_hierarchy(
 ) -> Hierarchy:
     """Fit and compare equal, proportional, CPC, each partial CPC(q), and unrelated matrices.
 
-    CPC(q) says that the first q of `components` are common. They are numbered from 1, as in
-    `common_components`; those not listed follow in order of pooled variance. Each CPC(q) is the
-    maximum reached from the model above it. As in Flury (1988), weights and divisors are n − 1.
+    CPC(q) says that q axes are common. Its fit starts from the first q of `components`, as the
+    model above it left them, and can end near others: `common_axes` and a note say which. They
+    are numbered from 1, as in `common_components`; those not listed follow in order of pooled
+    variance. As in Flury (1988), weights and divisors are n − 1.
 
     Examples
     --------
@@ -80,9 +88,12 @@ def flury_hierarchy(
         for name, model in _NESTED.items()
     }
     axes, floor = family.cpc.axes[..., order], np.log(family.vvv.values[0]).sum(1) @ family.weights
+    cpc = fix_signs(family.cpc.axes[0, 0])
+    common = {"CPC": _named(cpc, cpc, groups)}
     for q in range(p - 2, 0, -1):
         found = descend(PartialLoss(family.weights, q), family.scatters, axes)
         axes = found.axes
+        common[f"CPC({q})"] = _named(axes[0, 0, :, :q], cpc, groups)
         saved = (k - 1) * (p * (p - 1) - (p - q) * (p - q - 1)) // 2
         lr = max(0, (found.loss[0, 0] - floor) * family.sizes.sum())
         rows[f"CPC({q})"] = _Rung(full - saved, lr, found.converged)
@@ -108,10 +119,12 @@ def flury_hierarchy(
     )
     step_up, jump_up = _climb(table["pvalue_next"], alpha), _climb(table["pvalue"], alpha)
     best_aic = str(table["aic"].idxmin())
-    notes = []
-    if p > 2:
-        named = ", ".join(f"CPC{j + 1}" for j in order[: min(p - 2, 6)])
-        notes.append(f"CPC(q) holds common the first q of: {named}{' and so on' if p > 8 else ''}.")
+    partial = [f"{name} holds {', '.join(held)}" for name, held in list(common.items())[1:]]
+    notes = (
+        [f"Common axes, named after the nearest CPC: {'; '.join(partial[-NAMED:])}."]
+        if partial
+        else []
+    )
     return Hierarchy(
         conclusion=f"{_finding(table, step_up, jump_up, alpha)} AIC prefers {best_aic} "
         f"(alpha = {alpha:g}).",
@@ -125,7 +138,17 @@ def flury_hierarchy(
         jump_up=jump_up,
         best_aic=best_aic,
         converged=not failed,
+        common_axes=common,
     )
+
+
+def _named(axes: Array, cpc: Array, groups: Groups) -> pd.DataFrame:
+    """Give each axis the name and the sign of the nearest component, using no name twice."""
+    cosines = axes.T @ cpc
+    own, nearest = optimize.linear_sum_assignment(cosines**2, maximize=True)
+    signed = axes * np.copysign(1, cosines[own, nearest])
+    index = pd.Index(groups.variables, name="variable")
+    return pd.DataFrame(signed, index, [f"CPC{j + 1}" for j in nearest])
 
 
 def _finding(table: pd.DataFrame, step_up: str, jump_up: str, alpha: float) -> str:

@@ -1,9 +1,11 @@
 """The plug-in statistics of Boente, Pires and Rodrigues (2009), on batches of matrices."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
+from cpcbook.algebra.residuals import Rows
 from cpcbook.arrays import Array
 from cpcbook.estimate.models import Family, proportional_values
 
@@ -31,6 +33,13 @@ def plug_in(family: Family, sigma1: float) -> PlugIn:
     wald = wald_form(ratios, ratios, family.sizes) / sigma1
     statistics = np.column_stack([family.lr("CPC"), wald, t_prop])
     return PlugIn(statistics, axes, values, converged & family.cpc.converged)
+
+
+def counted_sizes(sizes: Array, samples: Sequence[Rows]) -> Array:
+    """Return the groups' sizes (b or 1, k), less any rows that their scatter ignored."""
+    if not samples or samples[0].kept is None:
+        return sizes[None]
+    return sizes - np.column_stack([np.sum(~np.asarray(rows.kept), axis=1) for rows in samples])
 
 
 def wald_form(vectors: Array, ratios: Array, sizes: Array) -> Array:

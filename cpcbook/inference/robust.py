@@ -14,7 +14,7 @@ from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import Scatter, constants_of, group_scatters, name_of, resolve
 from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
-from cpcbook.inference.plugin import TESTS, plug_in, reference
+from cpcbook.inference.plugin import TESTS, counted_sizes, plug_in, reference
 from cpcbook.inputs.access import dimensions, effective_sizes
 from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record, sentence
@@ -85,6 +85,7 @@ def cpc_test(
 
     `scatter` is "sample", "stahel_donoho", "s", "reweighted", or an object with the methods
     `fit(x)`, whose result has a `scatter`, and `constants(p, n=None)`, which returns (σ₁, σ₂).
+    With "reweighted", a group's size is the number of rows that it keeps.
 
     Examples
     --------
@@ -159,7 +160,8 @@ def _all_tests(groups: Groups, scatter: Scatter, alpha: float, rng: Seed) -> dic
     estimator = resolve(scatter, seed)
     scatters = group_scatters(groups, estimator)
     sigma1, _ = constants_of(estimator, p)
-    found = plug_in(Family(scatters.matrices[None], effective_sizes(groups), seed), sigma1)
+    (sizes,) = counted_sizes(effective_sizes(groups), scatters.samples)
+    found = plug_in(Family(scatters.matrices[None], sizes, seed), sigma1)
     notes = scatters.notes + small_sample_note(groups)
     if estimator is not None:
         notes += (

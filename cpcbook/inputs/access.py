@@ -18,8 +18,8 @@ def effective_sizes(groups: Groups) -> Array:
 
 def samples_of(groups: Groups) -> list[Rows]:
     """Return each group's rows and design, as a batch of one; nothing if there are no rows."""
-    designs = groups._designs or [None] * len(groups.names)
-    return [Rows(x[None], design=design) for x, design in zip(groups.data or (), designs)]
+    each = zip(groups.data or (), groups._parts)
+    return [Rows(x[None], design=part.design) for x, part in each]
 
 
 def original(groups: Groups) -> tuple[tuple[str, ...], tuple[Array, ...]]:

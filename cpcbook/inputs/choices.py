@@ -17,13 +17,14 @@ class Choices:
     columns: Any = None
     exclude: Any = None
     covariates: Any = None
+    cluster: Any = None
     groups: Any = None
     drop_small: bool = False
     components: int | None = None
     log: bool = False
 
     def __post_init__(self) -> None:
-        for name in "by", "columns", "exclude", "covariates", "groups":
+        for name in "by", "columns", "exclude", "covariates", "cluster", "groups":
             given = getattr(self, name)
             if given is not None or name not in ("columns", "groups"):
                 vars(self)[name] = self._names(given)

@@ -32,20 +32,21 @@ def choose(
     columns: Sequence[Any] | None,
     exclude: Sequence[Any],
     covariates: Sequence[Any],
+    cluster: Sequence[Any],
 ) -> list[Any]:
     """Return the columns asked for, or else every numeric one without another role."""
     if not by:
         raise InputError("by must name at least one column.")
-    for name in *by, *(columns or ()), *exclude, *covariates:
+    for name in *by, *(columns or ()), *exclude, *covariates, *cluster:
         if not isinstance(name, Hashable):
             raise InputError(f"Columns are given by their names, not by a {type(name).__name__}.")
         if name not in list(frame.columns):
             raise unknown_column(name, list(frame.columns))
     if columns is None:
         numeric = [name for name, column in frame.items() if is_measurement(column)]
-        columns = [name for name in numeric if name not in (*by, *covariates)]
+        columns = [name for name in numeric if name not in (*by, *covariates, *cluster)]
     chosen = [name for name in columns if name not in exclude]
-    for name in *by, *chosen, *covariates:
+    for name in *by, *chosen, *covariates, *cluster:
         if list(frame.columns).count(name) > 1:
             raise InputError(f"The column name {name!r} occurs twice. Give each its own name.")
     for name in *chosen, *covariates:
@@ -53,6 +54,13 @@ def choose(
             raise InputError(f"Column {name!r} names the groups, so it can have no other role.")
         if name in chosen and name in covariates:
             raise InputError(f"Column {name!r} is a covariate, so it can't also be a measurement.")
+        if name in chosen and name in cluster:
+            raise InputError(f"Column {name!r} names the clusters, so it is no measurement.")
+    if cluster and set(cluster) <= set(by):
+        raise InputError(
+            f"The cluster column {listed(cluster)} names the groups, so each group would be a "
+            "single observation. Name the column that says which rows are related."
+        )
     return chosen
 
 

@@ -20,6 +20,14 @@ class Predictor(NamedTuple):
     values: Array
     categorical: bool
 
+    def take(self, rows: Array) -> "Predictor":
+        return Predictor(self.values[rows], self.categorical)
+
+
+def joined(pieces: Sequence[Predictor]) -> Predictor:
+    """Put the groups' pieces of one column together."""
+    return Predictor(np.concatenate([piece.values for piece in pieces]), pieces[0].categorical)
+
 
 def encode(column: pd.Series) -> Predictor:
     """Take a numeric column as a slope, and any other as a factor."""
@@ -34,13 +42,13 @@ def encode(column: pd.Series) -> Predictor:
     return Predictor(codes, categorical=True)
 
 
-def design_of(predictors: Sequence[Predictor], rows: Array) -> Array | None:
-    """Return orthonormal columns that span the constant and the covariates on these rows."""
-    if not predictors or not len(rows):
+def design_of(predictors: Sequence[Predictor]) -> Array | None:
+    """Return orthonormal columns that span the constant and the covariates."""
+    if not predictors or not len(predictors[0].values):
         return None
-    columns = [np.ones((len(rows), 1))]
+    columns = [np.ones((len(predictors[0].values), 1))]
     for predictor in predictors:
-        values = predictor.values[rows, None]
+        values = predictor.values[:, None]
         if predictor.categorical:
             columns.append(values == np.unique(values))
         elif np.ptp(values) > 0:

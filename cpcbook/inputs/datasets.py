@@ -10,7 +10,7 @@ from cpcbook.inputs.resources import resource
 
 __all__ = ["load", "path"]
 
-_BUNDLED = ("iris", "iris_modified", "banknotes", "crabs", "penguins", "turtles_ade4")
+_BUNDLED = ("iris", "iris_modified", "banknotes", "crabs", "penguins", "turtles_ade4", "vowels")
 _ARCHIVE = (
     "https://raw.githubusercontent.com/cran/Flury/6fc1b42d928509517ddeb9cf48d665f55cbe5efc/data"
 )
@@ -30,7 +30,7 @@ _COLUMNS = {
 def load(name: str) -> pd.DataFrame:
     """Return a data set as a frame.
 
-    Bundled: ``iris``, ``banknotes``, ``crabs``, ``penguins``, ``turtles_ade4``, and
+    Bundled: ``iris``, ``banknotes``, ``crabs``, ``penguins``, ``turtles_ade4``, ``vowels``, and
     ``iris_modified``, a reconstruction whose column ``moved`` marks the seven changed rows.
     Downloaded once, from the R package Flury: ``turtles``, ``microtus``, ``swiss_soldiers``.
     These raise `DatasetUnavailable` when they can't be had.

@@ -1,6 +1,7 @@
 """Split a frame into each group's complete rows, or say everything that stands in the way."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,24 +12,14 @@ from cpcbook.errors import InputError, Problem, Refusal, check_count
 from cpcbook.inputs import checks
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.choices import Choices
+from cpcbook.inputs.clusters import check_clusters, cluster_labels, idle_ties
 from cpcbook.inputs.columns import choose, group_codes, mostly_numbers, numbers
-from cpcbook.inputs.covariates import design_of, encode
+from cpcbook.inputs.covariates import encode
+from cpcbook.inputs.dropout import on_dropout
+from cpcbook.inputs.parts import Part
 from cpcbook.inputs.roles import suspicion
 from cpcbook.inputs.shortage import Shortage
 from cpcbook.notes import Note
-
-
-class Part(NamedTuple):
-    """One group's rows, their labels, and the orthonormal `design` of its covariates, if any."""
-
-    name: str
-    values: Array
-    labels: pd.Index
-    design: Array | None
-
-    @property
-    def df(self) -> int:
-        return len(self.values) - (1 if self.design is None else self.design.shape[1])
 
 
 class Split(NamedTuple):
@@ -38,43 +29,53 @@ class Split(NamedTuple):
     notes: tuple[str, ...]
 
 
-def split(frame: pd.DataFrame, choices: Choices, guessed: bool) -> Split:
+def split(
+    frame: pd.DataFrame, choices: Choices, guessed: bool, unused: pd.DataFrame | None
+) -> Split:
     """Return the groups that have enough rows, with whatever deserves a warning in the notes.
 
-    If the columns were `guessed`, that includes any that look like no measurements.
+    If the columns were `guessed`, that includes any that look like no measurements. `unused`
+    holds the source's other columns, if the frame doesn't.
     """
-    by, covariates = choices.by, choices.covariates
-    chosen = choose(frame, by, choices.columns, choices.exclude, covariates)
+    by, covariates, cluster = choices.by, choices.covariates, choices.cluster
+    chosen = choose(frame, by, choices.columns, choices.exclude, covariates, cluster)
+    used = [name in (*by, *covariates, *cluster, *chosen) for name in frame.columns]
+    unused = frame.loc[:, np.logical_not(used)] if unused is None else unused
     variables = [str(name) for name in chosen]
     _check_components(choices.components, len(variables))
     codes, names = group_codes(frame, by)
     if choices.groups is not None:
         wanted = checks.positions(choices.groups, names)
-        frame = frame[np.isin(codes, wanted)]
+        frame, unused = frame[np.isin(codes, wanted)], unused[np.isin(codes, wanted)]
         codes = pd.Index(wanted).get_indexer(codes[np.isin(codes, wanted)])
         names = [names[h] for h in wanted]
     values = _values(frame, chosen, choices.log)
     checks.check_labels(names, variables)
 
-    predictors = [encode(frame[name]) for name in covariates]
+    whole = Part(
+        name="",
+        values=values,
+        labels=frame.index,
+        predictors=[encode(frame[name]) for name in covariates],
+        clusters=cluster_labels(frame, cluster),
+        idle=idle_ties(unused),
+    )
     gaps = pd.DataFrame(np.isnan(values), columns=variables)
-    for name in *covariates, *by:
+    for name in *covariates, *cluster, *by:
         gaps[str(name)] = frame[name].isna().to_numpy()
     complete = ~gaps.any(axis=1).to_numpy()
     order = np.flatnonzero(complete)[np.argsort(codes[complete], kind="stable")]
     members = np.split(order, np.bincount(codes[complete], minlength=len(names)).cumsum()[:-1])
-    parts = [
-        Part(name, values[rows], frame.index[rows], design_of(predictors, rows))
-        for name, rows in zip(names, members)
-    ]
+    parts = [replace(whole, name=name).take(rows) for name, rows in zip(names, members)]
 
-    notes = []
+    notes: list[str] = []
     if not complete.all():
         notes.append(
             f"Dropped {(~complete).sum()} of {len(frame)} rows with missing values in "
             f"{listed(gaps.columns[gaps.any()], 10)}. "
             f"Rows dropped: {listed(frame.index[~complete], 10)}."
         )
+        notes += on_dropout(values, codes, gaps, names)
     shortage = Shortage(
         names=names,
         sizes=np.array([len(part.values) for part in parts]),
@@ -85,10 +86,10 @@ def split(frame: pd.DataFrame, choices: Choices, guessed: bool) -> Split:
     )
     notes += shortage.settle(choices.drop_small)
     if guessed:
-        notes += _doubts(frame, chosen, [*by, *covariates, *choices.exclude])
-    left_out = tuple(str(name) for name in frame.columns if name not in (*by, *covariates, *chosen))
+        notes += _doubts(frame, chosen, [*by, *covariates, *cluster, *choices.exclude])
     kept = [part for part, small in zip(parts, shortage.small) if not small]
-    return Split(kept, variables, left_out, tuple(notes))
+    check_clusters(kept, cluster)
+    return Split(kept, variables, tuple(map(str, unused.columns)), tuple(notes))
 
 
 def _check_components(count: int | None, p: int) -> None:

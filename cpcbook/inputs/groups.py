@@ -13,9 +13,11 @@ from cpcbook.arrays import Array, Sizes
 from cpcbook.errors import DataWarning, InputError, Refusal
 from cpcbook.inputs import checks
 from cpcbook.inputs.choices import Choices
+from cpcbook.inputs.clusters import check_clusters
 from cpcbook.inputs.columns import as_list
 from cpcbook.inputs.frames import split
 from cpcbook.inputs.matrices import published, stacked
+from cpcbook.inputs.parts import Part
 from cpcbook.inputs.preparation import prepare
 from cpcbook.inputs.reduction import Reduction
 from cpcbook.results import Result, record
@@ -38,6 +40,8 @@ class Groups(Result):
         Each group's complete rows, less the effect of any covariates; None for mere matrices.
     rows : tuple of Index, or None
         The labels of those rows in the source.
+    clusters : tuple of (n,) arrays, or None
+        The label of each of those rows' cluster.
     left_out, covariates : tuple of str
         Columns of the source that are not used, and those that were regressed out.
     reduction : object or None
@@ -65,9 +69,9 @@ class Groups(Result):
     log: bool = False
     covariates: tuple[str, ...] = ()
     reduction: Reduction | None = None
-    _designs: tuple[Array, ...] | None = None
+    _parts: tuple[Part, ...] = ()
+    _clustered_by: tuple[str, ...] = ()
     _source: str = ""  # the file's name
-    _positive: bool = False  # whether every measurement has a logarithm
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,13 +90,20 @@ class Groups(Result):
         if self.covariates:
             conclusion += f" Regressed out within each group: {', '.join(self.covariates)}."
             table["df"] = self.df
+        if self.clusters:
+            conclusion += (
+                f" Rows that share their {' and '.join(self._clustered_by)} form a cluster."
+            )
+            table["clusters"] = [len(set(labels)) for labels in self.clusters]
         vars(self).update(conclusion=conclusion, table=table)
 
     @property
     def df(self) -> Array:
-        if self._designs is None:
-            return self.sizes - 1
-        return self.sizes - np.array([design.shape[1] for design in self._designs])
+        return np.array([part.df for part in self._parts]) if self._parts else self.sizes - 1
+
+    @property
+    def clusters(self) -> tuple[Array, ...] | None:
+        return tuple(np.asarray(p.clusters) for p in self._parts) if self._clustered_by else None
 
     @classmethod
     def from_frame(
@@ -106,6 +117,7 @@ class Groups(Result):
         covariates: Sequence[Hashable] | None = None,
         drop_small: bool = False,
         components: int | None = None,
+        cluster: Hashable | Sequence[Hashable] | None = None,
     ) -> "Groups":
         """Split a frame into groups. Rows with a missing value are dropped, with a warning.
 
@@ -122,8 +134,11 @@ class Groups(Result):
         drop_small : bool
             Drop the groups with too few rows, and name them in a warning, instead of refusing.
         components : int, optional
-            Analyse the scores on this many leading axes of the pooled within-group matrix. Use it
-            for aligned coordinates, parts of a whole, or more variables than rows.
+            Analyse the scores on this many leading axes of the groups' matrices, pooled at equal
+            traces. Use it for aligned coordinates, parts of a whole, or more variables than rows.
+        cluster : name or list of names, optional
+            Rows that share a label, such as sibs or one subject's visits, are related. The
+            permutation test and the intervals then treat them as one unit. A list is crossed.
 
         Examples
         --------
@@ -138,8 +153,8 @@ class Groups(Result):
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"from_frame needs a pandas DataFrame, not {type(frame).__name__}.")
         choices = Choices(
-            # A tuple may be the name of one column in a MultiIndex.
-            by=[by] if isinstance(by, tuple) and by in list(frame.columns) else _names(by),
+            by=[None] if by is None else _names(frame, "by", by),
+            cluster=_names(frame, "cluster", cluster),
             columns=columns,
             exclude=exclude,
             covariates=covariates,
@@ -216,30 +231,51 @@ class Groups(Result):
             data=some(self.data),
             rows=some(self.rows),
             reduction=reduction and replace(reduction, data=some(reduction.data)),
-            _designs=some(self._designs),
+            _parts=some(self._parts) if self._parts else (),
         )
 
 
-def split_frame(frame: pd.DataFrame, choices: Choices, guessed: bool = False) -> Groups:
+def split_frame(
+    frame: pd.DataFrame, choices: Choices, guessed: bool = False, unused: pd.DataFrame | None = None
+) -> Groups:
     """Build `Groups` from a frame, with whatever deserves a warning in its notes."""
-    found = split(frame, choices, guessed)
-    prepared = prepare(found, choices.log, choices.components)
-    designs = tuple(part.design for part in found.parts if part.design is not None)
+    found = split(frame, choices, guessed, unused)
     return Groups(
         notes=found.notes,
-        names=tuple(part.name for part in found.parts),
-        variables=tuple(prepared.variables),
-        sizes=np.array([len(part.values) for part in found.parts]),
-        covariances=prepared.covariances,
-        data=prepared.data,
-        rows=tuple(part.labels for part in found.parts),
         left_out=found.left_out,
         log=choices.log,
         covariates=tuple(map(str, choices.covariates)),
-        reduction=prepared.reduction,
-        _designs=designs or None,
-        _positive=all((part.values > 0).all() for part in found.parts),
+        _clustered_by=tuple(map(str, choices.cluster)),
+        **_fields(found.parts, found.variables, choices.log, choices.components),
     )
+
+
+def some_rows(groups: Groups, kept: Sequence[Array]) -> Groups:
+    """Return the groups with only the marked rows. Regressions and components are found anew."""
+    parts = [part.take(marks) for part, marks in zip(groups._parts, kept)]
+    p, reduction = len(groups.variables), groups.reduction
+    if small := [part.name for part in parts if part.df < p]:
+        raise InputError(f"Too few rows are left in group {checks.listed(small, 5)}.")
+    check_clusters(parts, groups._clustered_by)
+    variables = groups.variables if reduction is None else reduction.axes.index
+    return replace(groups, **_fields(parts, list(variables), groups.log, p if reduction else None))
+
+
+def _fields(
+    parts: Sequence[Part], variables: list[str], log: bool, components: int | None
+) -> dict[str, Any]:
+    """Return the fields of `Groups` that follow from the rows."""
+    prepared = prepare(parts, variables, log, components)
+    return {
+        "names": tuple(part.name for part in parts),
+        "variables": tuple(prepared.variables),
+        "sizes": np.array([len(part.values) for part in parts]),
+        "covariances": prepared.covariances,
+        "data": prepared.data,
+        "rows": tuple(part.labels for part in parts),
+        "reduction": prepared.reduction,
+        "_parts": tuple(parts),
+    }
 
 
 def announce(groups: Groups) -> Groups:
@@ -249,7 +285,8 @@ def announce(groups: Groups) -> Groups:
     return groups
 
 
-def _names(by: Any) -> list[Any]:
-    if isinstance(by, pd.Series | pd.DataFrame):
-        raise InputError(f"by must be the name of a column, not a {type(by).__name__}.")
-    return [None] if by is None else as_list(by)
+def _names(frame: pd.DataFrame, option: str, given: Any) -> list[Any]:
+    if isinstance(given, pd.Series | pd.DataFrame):
+        raise InputError(f"{option} must be the name of a column, not a {type(given).__name__}.")
+    # A tuple may be the name of one column in a MultiIndex.
+    return [given] if isinstance(given, tuple) and given in list(frame.columns) else as_list(given)

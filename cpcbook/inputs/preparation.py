@@ -11,7 +11,7 @@ from cpcbook.errors import InputError, Problem, Refusal
 from cpcbook.inputs import rank
 from cpcbook.inputs.checks import dependent, listed
 from cpcbook.inputs.covariates import adjusted
-from cpcbook.inputs.frames import Part, Split
+from cpcbook.inputs.parts import Part
 from cpcbook.inputs.reduction import Reduction, reduce
 
 
@@ -22,9 +22,11 @@ class Prepared(NamedTuple):
     reduction: Reduction | None
 
 
-def prepare(split: Split, log: bool, components: int | None) -> Prepared:
+def prepare(
+    parts: Sequence[Part], variables: list[str], log: bool, components: int | None
+) -> Prepared:
     """Return rows and matrices of full rank. A matrix is divided by its group's df + 1."""
-    parts, variables, reduction = split.parts, split.variables, None
+    reduction = None
     data = [adjusted(part.values, part.design) for part in parts]
     df = np.array([part.df for part in parts])
 
@@ -33,7 +35,7 @@ def prepare(split: Split, log: bool, components: int | None) -> Prepared:
         return np.average(each, axis=0, weights=df)
 
     if components is not None:
-        reduction = reduce(data, noise(), int(df.sum()), variables, components)
+        reduction = reduce(data, noise(), df, variables, components)
         data = [rows @ reduction.axes.to_numpy() for rows in data]
         variables = list(reduction.axes.columns)
     _check_spread(parts, data, variables, reduced=components is not None)

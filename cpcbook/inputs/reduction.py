@@ -1,4 +1,4 @@
-"""Replace many variables by their scores on the leading pooled axes."""
+"""Replace many variables by their scores on a few axes that all groups share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,29 +22,27 @@ class Reduction:
 
 
 def reduce(
-    data: Sequence[Array], noise: Array, df: int, variables: Sequence[str], count: int
+    data: Sequence[Array], noise: Array, df: Array, variables: Sequence[str], count: int
 ) -> Reduction:
-    """Find the leading axes of the pooled within-group matrix, which has `df` degrees of freedom.
+    """Find the leading axes of the groups' matrices, pooled at equal traces and weighted by `df`.
 
-    `noise` is each variable's variance from rounding.
+    Plain pooling would lean toward the most variable group, and so inflate its variances on the
+    axes. `noise` is each variable's variance from rounding.
     """
-    pooled = pooled_covariance(data, df)
+    pooled, balanced = np.zeros((2, len(variables), len(variables)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for rows, weight in zip(data, df):
+            squares = covariance(rows) * len(rows)
+            pooled += squares / df.sum()
+            balanced += squares * (weight / (np.trace(squares) or 1))
     if not np.isfinite(pooled).all():
         raise InputError("The variances are beyond floating point. Change the units.")
-    dimension = real_dimension(pooled, noise, df)
+    dimension = real_dimension(pooled, noise, int(df.sum()))
     if count > dimension:
         text = f"The data have {dimension} real dimensions, too few for {count} components."
         raise Refusal(Problem(text, {"components": dimension} if dimension >= 2 else {}))
-    values, vectors = np.linalg.eigh(pooled)
-    axes = pd.DataFrame(
-        fix_signs(vectors[:, ::-1][:, :count]),
-        pd.Index(variables, name="variable"),
-        [f"PC{j + 1}" for j in range(count)],
+    axes = fix_signs(np.linalg.eigh(balanced).eigenvectors[:, ::-1][:, :count])
+    table = pd.DataFrame(
+        axes, pd.Index(variables, name="variable"), [f"PC{j + 1}" for j in range(count)]
     )
-    return Reduction(axes, float(values[-count:].sum() / values.sum()), tuple(data))
-
-
-def pooled_covariance(data: Sequence[Array], df: int) -> Array:
-    """Return the within-group sums of squares, divided by their degrees of freedom."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.asarray(sum(covariance(rows) * len(rows) for rows in data)) / df
+    return Reduction(table, float(np.trace(axes.T @ pooled @ axes) / np.trace(pooled)), tuple(data))

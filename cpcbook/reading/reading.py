@@ -39,6 +39,7 @@ def read_groups(
     sep: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
+    cluster: str | Sequence[str] | None = None,
 ) -> Groups:
     """Read a text file, a workbook, or a file of SPSS, Stata or R, and split it into groups.
 
@@ -73,18 +74,20 @@ def read_quietly(request: Request) -> Groups:
     header = named_header(table.header)
     by = list(dict.fromkeys(positions(request.by, header)))
     covariates = list(dict.fromkeys(positions(request.covariates, header)))
+    cluster = list(dict.fromkeys(positions(request.cluster, header)))
     excluded = positions(request.exclude, header)
     layout.check_not_matrices(table.cells, header)
     cells, skipped = layout.individuals(table.cells, by[0])
     notes, columns = [*table.notes, *skipped], {}
-    for j in by:
+    for j in dict.fromkeys([*by, *cluster]):
         columns[j], remarks = group_labels(cells[j].rename(header[j]))
         notes += remarks
     codes = pd.DataFrame(columns).groupby(by, sort=False).ngroup()
     check_limit("groups", len(request.groups or ()) or codes.nunique())
 
     if request.columns is None:
-        layout.check_not_long(cells, header, by)
+        if not cluster:
+            layout.check_not_long(cells, header, by)
         wanted = [j for j, name in enumerate(header) if name and j not in by]
     else:
         wanted = positions(request.columns, header)
@@ -92,7 +95,7 @@ def read_quietly(request: Request) -> Groups:
             header[j] for j in positions(request.by, header) if header[j] in request.columns
         ]:
             raise InputError(f"Column {clash[0]!r} names the groups, so it is no measurement.")
-    wanted = [j for j in wanted if j not in (*by, *covariates, *excluded)]
+    wanted = [j for j in wanted if j not in (*by, *covariates, *cluster, *excluded)]
     if request.groups is not None and len(by) == 1:
         # Faults in the rows of other groups needn't stop this analysis.
         cells = cells.where(columns[by[0]].isin(request.groups), axis="index")
@@ -119,10 +122,12 @@ def read_quietly(request: Request) -> Groups:
         by=[header[j] for j in by],
         columns=[header[j] for j in wanted],
         covariates=[header[j] for j in covariates],
+        cluster=[header[j] for j in cluster],
         exclude=None,
     )
-    groups = split_frame(frame, found, guessed=request.columns is None)
     unused = [j for j in range(len(header)) if j not in columns]
+    others = cells[[j for j in unused if header[j]]].rename(columns=header.__getitem__)
+    groups = split_frame(frame, found, request.columns is None, others.mask(others == ""))
     filled = is_filled(cells[unused]).any()
     left_out = [header[j] or f"unnamed column {j + 1}" for j in unused if header[j] or filled[j]]
     empty = [header[j] for j in unused if header[j] and not filled[j] and j not in excluded]

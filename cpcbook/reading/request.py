@@ -53,4 +53,4 @@ class Request(Choices):
     @property
     def names(self) -> list[str]:
         """Every column that is named."""
-        return [*self.by, *(self.columns or ()), *self.exclude, *self.covariates]
+        return [*self.by, *(self.columns or ()), *self.exclude, *self.covariates, *self.cluster]

@@ -36,8 +36,8 @@ def answer(options: Mapping[str, Any]) -> int:
     if options["json"]:
         print(json.dumps(payload(summary), indent=2, allow_nan=False), flush=True)
     else:
-        print(summary._screen.text(), flush=True)
-    for note in all_notes(summary) if options["json"] else summary.notes:
+        print(summary._screen.text(as_flags), flush=True)
+    for note in all_notes(summary) if options["json"] else summary._screen.later_notes:
         print(f"Note: {Note(note).worded(as_flags)}", file=sys.stderr)
     if report:
         print(f"Wrote {report}.", file=sys.stderr)

@@ -11,6 +11,7 @@ from cpcbook.effects.differences import Differences
 from cpcbook.effects.jackknife import corrected
 from cpcbook.effects.relative import RelativeComponents
 from cpcbook.inputs.checks import listed
+from cpcbook.notes import Note, of_kind
 from cpcbook.report.blocks import Block, Sentences, table
 from cpcbook.results import sentence
 from cpcbook.tables import format_pvalue, rounded_alike
@@ -21,10 +22,11 @@ SHOWN = 15  # rows of a table
 def verdict(summary: Summary) -> Iterator[Block]:
     """State the answer, each feature's p-value, and the largest differences."""
     yield Sentences([summary.conclusion], strong=True)
+    yield Sentences([Note("Caution: ", note) for note in of_kind("alert", summary.notes)])
     pvalues = summary.table["adjusted_pvalue"].map(format_pvalue)
     yield table(pd.DataFrame({"finding": summary.table["finding"], "adjusted p-value": pvalues}))
     how = sentence(f"this is by {summary._plan.name}")
-    if count := len(summary.notes):
+    if count := len(summary._screen.later_notes):
         how += f" Mind the {f'{count} caveats' if count > 1 else 'caveat'} below."
     yield Sentences([summary.differences.conclusion if summary.differences else "", how])
 
@@ -65,7 +67,8 @@ def traits(found: RelativeComponents) -> Iterator[Block]:
 
 def caveats(summary: Summary) -> Iterator[Block]:
     """State each caveat."""
-    yield Sentences([*summary.notes] or ["The checks raised no caveat."])
+    above = ["Mind the caution under the conclusion."] if of_kind("alert", summary.notes) else []
+    yield Sentences([*above, *summary._screen.later_notes] or ["The checks raised no caveat."])
 
 
 def outlying_rows(summary: Summary) -> Iterator[Block]:

@@ -62,7 +62,7 @@ def flags(options: Options) -> list[str]:
             values = [str(item) for item in value] if isinstance(value, list) else [str(value)]
             if any(item.startswith("-") for item in values):
                 words += [f"{flag}={item}" for item in values]
-            elif name == "by":
+            elif name in ("by", "cluster"):
                 words += [word for item in values for word in (flag, item)]
             else:
                 words += [flag, *values]

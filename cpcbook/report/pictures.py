@@ -9,8 +9,7 @@ import numpy as np
 from cpcbook import plots
 from cpcbook.algebra.relative import distance, relative_eigenvalues
 from cpcbook.analysis.summary import Summary
-from cpcbook.inputs.groups import Groups
-from cpcbook.inputs.subsets import some_rows
+from cpcbook.inputs.groups import Groups, some_rows
 from cpcbook.plots.style import legend_below
 from cpcbook.report.blocks import Block, Figure
 

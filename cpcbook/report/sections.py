@@ -51,7 +51,7 @@ def _pairs(summary: Summary) -> Iterator[Block]:
         if len(summary.groups.names) > 2:
             yield Figure(
                 partial(plots.group_map, summary.differences),
-                "A map of the distances. The bar is usual by chance. A flat map shortens some gaps.",
+                "A map of the distances. A flat map shortens some gaps.",
             )
 
 
@@ -129,7 +129,7 @@ def _other_tests(summary: Summary) -> Iterator[Block]:
         "`aic` marks the best balance of fit and simplicity."
     )
     yield from findings.classical(summary)
-    yield Sentences([summary.hierarchy.conclusion])
+    yield Sentences([summary.hierarchy.conclusion, *summary.hierarchy.notes])
     if summary.hierarchy:
         yield table(summary.hierarchy.table[["lr", "df", "pvalue", "pvalue_next", "aic"]])
 

@@ -20,7 +20,7 @@ from cpcbook.estimate.scatter import Scatter
 from cpcbook.estimate.stahel_donoho import check_size
 from cpcbook.inference.closure import select
 from cpcbook.inference.local import Calibration, MethodName, calibrate, check_options
-from cpcbook.inference.plugin import TESTS, plug_in, reference
+from cpcbook.inference.plugin import TESTS, counted_sizes, plug_in, reference
 from cpcbook.inputs.groups import Groups
 from cpcbook.resampling.bootstrap import resampling_pvalues
 from cpcbook.results import Result, record
@@ -202,10 +202,15 @@ def _local_tests(
 def _plug_in_tests(
     sigma1: float, family: Family, samples: Sequence[Rows], rng: np.random.Generator
 ) -> tuple[Outcomes, Array]:
-    _, k, p, _ = family.scatters.shape
-    found = plug_in(family, sigma1)
+    b, k, p, _ = family.scatters.shape
+    statistics, converged = np.empty((b, len(TESTS))), np.empty(b, dtype=bool)
+    counted = np.broadcast_to(counted_sizes(family.sizes, samples), (b, k))
+    for sizes in np.unique(counted, axis=0):
+        alike = (counted == sizes).all(axis=1)
+        found = plug_in(Family(family.scatters[alike], sizes, family.seed), sigma1)
+        statistics[alike], converged[alike] = found.statistics, found.converged
     df, divisors = reference(k, p, sigma1)
-    return {"pvalues": special.chdtrc(df, found.statistics / divisors)}, found.converged
+    return {"pvalues": special.chdtrc(df, statistics / divisors)}, converged
 
 
 def _warp(chunks: Iterable[Outcomes]) -> Iterator[Array]:

@@ -277,7 +277,7 @@ def test_an_analysis_runs_only_what_is_asked_for_and_each_step_once(path, monkey
     analysis = Analysis(path=path, by="species", method="elliptical")
     assert analysis.test.method == "elliptical" and calls == ["elliptical"]
     analysis.as_json()
-    assert sorted(calls) == ["chi2", "elliptical", "gross_outliers", "permutation"]
+    assert sorted(calls) == ["elliptical", "gross_outliers", "permutation"]
 
 
 def test_a_copy_with_another_level_still_leaves_the_method_open(path):

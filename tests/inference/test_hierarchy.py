@@ -88,5 +88,22 @@ def test_bad_components(iris, components):
 def test_naming_the_first_component_is_the_default(iris):
     named = cb.flury_hierarchy(iris, components=[1])
     assert named.table.equals(cb.flury_hierarchy(iris).table)
-    assert "the first q of: CPC1, CPC2." in named.notes[0]
+    assert "CPC(2) holds CPC1, CPC2; CPC(1) holds CPC1." in named.notes[0]
     assert "rejects even CPC(1)" in named.conclusion
+
+
+def test_a_partial_model_names_the_axes_that_its_fit_holds(iris):
+    two = iris.select(["versicolor", "virginica"])
+    found = cb.flury_hierarchy(two)
+    with pytest.warns(cb.DataWarning):
+        cpc = cb.common_components(two).loadings
+    held = found.common_axes["CPC(2)"]
+    assert list(held) == ["CPC1", "CPC3"] and "CPC(2) holds CPC1, CPC3" in found.notes[0]
+    assert held["CPC3"] @ cpc["CPC3"] == pytest.approx(0.996, abs=1e-3)
+    # The ratio follows from those axes alone: the rest of each matrix is free.
+    rest, lr = np.linalg.svd(held.to_numpy()).U[:, 2:], 0
+    for x in two.data:
+        S = np.cov(x.T)
+        fitted = np.prod(np.diag(held.T @ S @ held.to_numpy())) * np.linalg.det(rest.T @ S @ rest)
+        lr += 49 * np.log(fitted / np.linalg.det(S))
+    assert lr == pytest.approx(found.table.loc["CPC(2)", "lr"]) == pytest.approx(4.285, abs=1e-3)

@@ -115,3 +115,12 @@ def test_influence_needs_its_null_hypothesis():
     with pytest.raises(cb.InputError, match="be proportional"):
         cb.partial_influence([1, 2, 3], COMMON, test="Wald")
     assert cb.partial_influence([0, 0, 0], COMMON, scatter="stahel_donoho") == 0
+
+
+def test_with_the_reweighted_scatter_only_kept_rows_count():
+    rows = np.random.default_rng(0).normal(size=(2, 60, 2)) * [3, 1]
+    rows[0, :12] += [40, -40]
+    found = cb.cpc_test(cb.Groups.from_arrays(dict(enumerate(rows))), scatter="reweighted")
+    clean = cb.Groups.from_arrays({"a": rows[0, 12:], "b": rows[1]})
+    assert len(found.ignored) == 12
+    assert found.statistic == pytest.approx(cb.cpc_test(clean).statistic)

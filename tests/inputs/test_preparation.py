@@ -133,11 +133,12 @@ def test_the_permutation_test_keeps_its_level_after_reduction():
     assert 0.02 < level(make) < 0.08
 
 
-def test_components_are_the_leading_axes_of_the_pooled_matrix():
+def test_components_are_the_leading_axes_of_the_matrices_pooled_at_equal_traces():
     groups = cb.Groups.from_frame(CRABS, "species", components=3, log=True)
     logs = np.log(CRABS.iloc[:, 2:])
-    _, roots, axes = np.linalg.svd(logs - logs.groupby(CRABS["species"]).transform("mean"))
-    share = np.sum(roots[:3] ** 2) / np.sum(roots**2)
+    centred = logs - logs.groupby(CRABS["species"]).transform("mean")
+    axes = np.linalg.svd(np.vstack([x / np.linalg.norm(x) for x in np.split(centred.values, 2)])).Vh
+    share = np.sum((centred.values @ axes[:3].T) ** 2) / np.sum(centred.values**2)
     assert groups.reduction.share == pytest.approx(share) and f"{share:.1%}" in groups.conclusion
     np.testing.assert_allclose(np.abs(groups.data[0]), np.abs(logs[:100] @ axes[:3].T))
     found = cb.relative_components(groups, "blue", "orange")
