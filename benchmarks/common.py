@@ -5,10 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ[name] = "1"
@@ -73,3 +73,23 @@ def header(*cells: str) -> None:
     print()
     row(*cells)
     row(*["---"] * len(cells))
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "NO"
+
+
+def in_parallel(work: Callable, cases: Iterable[tuple]) -> Any:
+    """Run each case with a stream of its own."""
+    import numpy as np
+    from joblib import Parallel, delayed
+
+    tasks = (delayed(work)(*case, np.random.default_rng(i)) for i, case in enumerate(cases))
+    return np.array(Parallel(n_jobs=-1)(tasks))
+
+
+def run_tables(*tables: Callable[[], None]) -> None:
+    """Print the tables that the command line names, or all."""
+    for table in tables:
+        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            table()

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import stats
 
+import cpcbook as cb
 from cpcbook.algebra.matrices import from_spectrum
+from cpcbook.analysis import advice
 from cpcbook.arrays import Array
 
 SIZES = {
@@ -45,3 +47,9 @@ def draw(
             rows *= np.sqrt((df - 2) / rng.chisquare(df, (count, sizes[h], 1)))
         samples.append(rows @ root)
     return samples
+
+
+def quick_answer(groups: cb.Groups, rng: np.random.Generator) -> cb.Summary:
+    """Return what a user gets, but with 99 resamples of the closed test in place of 999."""
+    advice.USUAL = 99
+    return cb.analyze(groups, rng=rng)

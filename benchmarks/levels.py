@@ -1,17 +1,13 @@
-"""How often the permutation test rejects a true model at 5%, and how often a false one.
+"""How often the permutation test, on its own, rejects a true model at 5%, and how often a false one.
 
 Name some of the tables (grid, splits, outliers, power, coverage) to run only those.
 """
 
-import sys
-from collections.abc import Callable, Iterable
-
-from common import header, row
+from common import header, in_parallel, row, run_tables, verdict
 
 # isort: split
 import numpy as np
 from designs import DISTRIBUTIONS, SIZES, draw, true_matrices
-from joblib import Parallel, delayed
 from scipy import optimize, stats
 
 import cpcbook as cb
@@ -44,18 +40,8 @@ def rejections(
     return np.mean(family.lr(model) > critical), np.mean(found.pvalues <= ALPHA)
 
 
-def in_parallel(work: Callable, cases: Iterable[tuple]) -> Array:
-    """Run each case with a stream of its own."""
-    tasks = (delayed(work)(*case, np.random.default_rng(i)) for i, case in enumerate(cases))
-    return np.array(Parallel(n_jobs=-1)(tasks))
-
-
 def span(rates: Array) -> str:
     return f"{rates.min():.3f}–{rates.max():.3f}"
-
-
-def verdict(met: bool) -> str:
-    return "yes" if met else "NO"
 
 
 def grid_cell(design: str, distribution: str, model: str, rng: np.random.Generator) -> tuple:
@@ -194,6 +180,4 @@ def coverage() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (grid, splits, outliers, power, coverage)}
-    for name in sys.argv[1:] or tables:
-        tables[name]()
+    run_tables(grid, splits, outliers, power, coverage)

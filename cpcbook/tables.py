@@ -33,8 +33,13 @@ class HasTable(Protocol):
     def table(self) -> pd.DataFrame: ...
 
 
-def format_pvalue(value: float) -> str:
-    """Write a p-value with four decimals, or two digits if it is small."""
+def format_pvalue(value: float, n_resamples: int = 0) -> str:
+    """Write a p-value with four decimals, or two digits if it is small.
+
+    The smallest that so many resamples can give is only a bound.
+    """
+    if n_resamples and value <= 1.000001 / (n_resamples + 1):
+        return f"{value:.2g} or less"
     if value < 1e-300:
         return "<1e-300"
     return f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"

@@ -42,12 +42,12 @@ def is_definite(matrices: Array) -> Array:
     return sound & (np.linalg.eigvalsh(correlation(cleaned))[..., 0] > SINGULAR)
 
 
-def spectrum(matrices: Array) -> tuple[Array, Array]:
-    """Return eigenvalues in decreasing order, and eigenvectors in columns."""
+def spectrum(matrices: Array, digits: int = 10) -> tuple[Array, Array]:
+    """Return eigenvalues in decreasing order, each to about these digits, and their vectors."""
     values, vectors = np.linalg.eigh(matrices)
     values, vectors = values[..., ::-1].copy(), vectors[..., ::-1].copy()
     # eigh is accurate relative to the largest eigenvalue only; Jacobi's method is for each.
-    for index in map(tuple, np.argwhere(values[..., -1] < 1e-6 * values[..., 0])):
+    for index in map(tuple, np.argwhere(values[..., -1] < 10.0 ** (digits - 16) * values[..., 0])):
         root = np.linalg.cholesky(matrices[index]).T
         singular, _, right, work, _, _ = dgejsv(root, joba=0, jobu=3, jobv=0, jobr=0, jobp=0)
         values[index], vectors[index] = (singular * work[0] / work[1]) ** 2, right

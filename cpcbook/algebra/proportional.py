@@ -8,14 +8,17 @@ from cpcbook.arrays import Array
 MAX_STEPS = 200
 
 
-def proportional(matrices: Array, weights: Array) -> tuple[Array, Array, Array]:
+def proportional(
+    matrices: Array, weights: Array, start: Array | None = None
+) -> tuple[Array, Array, Array]:
     """Fit Σ_h = ρ_h C to matrices (b, k, p, p). Return ρ, C and whether each fit converged.
 
     With C = Σ w_h S_h / ρ_h profiled out, the loss is convex in log ρ, so damped Newton steps
-    find the one optimum. The usual alternation can take thousands of steps.
+    find the one optimum. The usual alternation can take thousands of steps. `start` holds the
+    logarithms of the volumes, if they are known.
     """
     b, k, p, _ = matrices.shape
-    log_factors = np.linalg.slogdet(matrices).logabsdet / p
+    log_factors = np.linalg.slogdet(matrices).logabsdet / p if start is None else start.copy()
     rescaled = matrices * np.exp(-log_factors)[..., None, None]
     units = np.sqrt(np.einsum("h,bhj->bj", weights, diagonal(rescaled)))
     standard = matrices / units[:, None, :, None] / units[:, None, None, :]

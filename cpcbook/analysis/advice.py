@@ -1,15 +1,11 @@
 """Which closed test suits some groups, and how much of it they can afford."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from cpcbook.analysis import costs
-from cpcbook.analysis.outlying import Outlying, gross_outliers
-from cpcbook.analysis.steps import quietly
 from cpcbook.errors import InputError, check_choice
 from cpcbook.estimate.scatter import SCATTERS, resolve
-from cpcbook.inference.closed import ClosedTest, closed_test
 from cpcbook.inference.local import METHODS, check_options
 from cpcbook.inputs.access import raw_data
 from cpcbook.inputs.groups import Groups
@@ -19,12 +15,16 @@ LARGE = 10  # rows of the smallest group for each variable, and for at least ten
 
 
 class Plan(NamedTuple):
-    """The options of a closed test, and a `note` if they fall short of the usual."""
+    """The options of a closed test, and a `note` if they fall short of the usual.
+
+    `twice` asks for two looks.
+    """
 
     method: Any
     scatter: Any
     n_resamples: int
     note: str = ""
+    twice: bool = False
 
     @property
     def name(self) -> str:
@@ -38,46 +38,13 @@ class Plan(NamedTuple):
 PUBLISHED = Plan("chi2", "sample", USUAL)
 
 
-class Tester:
-    """Runs closed tests on some groups, each when it is first needed and only once."""
-
-    def __init__(self, groups: Groups, alpha: float, seed: int) -> None:
-        self.groups, self.alpha, self.seed = groups, alpha, seed
-        self._done: dict[Plan, ClosedTest] = {}
-
-    @cached_property
-    def outlying(self) -> Outlying:
-        return gross_outliers(self.groups, self.seed)
-
-    @cached_property
-    def suited(self) -> Plan:
-        """The test that suits the data."""
-        return _suited(self.groups, self.outlying, self.alpha)
-
-    def run(self, plan: Plan) -> ClosedTest:
-        plan = plan._replace(note="")
-        if plan not in self._done:
-            self._done[plan] = quietly(
-                lambda: closed_test(
-                    self.groups,
-                    alpha=self.alpha,
-                    method=plan.method,
-                    scatter=plan.scatter,
-                    n_resamples=plan.n_resamples,
-                    rng=self.seed,
-                )
-            )
-        return self._done[plan]
-
-
-def _suited(groups: Groups, outlying: Outlying, alpha: float) -> Plan:
+def affordable(groups: Groups, alpha: float) -> Plan:
     """Choose the permutation test; if that is too slow and the groups allow, its χ² form."""
-    scatter = "reweighted" if len(outlying.table) and outlying.can_reweight else "sample"
     usual, fewest = _usual(alpha), math.ceil(5 / alpha) - 1
     counts = [usual, *(count for count in (499, 199) if count > fewest), fewest]
-    before = costs.closed_test(groups, "permutation", scatter, 0)
+    before = costs.closed_test(groups, "permutation", "sample", 0)
     for count in counts:
-        if costs.closed_test(groups, "permutation", scatter, count) - before <= costs.LEADING:
+        if costs.closed_test(groups, "permutation", "sample", count) - before <= costs.LEADING:
             break
     else:
         if groups.df.min() >= LARGE * max(10, len(groups.variables)):
@@ -85,12 +52,12 @@ def _suited(groups: Groups, outlying: Outlying, alpha: float) -> Plan:
                 "Permuting these data would take too long. The groups are large enough to refer "
                 "the same statistic to chi-square, corrected for their tails and their size."
             )
-            return Plan("large_sample", scatter, 0, note)
+            return Plan("large_sample", "sample", 0, note)
     note = (
         f"To save time on data of this size, the test drew {count} resamples instead of {usual}. "
         f"It is as valid, but no p-value is below {1 / (count + 1):.2g}."
     )
-    return Plan("permutation", scatter, count, note if count < usual else "")
+    return Plan("permutation", "sample", count, note if count < usual else "")
 
 
 def requested(groups: Groups, method: str | None, scatter: str | None, alpha: float) -> Plan:
@@ -100,7 +67,7 @@ def requested(groups: Groups, method: str | None, scatter: str | None, alpha: fl
     )
     check_choice("method", plan.method, METHODS)
     check_choice("scatter", plan.scatter, SCATTERS)
-    if plan.method == "permutation":
+    if plan.method == "permutation" or (plan.method == "bootstrap" and alpha < 1 / (USUAL + 1)):
         plan = plan._replace(n_resamples=_usual(alpha))
     check_options(plan.method, resolve(plan.scatter, 0), alpha, plan.n_resamples)
     if METHODS[plan.method].needs_rows:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from cpcbook.analysis.advice import Plan
 from cpcbook.inference.closed import ClosedTest
@@ -12,23 +11,7 @@ from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, caution, of_kind
 
 UNITS_RATIO = 30  # of two variables' standard deviations
-NAMED = 5  # outliers in a sentence
 FEW_ROWS = 15
-
-
-def on_outliers(table: pd.DataFrame, scatter: str) -> str:
-    """Name the gross outliers, and say what the leading test does with them."""
-    if table.empty:
-        return ""
-    places = [f"row {row} in {column!r}" for row, column in table["column"].head(NAMED).items()]
-    more = f" and {len(table) - NAMED} more" if len(table) > NAMED else ""
-    one = len(table) == 1
-    them = "it" if one else "them"
-    fate = f"The test looks past {them}" if scatter != "sample" else f"The test includes {them}"
-    return caution(
-        f"Gross outlier{'' if one else 's'}: {', '.join(places)}{more}. {fate}; check {them} for "
-        "typing errors."
-    )
 
 
 class Dominance(NamedTuple):
@@ -59,12 +42,9 @@ def on_units(groups: Groups) -> str:
     """Say if one variable's units decide the axes, and what would help."""
     if (found := dominance(groups)) is None:
         return ""
-    variables, _ = original(groups)
     remedy = Note("Rescale it.")
     if groups.data and not groups.log and all((part.values > 0).all() for part in groups._parts):
         remedy = Note("Consider logarithms", log=True)
-    if len(variables) > max(2, len(groups.variables) if groups.reduction else 0):
-        remedy = Note(remedy, " If it is no trait, regress it out", covariates=[found.wide])
     return caution(
         f"The units differ greatly: the standard deviation of {found.wide!r} is "
         f"{found.ratio:,.0f} times that of {found.narrow!r}, so it "

@@ -1,5 +1,6 @@
 """Gross outliers, each named by its row and by the column that is most to blame."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from cpcbook.analysis.steps import quietly
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError
 from cpcbook.estimate.scatter import group_scatters, resolve
-from cpcbook.inputs.access import original
+from cpcbook.inputs.access import original, samples_of
 from cpcbook.inputs.groups import Groups
 
 FALSE_ALARM = 0.001  # the chance that normal data have any gross outlier
@@ -21,13 +22,15 @@ FAR_IN_ONE_COLUMN = 12  # MADs
 
 
 class Outlying(NamedTuple):
-    """The gross outliers, worst first, and whether the reweighted scatter suits the groups.
+    """The gross outliers, worst first, and for every row of each group the column most to blame.
 
-    `table` is indexed by row, and holds each one's `group`, `column` and `distance`.
+    `table` is indexed by row, and holds each one's `group`, `column` and `distance`. `bulk` marks
+    the rows that the reweighted scatter keeps, if it was fitted.
     """
 
     table: pd.DataFrame
-    can_reweight: bool
+    columns: list[Array]
+    bulk: list[Array] | None = None
 
 
 class Far(NamedTuple):
@@ -40,47 +43,66 @@ class Far(NamedTuple):
 def gross_outliers(groups: Groups, seed: int) -> Outlying:
     """Search by distance from the bulk; where that can't be found, one column at a time."""
     if groups.data is None:
-        return Outlying(pd.DataFrame(columns=["group", "column", "distance"]), False)
+        return Outlying(pd.DataFrame(columns=["group", "column", "distance"]), [])
     variables, data = original(groups)
     far = [_by_column(rows) for rows in data]
-    slow = costs.robust_fits(groups, "reweighted", constants=False) > costs.LEADING / 5
-    by_distance = (
-        _by_distance(groups, seed) if not slow or any(f.distance.any() for f in far) else None
-    )
-    found = []
-    for h, (distance, column) in enumerate(by_distance or far):
+    seconds = costs.robust_fits(groups, "reweighted", constants=False)
+    bulk = None
+    if seconds <= costs.LEADING / (1 if any(f.distance.any() for f in far) else 5):
+        with contextlib.suppress(InputError):
+            bulk = bulk_of(groups, seed)
+    if bulk is not None:
+        by_distance = _by_distance(groups, bulk)
         if groups.reduction is not None:
-            column = _mads(data[h]).argmax(axis=1)
-        for i in np.flatnonzero(distance):
-            found.append(
-                ((groups.rows or ())[h][i], groups.names[h], variables[column[i]], distance[i])
-            )
+            # The components may have missed a far cell, and name no column.
+            by_distance = [
+                Far(np.where(d.distance > 0, d.distance, f.distance), f.column)
+                for d, f in zip(by_distance, far)
+            ]
+        far = by_distance
+    found = [
+        (part.labels[i], part.name, variables[column[i]], distance[i])
+        for part, (distance, column) in zip(groups._parts, far)
+        for i in np.flatnonzero(distance)
+    ]
     table = pd.DataFrame(found, columns=["row", "group", "column", "distance"]).set_index("row")
-    return Outlying(table.sort_values("distance", ascending=False), by_distance is not None)
+    return Outlying(table.sort_values("distance", ascending=False), [f.column for f in far], bulk)
 
 
-def _mads(rows: Array) -> Array:
+def bulk_of(groups: Groups, seed: int) -> list[Array]:
+    """Mark the rows that the reweighted scatter keeps, or raise `InputError` if there is none."""
+    samples = quietly(lambda: group_scatters(groups, resolve("reweighted", seed))).samples
+    return [np.asarray(rows.kept)[0] for rows in samples]
+
+
+def largest_cells(mads: Array) -> Array:
+    """Return each row's largest cell, given all cells in MADs.
+
+    A small group's MAD is often tiny by chance, so its distances count for less.
+    """
+    return mads.max(axis=1) / max(1, 20 / len(mads))
+
+
+def in_mads(rows: Array) -> Array:
+    """Return each cell's distance from its column's median; 0 where the MAD is."""
     gaps = np.abs(rows - np.median(rows, axis=0))
     spread = np.median(gaps, axis=0) / stats.norm.ppf(0.75)
     return gaps / np.where(spread > 0, spread, np.inf)
 
 
 def _by_column(rows: Array) -> Far:
-    mads = _mads(rows)
-    # A small group's MAD is often tiny by chance.
-    gross = mads.max(axis=1) > FAR_IN_ONE_COLUMN * max(1, 20 / len(rows))
-    return Far(np.where(gross, mads.max(axis=1), 0), mads.argmax(axis=1))
+    mads = in_mads(rows)
+    gross = largest_cells(mads) > FAR_IN_ONE_COLUMN
+    # A coarse column, whose MAD is 0, can still be to blame.
+    sds = np.abs(rows - np.median(rows, axis=0)) / np.maximum(rows.std(axis=0), 1e-300)
+    return Far(np.where(gross, mads.max(axis=1), 0), np.maximum(mads, sds).argmax(axis=1))
 
 
-def _by_distance(groups: Groups, seed: int) -> list[Far] | None:
-    """Measure from the reweighted scatter, if the groups allow one."""
-    try:
-        samples = quietly(lambda: group_scatters(groups, resolve("reweighted", seed))).samples
-    except InputError:
-        return None
+def _by_distance(groups: Groups, bulk: list[Array]) -> list[Far]:
+    """Measure from the mean and covariance of the bulk."""
     p, scores = len(groups.variables), []
-    for rows in samples:
-        found = residuals(rows)
+    for rows, kept in zip(samples_of(groups), bulk):
+        found = residuals(rows._replace(kept=kept[None]))
         gaps, df = found.values[0], found.df[0]
         units = np.sqrt(np.diag(found.covariance[0]))
         precision = np.linalg.inv(found.covariance[0] / np.outer(units, units))

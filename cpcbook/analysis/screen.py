@@ -9,13 +9,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from cpcbook.analysis.advice import Plan
+from cpcbook.analysis.looks import Look
 from cpcbook.inference.box import BoxTest
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Options, as_arguments, of_kind
-from cpcbook.results import sentence
-from cpcbook.tables import VERBATIM, as_html, format_pvalue, readable
+from cpcbook.results import counted
+from cpcbook.tables import VERBATIM, as_html, format_pvalue
 
 WIDTH = 100
 
@@ -36,11 +37,10 @@ class Screen(NamedTuple):
 
     def text(self, write: Callable[[Options], str] = as_arguments) -> str:
         """Return all but the later notes, with options as `write` puts them."""
-        table = readable(self.table).rename(columns={"adjusted_pvalue": "adjusted p-value"})
         alerts = [f"Caution: {note.worded(write)}" for note in of_kind("alert", self.notes)]
         head = "\n".join([self.conclusion, *map(filled, alerts)])
         paragraphs = ["\n".join(map(filled, lines)) for lines in self.paragraphs if lines]
-        return "\n\n".join([head, f"{table.to_string()}\n{filled(self.how)}", *paragraphs])
+        return "\n\n".join([head, f"{self.table.to_string()}\n{filled(self.how)}", *paragraphs])
 
     def html(self) -> str:
         head = f"<p><strong>{escape(self.conclusion)}</strong></p>"
@@ -57,6 +57,12 @@ def filled(line: str) -> str:
     return textwrap.fill(glued, WIDTH, break_on_hyphens=False, break_long_words=False).replace(
         "\0", " "
     )
+
+
+def findings(table: pd.DataFrame, test: ClosedTest) -> pd.DataFrame:
+    """Write each feature's finding and p-value as text."""
+    pvalues = [format_pvalue(pvalue, test.n_resamples) for pvalue in table["adjusted_pvalue"]]
+    return pd.DataFrame({"finding": table["finding"], "adjusted p-value": pvalues})
 
 
 def other_tests(leading: ClosedTest, published: ClosedTest, box: BoxTest) -> list[str]:
@@ -84,12 +90,20 @@ def columns_used(groups: Groups, most: int = 2000) -> str:
     return " ".join([*sentences, f"Left out: {_shortened(groups.left_out, most) or 'none'}."])
 
 
-def how_tested(plan: Plan, groups: Groups) -> str:
-    """Name the test."""
-    by = f"by {plan.name}"
+def how_tested(plan: Plan, groups: Groups, looks: Sequence[Look], sizing: int) -> str:
+    """Name the test, and the rows behind it and behind the sizes."""
     if plan.method == "permutation" and groups.data is None:
-        by = "by normal samples in place of permutations"
-    return sentence(by)
+        return "By normal samples in place of permutations."
+    how, aside = f"By {plan.name}", looks[0].n_dropped
+    if aside:
+        how += f", with {counted(aside, 'row')} set aside"
+    if len(looks) == 1:
+        return f"{how}."
+    far = counted(looks[1].n_dropped - aside, "far row")
+    return (
+        f"{how}, run with and without {far}. Each p-value is the larger of the two, and the sizes "
+        f"are those {'without' if sizing else 'with'} the far rows."
+    )
 
 
 def group_sizes(groups: Groups) -> str:

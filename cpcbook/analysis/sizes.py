@@ -1,13 +1,15 @@
 """The differences between pairs, as far as data of their size allow."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from cpcbook.analysis import costs
 from cpcbook.analysis.steps import LeftOut, left_out, optional
-from cpcbook.effects.differences import Differences, differences, resamples_needed
+from cpcbook.effects.differences import Differences, differences, resamples_needed, with_pvalues
 from cpcbook.effects.pairs import PairScatter
+from cpcbook.errors import InputError
 from cpcbook.inputs.groups import Groups, some_rows
 from cpcbook.notes import Note
 
@@ -23,17 +25,24 @@ def thinned(groups: Groups, seed: int) -> tuple[Groups, list[str]]:
     note = Note(
         f"The sizes of the differences rest on at most {ENOUGH_ROWS:,} random rows of each group."
     )
-    return some_rows(groups, kept), [note]
+    try:
+        return some_rows(groups, kept), [note]
+    except InputError:  # a rare value may be missing from so few
+        return groups, []
 
 
 def affordable_differences(
-    groups: Groups, scatter: PairScatter, alpha: float, seed: int
+    looks: Sequence[Groups], sizing: int, scatter: PairScatter, alpha: float, seed: int
 ) -> Differences | LeftOut:
-    """Compare all pairs, with the most resamples that there is time for."""
+    """Compare all pairs, with the most resamples that there is time for.
+
+    The sizes come from one look, and each pair has the larger of the looks' p-values.
+    """
+    groups = looks[sizing]
     pairs = math.comb(len(groups.names), 2)
     # The second is the fewest with which Holm's correction can reject.
     for count in resamples_needed(pairs, alpha), max(199, math.ceil(pairs / alpha)), 99:
-        if (seconds := costs.differences(groups, scatter, count)) <= costs.OPTIONAL:
+        if (seconds := len(looks) * costs.differences(groups, scatter, count)) <= costs.OPTIONAL:
             break
     else:
         return left_out(
@@ -44,8 +53,12 @@ def affordable_differences(
                 "), or fewer variables.",
             )
         )
-    return optional(
-        "The comparison of pairs",
-        seconds,
-        lambda: differences(groups, alpha=alpha, scatter=scatter, n_resamples=count, rng=seed),
-    )
+
+    def compare() -> Differences:
+        each = [
+            differences(look, alpha=alpha, scatter=scatter, n_resamples=count, rng=seed)
+            for look in looks
+        ]
+        return with_pvalues(each[sizing], np.max([one.table["pvalue"] for one in each], axis=0))
+
+    return optional("The comparison of pairs", seconds, compare)

@@ -1,22 +1,28 @@
 """`analyze`: the answer for one data set, on one screen."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from cpcbook.analysis import caveats, costs
-from cpcbook.analysis.advice import PUBLISHED, Plan, Tester, requested
+from cpcbook.analysis import caveats, costs, far_rows
+from cpcbook.analysis.advice import PUBLISHED, Plan, requested
+from cpcbook.analysis.looks import Look
+from cpcbook.analysis.reconcile import reconcile
 from cpcbook.analysis.screen import (
     Screen,
     columns_used,
     filled,
+    findings,
     group_sizes,
     how_tested,
     other_tests,
 )
 from cpcbook.analysis.sizes import affordable_differences, thinned
 from cpcbook.analysis.steps import LeftOut, optional
+from cpcbook.analysis.tester import Tester
 from cpcbook.arrays import Seed, integer_seed
 from cpcbook.effects.differences import Differences, furthest_pair
 from cpcbook.effects.pairs import PairScatter
@@ -32,8 +38,10 @@ from cpcbook.inference.local import MethodName
 from cpcbook.inference.normality import MardiaTest, mardia_test
 from cpcbook.inputs.access import dimensions
 from cpcbook.inputs.groups import Groups
-from cpcbook.notes import caution, of_kind
+from cpcbook.notes import Note, caution, of_kind
 from cpcbook.results import Result
+
+Sizes = TypeVar("Sizes", Differences | LeftOut, RelativeComponents | LeftOut)
 
 
 class Summary(Result):
@@ -44,7 +52,11 @@ class Summary(Result):
     Attributes
     ----------
     advised : ClosedTest
-        The test behind the `conclusion`.
+        The test behind the `conclusion`. After two looks, it has each model's larger p-value, and
+        is otherwise the test of the look that gives the sizes.
+    looks : tuple of ClosedTest
+        With far rows, the test without lone errors and the test of the bulk; otherwise one test.
+        Each names the rows that it `ignored`.
     table : DataFrame
         What that test found for each feature, and the `adjusted_pvalue`.
     differences : Differences
@@ -77,6 +89,12 @@ class Summary(Result):
         return self._tester.run(self._plan)
 
     @property
+    def looks(self) -> tuple[ClosedTest, ...]:
+        tests = self._tester.each(self._plan)
+        twice = self._plan.twice and not self._tester.two_looks.obstacle
+        return (tests[0], tests[-1]) if twice else (tests[0],)
+
+    @property
     def published(self) -> ClosedTest:
         return self._tester.run(PUBLISHED)
 
@@ -87,15 +105,15 @@ class Summary(Result):
     @cached_property
     def table(self) -> pd.DataFrame:
         adjusted = self.advised.table.loc[list(ELEMENTARY), "adjusted_pvalue"].to_numpy()
-        findings = np.where(adjusted <= self._tester.alpha, "differs", "no difference found")
-        return pd.DataFrame({"finding": findings, "adjusted_pvalue": adjusted}, list(FEATURES))
+        found = np.where(adjusted <= self._tester.alpha, "differs", "no difference found")
+        return pd.DataFrame({"finding": found, "adjusted_pvalue": adjusted}, list(FEATURES))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        _, on_thinning = self._thinned
+        _, on_thinning = self._thinned[self._sizing]
         pairs = self.differences
         notes = [
-            caveats.on_outliers(self.outliers, self._plan.scatter),
+            *self._on_far_rows(),
             *self.groups.notes,
             caveats.on_units(self.groups),
             *caveats.on_the_test(self.groups, self._plan, self.advised),
@@ -105,7 +123,7 @@ class Summary(Result):
                 else [caution(pairs.conclusion)]
             ),
         ]
-        return tuple(filter(None, notes))
+        return tuple(dict.fromkeys(filter(None, notes)))
 
     @property
     def outliers(self) -> pd.DataFrame:
@@ -113,20 +131,24 @@ class Summary(Result):
 
     @cached_property
     def differences(self) -> Differences | LeftOut:
-        (groups, _), tester = self._thinned, self._tester
-        return affordable_differences(groups, self._pair_scatter, tester.alpha, tester.seed)
+        looks, tester = [groups for groups, _ in self._thinned], self._tester
+        found = affordable_differences(
+            looks, self._sizing, self._pair_scatter, tester.alpha, tester.seed
+        )
+        return self._naming_dropped_rows(found)
 
     @cached_property
     def traits(self) -> RelativeComponents | LeftOut:
         if isinstance(self.differences, LeftOut):
             return self.differences
-        (groups, _), seed = self._thinned, self._tester.seed
+        (groups, _), seed = self._thinned[self._sizing], self._tester.seed
         pair = furthest_pair(self.differences.table, self._tester.alpha)
-        return optional(
+        found = optional(
             "The comparison of traits",
             0,
             lambda: relative_components(groups, *pair, scatter=self._pair_scatter, rng=seed),
         )
+        return self._naming_dropped_rows(found)
 
     @cached_property
     def box_m(self) -> BoxTest:
@@ -153,19 +175,55 @@ class Summary(Result):
     def _pair_scatter(self) -> PairScatter:
         return "sample" if self._plan.scatter == "sample" else "reweighted"
 
+    @property
+    def _sizing(self) -> int:
+        return self._tester.sizing(self._plan)
+
+    @property
+    def _look(self) -> Look:
+        """The rows behind the sizes, the intervals and the pictures."""
+        return self._tester.looks(self._plan)[self._sizing]
+
     @cached_property
-    def _thinned(self) -> tuple[Groups, list[str]]:
-        return thinned(self.groups, self._tester.seed)
+    def _thinned(self) -> list[tuple[Groups, list[str]]]:
+        return [thinned(look.groups, self._tester.seed) for look in self._tester.looks(self._plan)]
+
+    def _naming_dropped_rows(self, found: Sizes) -> Sizes:
+        if isinstance(found, LeftOut) or not self._look.n_dropped:
+            return found
+        return replace(found, ignored=far_rows.dropped(self.groups, self._look))
+
+    def _on_far_rows(self) -> list[Note]:
+        tester = self._tester
+        if tester.outlying.table.empty:
+            return []
+        if self._plan.twice:
+            return far_rows.on_looks(self.groups, tester.outlying, tester.two_looks, self.looks)
+        return [
+            far_rows.on_a_named_test(self.groups, tester.outlying, tester.first_look, self.advised)
+        ]
+
+    @property
+    def _how(self) -> str:
+        return how_tested(self._plan, self.groups, self._tester.looks(self._plan), self._sizing)
+
+    @property
+    def _on_sizes(self) -> list[str]:
+        """The largest differences, and why they may seem to disagree with the verdict."""
+        if isinstance(pairs := self.differences, LeftOut):
+            return []
+        twice = len(self._tester.looks(self._plan)) > 1
+        return [" ".join([pairs.conclusion, *reconcile(self.advised, pairs, twice)])]
 
     @property
     def _screen(self) -> Screen:
         paragraphs = [
-            [self.differences.conclusion] if self.differences else [],
+            self._on_sizes,
             other_tests(self.advised, self.published, self.box_m),
             [group_sizes(self.groups), columns_used(self.groups, 14)],
         ]
         return Screen(
-            self.conclusion, self.table, how_tested(self._plan, self.groups), paragraphs, self.notes
+            self.conclusion, findings(self.table, self.advised), self._how, paragraphs, self.notes
         )
 
     def __repr__(self) -> str:
@@ -187,9 +245,10 @@ def analyze(
 ) -> Summary:
     """Say whether the groups differ, how, and how much, by the test that suits them.
 
-    That is the permutation test, with the reweighted scatter if there are gross outliers. Large
-    data get fewer resamples or the large-sample test, with a note. If you name a `method` or a
-    `scatter`, that test is used instead, with `closed_test`'s default for the other.
+    That is the permutation test. If rows lie far out, it is run twice: without lone errors, and
+    without all far rows. Only what both looks find is reported. Large data get fewer resamples or
+    the large-sample test, with a note. If you name a `method` or a `scatter`, that test is run once
+    on all rows instead, with `closed_test`'s default for the other.
 
     Examples
     --------

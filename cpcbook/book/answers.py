@@ -13,11 +13,12 @@ from typing import Any, ParamSpec
 import pandas as pd
 
 from cpcbook.analysis import costs
-from cpcbook.analysis.advice import PUBLISHED, Plan, Tester
+from cpcbook.analysis.advice import PUBLISHED, Plan
 from cpcbook.analysis.caveats import on_units
 from cpcbook.analysis.screen import columns_used
 from cpcbook.analysis.steps import LeftOut, optional
 from cpcbook.analysis.summary import Summary, analyze
+from cpcbook.analysis.tester import Tester
 from cpcbook.book.display import display
 from cpcbook.estimate.components import Components, common_components
 from cpcbook.estimate.models import FEATURES
@@ -130,10 +131,9 @@ class Analysis:
     @property
     def advice(self) -> tuple[str, str, str]:
         """The method and the scatter of the advised test, and the reason."""
-        method, scatter = self._tester.suited.method, self._tester.suited.scatter
-        if scatter == "sample":
-            return method, scatter, "it doesn't assume normal data"
-        return method, scatter, "there are gross outliers"
+        plan = self._tester.suited
+        reason = "there are gross outliers" if plan.twice else "it doesn't assume normal data"
+        return plan.method, plan.scatter, reason
 
     @property
     def second_opinion(self) -> str:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ import pandas as pd
 from cpcbook.algebra import relative
 from cpcbook.algebra.matrices import spectrum
 from cpcbook.arrays import Array, Seed, integer_seed
-from cpcbook.effects.jackknife import interval, ratio_clause
-from cpcbook.effects.pairs import Pairs, PairScatter
+from cpcbook.effects.jackknife import corrected, interval, ratio_clause
+from cpcbook.effects.pairs import Pairs, PairScatter, chance_limit
 from cpcbook.errors import InputError, check_count, check_probability
 from cpcbook.inputs.access import dimensions
 from cpcbook.inputs.groups import Groups
@@ -33,10 +34,13 @@ class Differences(Result):
         One row to a pair, indexed by `first` and `second`. With λ the eigenvalues of the first
         matrix relative to the second:
 
-        - `distance` is √Σ(ln λ)², and `chance` its mean for groups that don't differ.
+        - `distance` is √Σ(ln λ)², and `chance` its mean for groups that don't differ. Such groups
+          stay under `chance_high` 95% of the time.
         - `volume_ratio` is the geometric mean of λ. Its 95% interval, `volume_low` to
           `volume_high`, is corrected for bias. In unequal groups with many variables it can
           miss the plain ratio, and the conclusion then quotes its middle.
+        - `total_variance_ratio`, after a reduction to components, is that of the sums of all the
+          original variables' variances, which morphometricians call disparity.
         - `angle` lies between the first principal axes, in degrees.
         - `skewers` is the mean cosine between the two responses to a random direction.
         - `krzanowski` is the overlap of the leading axes, from 0 to 1.
@@ -46,7 +50,7 @@ class Differences(Result):
     coordinates : DataFrame
         A map of the groups, by classical scaling of the distances.
     ignored : tuple
-        The labels of the rows that the reweighted scatter ignored.
+        The labels of the rows that the reweighted scatter ignored, or `analyze` set aside.
 
     Examples
     --------
@@ -88,7 +92,8 @@ def differences(
     --------
     >>> print(cb.differences(iris).conclusion)
     All 3 pairs differ (alpha = 0.05). Furthest apart are setosa and virginica: a distance of 3.3,
-    where chance gives ... In volume, virginica varies 2.8 times as much as setosa (... to ...).
+    where 95% of equal pairs stay under .... At the widest gap in volume, virginica
+    varies 2.8 times as much as setosa (... to ...).
     """
     k, p = dimensions(groups)
     check_probability("alpha", alpha)
@@ -104,16 +109,18 @@ def differences(
     _, axes = spectrum(pairs.matrices)
     skewers = relative.skewers(pairs.matrices, seed)
 
-    rows, distances = {}, np.zeros((k, k))
+    rows, limits, distances = {}, [], np.zeros((k, k))
     with progress_bar(count * most, "resample") as bar:
         for a, b in itertools.combinations(range(k), 2):
             stream = np.random.default_rng([seed, a, b])
             ratios = relative.relative_eigenvalues(pairs.matrices[a], pairs.matrices[b])
             distances[a, b] = distances[b, a] = relative.distance(ratios)
             volume = interval(logs[a], logs[b])
+            chance = relative.distance(pairs.chance_ratios([a, b], stream))
+            limits.append(chance_limit(chance, 0.95))
             rows[groups.names[a], groups.names[b]] = {
                 "distance": distances[a, b],
-                "chance": relative.distance(pairs.chance_ratios([a, b], stream)).mean(),
+                "chance": chance.mean(),
                 **dict(zip(VOLUME, volume)),
                 "angle": relative.angle(axes[a, :, 0], axes[b, :, 0]),
                 "skewers": skewers[a, b],
@@ -123,6 +130,10 @@ def differences(
             }
     table = pd.DataFrame(rows.values(), _in_order(groups.names))
     table["adjusted_pvalue"] = _holm(table["pvalue"].to_numpy())
+    table["chance_high"] = limits
+    if groups.reduction is not None:
+        totals = [np.trace(group.covariance[0]) for group in pairs.unreduced]
+        table["total_variance_ratio"] = [a / b for a, b in itertools.combinations(totals, 2)]
 
     notes = list(pairs.notes)
     if count / (most + 1) > alpha:
@@ -134,7 +145,7 @@ def differences(
     places = relative.classical_scaling(distances)
     volumes = pd.DataFrame(map(interval, logs), groups.table.index, ["volume", "low", "high"])
     return Differences(
-        conclusion=_finding(table, alpha, testable=count / (most + 1) <= alpha),
+        conclusion=_finding(table, alpha, most),
         table=table,
         notes=tuple(notes),
         volumes=volumes.assign(volume=np.sqrt(volumes["low"] * volumes["high"])),
@@ -145,15 +156,33 @@ def differences(
     )
 
 
+def with_pvalues(found: Differences, pvalues: Array) -> Differences:
+    """Return the same sizes with other p-values, and the verdict that follows."""
+    table = found.table.assign(pvalue=pvalues, adjusted_pvalue=_holm(pvalues))
+    return replace(found, table=table, conclusion=_finding(table, found.alpha, found.n_resamples))
+
+
 def resamples_needed(count: int, alpha: float) -> int:
     """Return enough resamples that the smallest of `count` adjusted p-values is alpha / 2."""
     return max(999, math.ceil(2 * count / alpha) - 1)
 
 
+def _quotable(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Return the pairs that differ, or all if none does."""
+    differing = table[table["adjusted_pvalue"] <= alpha]
+    return differing if len(differing) else table
+
+
+def widest_pair(table: pd.DataFrame, alpha: float) -> tuple[str, str]:
+    """Return the pair with the widest gap in volume, among those that differ if any do."""
+    among = _quotable(table, alpha)
+    first, second = np.log(among["volume_low"] * among["volume_high"]).abs().idxmax()
+    return first, second
+
+
 def furthest_pair(table: pd.DataFrame, alpha: float) -> tuple[str, str]:
     """Return the pair that lies furthest beyond chance, among those that differ if any do."""
-    differing = table[table["adjusted_pvalue"] <= alpha]
-    among = differing if len(differing) else table
+    among = _quotable(table, alpha)
     first, second = (among["distance"] ** 2 - among["chance"] ** 2).idxmax()
     return first, second
 
@@ -170,9 +199,9 @@ def _in_order(names: tuple[str, ...]) -> pd.MultiIndex:
     return pd.MultiIndex([names, names], np.triu_indices(len(names), 1), names=["first", "second"])
 
 
-def _finding(table: pd.DataFrame, alpha: float, testable: bool) -> str:
+def _finding(table: pd.DataFrame, alpha: float, most: int) -> str:
     count, differing = len(table), table[table["adjusted_pvalue"] <= alpha]
-    if not testable:
+    if count / (most + 1) > alpha:
         verdict = f"The {count} pairs were measured, but not tested together"
     elif count == 1:
         verdict = "The two groups differ" if len(differing) else "No difference was found"
@@ -182,12 +211,23 @@ def _finding(table: pd.DataFrame, alpha: float, testable: bool) -> str:
         verdict = f"{len(differing)} of {count} pairs differ{'s' if len(differing) == 1 else ''}"
     else:
         verdict = f"None of the {count} pairs was found to differ"
-    shown = differing if len(differing) else table
-    far = furthest_pair(table, alpha)
-    wide = np.log(shown["volume_low"] * shown["volume_high"]).abs().idxmax()
-    who = f"Furthest apart are {far[0]} and {far[1]}:" if count > 1 else "They lie at"
-    distance, chance = map(rounded, table.loc[far, ["distance", "chance"]])
-    return (
-        f"{verdict} (alpha = {alpha:g}). {who} a distance of {distance}, where chance gives "
-        f"{chance}. In volume, {ratio_clause(wide, *table.loc[wide, VOLUME])}."
+    far, wide = furthest_pair(table, alpha), widest_pair(table, alpha)
+    who, where = "They lie at", "In volume"
+    if count > 1:
+        among = "Of those, furthest" if 1 < len(differing) < count else "Furthest"
+        who, where = f"{among} apart are {far[0]} and {far[1]}:", "At the widest gap in volume"
+    if count > 1 == len(differing):
+        who, where = f"It is {far[0]} and {far[1]}:", "In volume"
+    distance, limit = map(rounded, table.loc[far, ["distance", "chance_high"]])
+    ratio, low, high = table.loc[wide, VOLUME]
+    finding = (
+        f"{verdict} (alpha = {alpha:g}). {who} a distance of {distance}, where 95% of equal "
+        f"pairs stay under {limit}. {where}, {ratio_clause(wide, ratio, low, high)}."
     )
+    if "total_variance_ratio" in table:
+        total = table.loc[wide, "total_variance_ratio"]
+        total = total if corrected(ratio, low, high) >= 1 else 1 / total
+        finding += (
+            f" Their total variances, in all the original variables, have a ratio of {total:.2f}."
+        )
+    return finding

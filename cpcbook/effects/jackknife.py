@@ -81,14 +81,18 @@ def corrected(ratio: float, low: float, high: float) -> float:
     return middle if abs(math.log(ratio / middle)) > math.log(high / middle) / 2 else ratio
 
 
-def ratio_clause(pair: tuple[str, ...], ratio: float, low: float, high: float) -> str:
-    """Say a ratio and its interval in words, with the more variable group first."""
-    more, less = pair
-    plain, ratio = ratio, corrected(ratio, low, high)
+def larger_first(
+    pair: tuple[str, ...], ratio: float, low: float, high: float
+) -> tuple[tuple[str, ...], list[str]]:
+    """Put the more variable group first, and write the ratio and its bounds that way round."""
+    ratio = corrected(ratio, low, high)
     if ratio < 1:
-        more, less, ratio, low, high = less, more, 1 / ratio, 1 / high, 1 / low
-    times, least, most = rounded_alike(ratio, low, high)
-    bounds = f"{least} to {most}"
-    if not math.isclose(abs(math.log(plain)), math.log(ratio), abs_tol=1e-12):
-        bounds += ", corrected for the groups' sizes"
-    return f"{more} varies {times} times as much as {less} ({bounds})"
+        return pair[::-1], rounded_alike(1 / ratio, 1 / high, 1 / low)
+    return pair, rounded_alike(ratio, low, high)
+
+
+def ratio_clause(pair: tuple[str, ...], ratio: float, low: float, high: float) -> str:
+    """Say a ratio and its interval in words."""
+    (more, less), (times, least, most) = larger_first(pair, ratio, low, high)
+    remark = "" if corrected(ratio, low, high) == ratio else ", corrected for the groups' sizes"
+    return f"{more} varies {times} times as much as {less} ({least} to {most}{remark})"

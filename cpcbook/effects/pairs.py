@@ -1,26 +1,32 @@
 """The groups as pairs see them: unbiased matrices, and what a pair would show by chance."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
 
-from cpcbook.algebra.matrices import is_definite
 from cpcbook.algebra.relative import relative_eigenvalues
-from cpcbook.algebra.residuals import Rows, residuals
+from cpcbook.algebra.residuals import Residuals, Rows, residuals
 from cpcbook.arrays import Array
 from cpcbook.effects.jackknife import LogVolume, log_volume, normal_log_volume
 from cpcbook.errors import check_choice
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import group_scatters, resolve
 from cpcbook.inputs.groups import Groups
+from cpcbook.resampling.invariant import log_determinants
 from cpcbook.resampling.permutation import null_world, permutation_test
 from cpcbook.resampling.sequential import BLOCK
 
 PairScatter: TypeAlias = Literal["sample", "reweighted"]
 
 CHANCE_DRAWS = 200
+
+
+def chance_limit(draws: Array, share: float) -> Array:
+    """Return the value that a further draw stays under with this probability."""
+    return np.quantile(draws, share, axis=0, method="weibull")
 
 
 class Pairs:
@@ -30,12 +36,18 @@ class Pairs:
         check_choice("scatter", scatter, ("sample", "reweighted"))
         found = group_scatters(groups, resolve(scatter, seed))
         self.samples, self.ignored, self.notes = found.samples, found.ignored, found.notes
-        self.df = groups.df
+        self.df, self.reduction = groups.df, groups.reduction
         if self.samples:
             self.matrices = np.concatenate([residuals(rows).covariance for rows in self.samples])
         else:
             self.matrices = groups.covariances * ((self.df + 1) / self.df)[:, None, None]
             self.notes += ("There are no rows, so intervals and tests assume normal data.",)
+
+    @cached_property
+    def unreduced(self) -> list[Residuals]:
+        """Each group's residuals in the variables from before a reduction."""
+        each = zip(self.samples, self.reduction.data if self.reduction else ())
+        return [residuals(rows._replace(values=values[None])) for rows, values in each]
 
     def log_volume(self, h: int) -> LogVolume:
         if self.samples:
@@ -48,7 +60,7 @@ class Pairs:
         parts = min(CHANCE_DRAWS, 1 + CHANCE_DRAWS * world.width // BLOCK)
         owners = np.array_split(np.zeros(CHANCE_DRAWS, dtype=int), parts)
         matrices = np.concatenate([world.matrices(part, rng) for part in owners])
-        matrices = matrices[is_definite(matrices).all(axis=1)]
+        matrices = matrices[log_determinants(matrices)[1]]
         return relative_eigenvalues(matrices[:, 0], matrices[:, 1])
 
     def pvalue(

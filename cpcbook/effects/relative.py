@@ -16,7 +16,7 @@ from cpcbook.effects.jackknife import (
     normal_log_volume,
     ratio_clause,
 )
-from cpcbook.effects.pairs import Pairs, PairScatter
+from cpcbook.effects.pairs import Pairs, PairScatter, chance_limit
 from cpcbook.errors import InputError
 from cpcbook.inputs.access import dimensions, in_original
 from cpcbook.inputs.checks import positions
@@ -38,7 +38,8 @@ class RelativeComponents(Result):
     chance : (float, float)
         The mean of the largest and of the smallest ratio, for groups that don't differ.
     table : DataFrame
-        Each `ratio` beside its `chance` level.
+        Each `ratio` beside its mean for groups that don't differ, `chance`, and the band that holds
+        it in 95% of such pairs, `chance_low` to `chance_high`.
     weights, loadings : DataFrame
         Variables by components, with columns of length 1. The weights compute a component's
         score. The loadings say how the traits move with that score, and are easier to interpret.
@@ -50,7 +51,7 @@ class RelativeComponents(Result):
     traits : DataFrame
         Each original variable's own variance `ratio`, with its 95% interval `low`, `high`.
     ignored : tuple
-        The labels of the rows that the reweighted scatter ignored.
+        The labels of the rows that the reweighted scatter ignored, or `analyze` set aside.
 
     Examples
     --------
@@ -84,8 +85,8 @@ def relative_components(
     """Find the combinations of traits whose variance differs most between two groups.
 
     They solve Av = λBv, for the unbiased covariances A of `first` and B of `second`. Even equal
-    groups give a largest ratio well above 1 and a smallest well below, so read both against
-    `chance`. `scatter="reweighted"` ignores far rows.
+    groups give a largest ratio well above 1 and a smallest well below, so read each against
+    its band of chance. `scatter="reweighted"` ignores far rows.
 
     Examples
     --------
@@ -99,7 +100,8 @@ def relative_components(
     two, seed = groups.select([first, second]), integer_seed(rng)
     pairs = Pairs(two, scatter, seed)
     ratios, vectors = relative_eigenvectors(*pairs.matrices)
-    chance = pairs.chance_ratios([0, 1], np.random.default_rng(seed)).mean(axis=0)
+    draws = pairs.chance_ratios([0, 1], np.random.default_rng(seed))
+    chance, low, high = draws.mean(axis=0), chance_limit(draws, 0.025), chance_limit(draws, 0.975)
     names = pd.Index([f"RC{j + 1}" for j in range(p)], name="component")
 
     def labelled(columns: Array) -> pd.DataFrame:
@@ -114,9 +116,11 @@ def relative_components(
         for logs in zip(_log_variances(two, pairs, 0), _log_variances(two, pairs, 1))
     ]
     traits = pd.DataFrame(intervals, original_loadings.index, ["ratio", "low", "high"])
+    columns = {"ratio": ratios, "chance": chance, "chance_low": low, "chance_high": high}
+    table = pd.DataFrame(columns, names)
     return RelativeComponents(
-        conclusion=_finding(two.names, ratios, chance, traits),
-        table=pd.DataFrame({"ratio": ratios, "chance": chance}, names),
+        conclusion=_finding(two.names, table, traits),
+        table=table,
         notes=pairs.notes,
         first=two.names[0],
         second=two.names[1],
@@ -136,11 +140,7 @@ def _correlations(groups: Groups, pairs: Pairs, vectors: Array) -> Array:
     matrix = pairs.matrices[1]
     covariances, variances = matrix @ vectors, np.diag(matrix)
     if groups.reduction is not None:
-        rows = pairs.samples[1]
-        scores, traits = (
-            residuals(rows),
-            residuals(rows._replace(values=groups.reduction.data[1][None])),
-        )
+        scores, traits = residuals(pairs.samples[1]), pairs.unreduced[1]
         covariances = traits.counted[0].T @ scores.counted[0] @ vectors / traits.df[0]
         variances = np.diag(traits.covariance[0])
     spreads = np.sqrt(np.outer(variances, np.sum(vectors * (matrix @ vectors), axis=0)))
@@ -160,15 +160,18 @@ def _log_variances(groups: Groups, pairs: Pairs, h: int) -> list[LogVolume]:
     ]
 
 
-def _finding(names: tuple[str, ...], ratios: Array, chance: Array, traits: pd.DataFrame) -> str:
+def _finding(names: tuple[str, ...], table: pd.DataFrame, traits: pd.DataFrame) -> str:
     def clause(j: int) -> str:
-        more, less, ratio, usual = *names, ratios[j], chance[j]
+        (more, less), (ratio, _, low, high) = names, table.iloc[j]
         if ratio < 1:
-            more, less, ratio, usual = less, more, 1 / ratio, 1 / usual
-        return f"{more} varies {rounded(ratio)} times as much as {less} (chance: {rounded(usual)})"
+            more, less, ratio, low, high = less, more, 1 / ratio, 1 / high, 1 / low
+        return (
+            f"{more} varies {rounded(ratio)} times as much as {less} (by chance, {rounded(low)} "
+            f"to {rounded(high)})"
+        )
 
     trait = np.log(traits["ratio"]).abs().idxmax()
     return (
-        f"Along RC1, {clause(0)}. Along RC{len(ratios)}, {clause(-1)}. Of single traits, the gap "
+        f"Along RC1, {clause(0)}. Along RC{len(table)}, {clause(-1)}. Of single traits, the gap "
         f"is widest in {trait}, where {ratio_clause(names, *traits.loc[trait])}."
     )

@@ -67,7 +67,8 @@ class Family:
 
     EVE and VVE also start from the models nested in them, so their likelihood is no lower. CPC
     starts from VEE, and from VVE only where its other starts disagree. Where good axes are known,
-    as in a resample, `start` (b, 1, p, p) replaces the search for EVE and VVE by one descent.
+    as in a resample, `start` (b, 1, p, p) replaces the search for EVE and VVE by one descent,
+    and five digits of each eigenvalue are enough.
     """
 
     scatters: Array
@@ -109,7 +110,7 @@ class Family:
 
     @cached_property
     def vvv(self) -> Solution:
-        return Solution(*spectrum(self.scatters))
+        return Solution(*spectrum(self.scatters, digits=10 if self.start is None else 5))
 
     @cached_property
     def evv(self) -> Solution:

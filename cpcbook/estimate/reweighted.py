@@ -30,7 +30,8 @@ class Reweighted:
         kept = np.asarray(trim(z, np.vecdot(z, z), design).kept)
         found = residuals(Rows((x - start.location)[None], kept, design))
         scatter = consistency_factor(p) * found.covariance[0]
-        if not is_definite(scatter):
+        # Rounding leaves a constant column with a trace of variance.
+        if not is_definite(scatter) or (np.diag(scatter) < 1e-20 * np.diag(start.scatter)).any():
             raise InputError(
                 "The rows that the reweighted scatter keeps are tied or lie on one hyperplane. "
                 "Leave out the coarsest variable, or use the sample covariance."

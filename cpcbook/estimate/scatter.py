@@ -16,7 +16,7 @@ from cpcbook.estimate.stahel_donoho import StahelDonoho
 from cpcbook.inputs.access import raw_data, samples_of
 from cpcbook.inputs.checks import checked_matrix, listed
 from cpcbook.inputs.groups import Groups
-from cpcbook.notes import Note
+from cpcbook.notes import Note, caution
 
 
 class Estimator(Protocol):
@@ -51,6 +51,13 @@ SCATTERS = {
     ),
 }
 BUILT_IN = tuple(named.kind for name, named in SCATTERS.items() if name != "sample")
+
+_SEVERAL_TRIMMED = caution(
+    "The reweighted scatter ignored rows of several groups. If the groups share a far "
+    "subpopulation, it can drop that from one and keep it in another, and then finds differences "
+    "that aren't there. Its intervals also leave out the noise of trimming. With no scatter or "
+    "method named, analyze and the command look both with and without such rows."
+)
 
 ScatterName: TypeAlias = Literal["sample", "stahel_donoho", "s", "reweighted"]
 Scatter: TypeAlias = ScatterName | Estimator
@@ -134,7 +141,8 @@ def group_scatters(groups: Groups, estimator: Estimator | None) -> GroupScatters
     """Estimate each group's scatter matrix."""
     if estimator is None:
         return GroupScatters(groups.covariances, samples_of(groups))
-    matrices, samples, notes = [], [], []
+    matrices, samples = [], []
+    notes: list[str] = []
     ignored: list[Hashable] = []
     data = raw_data(groups, "A robust scatter")
     if groups.covariates and not trims(estimator):
@@ -160,6 +168,8 @@ def group_scatters(groups: Groups, estimator: Estimator | None) -> GroupScatters
     notes = abridged(notes)
     if trims(estimator):
         notes.append(_ignored_note(ignored, int(groups.sizes.sum())))
+        if sum(not np.all(sample.kept) for sample in samples) > 1:
+            notes.append(_SEVERAL_TRIMMED)
     return GroupScatters(np.array(matrices), samples, tuple(ignored), tuple(notes))
 
 

@@ -1,14 +1,15 @@
 """The closed likelihood-ratio test of Greselin and Punzo (2013), and its robust variants."""
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from cpcbook.arrays import Seed, integer_seed
+from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.estimate.fitting import normal_loglik, search_notes
 from cpcbook.estimate.models import MODELS, Family, count_parameters, features
-from cpcbook.estimate.scatter import Scatter, group_scatters, resolve
+from cpcbook.estimate.scatter import Scatter, group_scatters, name_of, resolve
 from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.closure import adjust, select
 from cpcbook.inference.criteria import information_criteria
@@ -42,7 +43,10 @@ class ClosedTest(Result):
     sigma1, sigma2 : float
         The constants of that noise, for the elliptical test and a robust χ² test; else 1 and 0.
     ignored : tuple
-        The labels of the rows that the reweighted scatter ignored.
+        The labels of the rows that the reweighted scatter ignored, or `analyze` set aside.
+    method, scatter : str
+    n_resamples : int
+        The most that were drawn under each model, or 0. No p-value is below 1/(n_resamples + 1).
 
     Examples
     --------
@@ -57,6 +61,8 @@ class ClosedTest(Result):
     sigma2: float
     converged: bool
     ignored: tuple[Hashable, ...] = ()
+    scatter: str = "sample"
+    n_resamples: int = 0
 
 
 def closed_test(
@@ -82,7 +88,8 @@ def closed_test(
         "elliptical" corrects χ² for a common kurtosis, and "bootstrap" resamples with replacement.
     scatter : {"sample", "reweighted", "stahel_donoho", "s"} or an estimator
         A robust scatter resists gross outliers. "reweighted" ignores far rows and names them; it
-        is the one that the permutation test takes, and the bootstrap takes none. The χ² tests
+        is the one that the permutation test takes, and the bootstrap takes none. It rejects far too
+        often if the groups share a far subpopulation, which `analyze` allows for. The χ² tests
         divide out an estimator's own constants, simulated at the normal for these group sizes.
     n_resamples : int
         Under each model. The permutation test stops sooner where a p-value is plainly large.
@@ -96,14 +103,26 @@ def closed_test(
     >>> print(cb.closed_test(iris, method="permutation").conclusion)
     The groups differ in volume and orientation. No difference in shape was found (model VEV, ...
     """
+    return run_closed_test(groups, alpha, method, scatter, n_resamples, integer_seed(rng))
+
+
+def run_closed_test(
+    groups: Groups,
+    alpha: float,
+    method: str,
+    scatter: Scatter,
+    n_resamples: int,
+    seed: int,
+    family: Family | None = None,
+) -> ClosedTest:
+    """Do the work of `closed_test`. Tests of the same matrices can share their `family` of fits."""
     k, p = dimensions(groups)
-    seed = integer_seed(rng)
     estimator = resolve(scatter, seed)
     check_options(method, estimator, alpha, n_resamples)
     if METHODS[method].needs_rows:
         raw_data(groups, f"The {method} method")
     scatters = group_scatters(groups, estimator)
-    family = Family(scatters.matrices[None], effective_sizes(groups), seed)
+    family = family or Family(scatters.matrices[None], effective_sizes(groups), seed)
     calibration = calibrate(method, estimator, family.sizes, p, n_resamples, alpha, progress=True)
     local = calibration.test(family, scatters.samples, np.random.default_rng(seed))
 
@@ -122,38 +141,50 @@ def closed_test(
         loglik = normal_loglik(family.vvv.values[0], family.sizes) - lr / 2
         columns |= {"loglik": loglik, **information_criteria(loglik, n_params, family.sizes.sum())}
 
-    chosen = int(select(pvalues, alpha))
     notes = [*scatters.notes, *(note for m in MODELS for note in search_notes(family, m))]
     if METHODS[method].constants:
         notes += small_sample_note(groups)
     notes += _normality_note(groups) if plain else local.notes
     return ClosedTest(
-        conclusion=_finding(MODELS[chosen], pvalues[chosen], alpha),
+        conclusion=_finding(pvalues, alpha, calibration.n_resamples),
         table=pd.DataFrame(columns, pd.Index(MODELS, name="model")),
         notes=tuple(notes),
-        selected=MODELS[chosen],
+        selected=MODELS[select(pvalues, alpha)],
         alpha=alpha,
         method=method,
         sigma1=float(np.ravel(local.sigma1)[0]),
         sigma2=float(np.ravel(local.sigma2)[0]),
         converged=bool(family.converged[0]),
         ignored=scatters.ignored,
+        scatter=scatter if isinstance(scatter, str) else name_of(estimator),
+        n_resamples=calibration.n_resamples,
     )
 
 
-def _finding(selected: str, pvalue: float, alpha: float) -> str:
-    """Say what was found, given the selected model's own p-value."""
+def with_pvalues(test: ClosedTest, pvalues: Array) -> ClosedTest:
+    """Return the same fits with other local p-values, and the verdict that follows."""
+    return replace(
+        test,
+        conclusion=_finding(pvalues, test.alpha, test.n_resamples),
+        table=test.table.assign(pvalue=pvalues, adjusted_pvalue=adjust(pvalues)),
+        selected=MODELS[select(pvalues, test.alpha)],
+    )
+
+
+def _finding(pvalues: Array, alpha: float, n_resamples: int) -> str:
+    chosen = int(select(pvalues, alpha))
+    selected, pvalue = MODELS[chosen], pvalues[chosen]
     found = f"The groups differ in {features(selected, 'V', 'and')}" if "V" in selected else ""
-    level = f"alpha = {alpha:g}"
+    level, shown = f"alpha = {alpha:g}", format_pvalue(pvalue, n_resamples)
     if pvalue <= alpha and not found:
         return (
             "The matrices differ, but the data don't show how: equality is rejected (p-value "
-            f"{format_pvalue(pvalue)}, {level}), and no single feature is."
+            f"{shown}, {level}), and no single feature is."
         )
     if pvalue <= alpha:
         return (
             f"{found}. They also differ in {features(selected, 'E', 'or')}, but the data don't "
-            f"show which (model {selected} is itself rejected: p-value {format_pvalue(pvalue)}, "
+            f"show which (model {selected} is itself rejected: p-value {shown}, "
             f"{level})."
         )
     sentences = [found] if found else []
@@ -166,9 +197,6 @@ def _normality_note(groups: Groups) -> Iterator[str]:
     if groups.data is not None and (normality := mardia_test(groups)).rejected:
         yield caution(
             f"{normality.conclusion} This test assumes it, and rejects too often under skew or "
-            "heavy tails. Use ",
-            {"method": "permutation"},
-            ", with ",
-            {"scatter": "reweighted"},
-            " against outliers.",
+            "heavy tails. The permutation test doesn't",
+            method="permutation",
         )

@@ -128,7 +128,9 @@ def _elliptical(
     settings: Calibration, family: Family, samples: Sequence[Rows], rng: Generator
 ) -> LocalTests:
     if settings.estimator is not None:
-        return _chi_square(settings, family, samples, rng)
+        found = _chi_square(settings, family, samples, rng)
+        note = caution("With a robust scatter, no correction for the data's kurtosis is made.")
+        return found._replace(notes=(*found.notes, note))
     n, p = family.sizes, family.scatters.shape[-1]
     weights = family.weights * (n + 1) / ((n - 1) * p * (p + 2))
     # Kurtosis is at least p², so both divisors of the ratio are positive.
@@ -183,7 +185,7 @@ def _permutation(
     )
     if fewest < most:
         note += ", or fewer where a p-value is plainly large"
-    note += "."
+    note += f". None can be below {1 / (most + 1):.2g}."
     if not samples:
         note = caution(f"{note} There are no rows to permute, so this test assumes normal data.")
     return LocalTests(pvalues, statistic, notes=(note, *_failure_notes(failures)))

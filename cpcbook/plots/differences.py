@@ -6,14 +6,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from cpcbook.effects.differences import Differences
 from cpcbook.effects.relative import RelativeComponents
 from cpcbook.errors import check_result
 from cpcbook.plots.fonts import with_fonts
 from cpcbook.plots.labels import label_points
-from cpcbook.plots.style import COLOURS, axes_or_new, distinct, literal, looks
+from cpcbook.plots.style import COLOURS, axes_or_new, distinct, looks
 from cpcbook.tables import rounded
 
 MOST_TRAITS = 25
@@ -22,7 +22,7 @@ LONGEST_ON_MAP = 110  # characters of all names together; beyond it, the map has
 
 @with_fonts
 def volumes(result: Differences, *, ax: Axes | None = None) -> Axes:
-    """Draw each group's volume, relative to the smallest, with its 95% interval.
+    """Draw each group's volume with its own 95% interval, on a logarithmic scale.
 
     Examples
     --------
@@ -31,20 +31,20 @@ def volumes(result: Differences, *, ax: Axes | None = None) -> Axes:
     """
     check_result(result, Differences, "differences")
     names = list(result.volumes.index)
-    table = result.volumes.sort_values("volume", ascending=False) / result.volumes["volume"].min()
+    table = result.volumes.sort_values("volume", ascending=False)
     ax, look = axes_or_new(ax, 6.4, 1 + 0.28 * len(names)), dict(zip(names, looks(names)))
     for place, (name, row) in enumerate(table.iterrows()):
         ax.plot([row["low"], row["high"]], [place, place], color=look[name]["color"])
         ax.plot(row["volume"], place, **look[name])
     ax.set_yticks(range(len(names)), distinct(table.index, 40))
-    ax.set(xlabel="volume, relative to the smallest", ylim=(len(names) - 0.4, -0.6))
+    ax.set(xlabel="volume: the variance in an average direction", ylim=(len(names) - 0.4, -0.6))
     _ratio_axis(ax, "x")
     return ax
 
 
 @with_fonts
 def group_map(result: Differences, *, ax: Axes | None = None) -> Axes:
-    """Draw the groups so that their spacing shows their distances. A bar shows that of chance.
+    """Draw the groups so that their spacing shows their distances. A bar shows chance's limit.
 
     Examples
     --------
@@ -61,11 +61,11 @@ def group_map(result: Differences, *, ax: Axes | None = None) -> Axes:
     for place, look in zip(places, looks(names)):
         ax.plot(*place, linestyle="", markersize=7, **look)
 
-    chance, (left, bottom) = result.table["chance"].median(), places.min(axis=0)
+    chance, (left, bottom) = result.table["chance_high"].median(), places.min(axis=0)
     bottom -= 0.2 * max(chance, *np.ptp(places, axis=0))
     ax.plot([left, left + chance], [bottom, bottom], "|-", color="0.4")
     below: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "bottom"}
-    ax.annotate("distance by chance", (left + chance / 2, bottom), (0, 5), size=8, **below)
+    ax.annotate("95% limit of chance", (left + chance / 2, bottom), (0, 5), size=8, **below)
     ax.margins(0.22, 0.2)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(
@@ -107,7 +107,9 @@ def relative_components(result: RelativeComponents, *, ax: Any = None) -> Any:
         )[1]
     numbers = np.arange(1, len(result.ratios) + 1)
     ax[0].plot(numbers, result.ratios, "o-", color=COLOURS[0], markersize=4, label="observed")
-    ax[0].plot(numbers, result.table["chance"], "--", color="0.4", label="by chance")
+    band = result.table["chance_low"], result.table["chance_high"]
+    ax[0].fill_between(numbers, *band, color="0.85", linewidth=0, label="95% of equal pairs")
+    ax[0].axhline(1, color="0.6", linewidth=1, zorder=1)
     first, second = distinct([result.first, result.second], 30)
     ax[0].set(xlabel="relative component", ylabel="ratio of variances")
     ax[0].set_title(
@@ -120,7 +122,8 @@ def relative_components(result: RelativeComponents, *, ax: Any = None) -> Any:
         panel.barh(range(len(extremes)), extremes[name], height=0.6, color=COLOURS[0])
         panel.axvline(0, color="0.4", linewidth=0.8)
         panel.set_yticks(range(len(extremes)), distinct(extremes.index, 26), size=9)
-        title = f"{literal(name)}: ratio {rounded(result.table.loc[name, 'ratio'])}"
+        ratio = result.table.loc[name, "ratio"]
+        title = f"{name}: ratio {rounded(ratio) if ratio >= 1 else '1/' + rounded(1 / ratio)}"
         panel.set(
             title=title,
             xlabel="correlation with it",
@@ -132,12 +135,11 @@ def relative_components(result: RelativeComponents, *, ax: Any = None) -> Any:
 
 
 def _ratio_axis(ax: Axes, which: str) -> None:
-    """Use a logarithmic scale with plain numbers, and mark the ratio 1."""
+    """Use a logarithmic scale with plain numbers."""
     ax.set(**{f"{which}scale": "log"})
-    (ax.axvline if which == "x" else ax.axhline)(1, color="0.8", linewidth=1, zorder=0)
     axis = ax.xaxis if which == "x" else ax.yaxis
     low, high = axis.get_view_interval()
     steps = (1, 1.5, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5) if high < 300 * low else (1,)
-    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_locator(MaxNLocator(5) if high < 3 * low else LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

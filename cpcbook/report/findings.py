@@ -7,14 +7,13 @@ import pandas as pd
 
 from cpcbook.analysis.screen import other_tests
 from cpcbook.analysis.summary import Summary
-from cpcbook.effects.differences import Differences
-from cpcbook.effects.jackknife import corrected
+from cpcbook.effects.differences import VOLUME, Differences
+from cpcbook.effects.jackknife import larger_first
 from cpcbook.effects.relative import RelativeComponents
 from cpcbook.inputs.checks import listed
 from cpcbook.notes import Note, of_kind
 from cpcbook.report.blocks import Block, Sentences, table
-from cpcbook.results import sentence
-from cpcbook.tables import format_pvalue, rounded_alike
+from cpcbook.tables import format_pvalue
 
 SHOWN = 15  # rows of a table
 
@@ -23,12 +22,11 @@ def verdict(summary: Summary) -> Iterator[Block]:
     """State the answer, each feature's p-value, and the largest differences."""
     yield Sentences([summary.conclusion], strong=True)
     yield Sentences([Note("Caution: ", note) for note in of_kind("alert", summary.notes)])
-    pvalues = summary.table["adjusted_pvalue"].map(format_pvalue)
-    yield table(pd.DataFrame({"finding": summary.table["finding"], "adjusted p-value": pvalues}))
-    how = sentence(f"this is by {summary._plan.name}")
+    yield table(summary._screen.table)
+    how = summary._how
     if count := len(summary._screen.later_notes):
         how += f" Mind the {f'{count} caveats' if count > 1 else 'caveat'} below."
-    yield Sentences([summary.differences.conclusion if summary.differences else "", how])
+    yield Sentences([*summary._on_sizes, how])
 
 
 def pairs(found: Differences) -> Iterator[Block]:
@@ -36,18 +34,18 @@ def pairs(found: Differences) -> Iterator[Block]:
     rows = found.table
     order = np.argsort(-(rows["distance"] ** 2 - rows["chance"] ** 2).to_numpy())
     rows = rows.iloc[order[:SHOWN]]
+    bounds = np.where(rows["pvalue"] <= 1.000001 / (found.n_resamples + 1), " or less", "")
     columns = {
         "differ": np.where(rows["adjusted_pvalue"] <= found.alpha, "yes", "not found"),
-        "adjusted p-value": rows["adjusted_pvalue"].map(format_pvalue),
+        "adjusted p-value": rows["adjusted_pvalue"].map(format_pvalue) + bounds,
         "distance": rows["distance"].map("{:.2f}".format),
-        "by chance": rows["chance"].map("{:.2f}".format),
-        "volume ratio (95% interval)": _intervals(
-            rows[["volume_ratio", "volume_low", "volume_high"]]
-        ),
+        "limit of chance": rows["chance_high"].map("{:.2f}".format),
+        **_ratios(rows[VOLUME], list(rows.index), "larger volume"),
     }
     names = [f"{first} : {second}" for first, second in rows.index]
     caption = (
-        "The distance is 0 for equal matrices, but samples always lie some way apart by chance."
+        "The distance is 0 for equal matrices, but their samples lie apart by chance: under the "
+        "limit 95% of the time. Only the p-values allow for the number of pairs."
     )
     if len(found.table) > SHOWN:
         caption += f" These are {SHOWN} of the {len(found.table)} pairs; --json lists them all."
@@ -59,10 +57,11 @@ def traits(found: RelativeComponents) -> Iterator[Block]:
     rows = found.traits.dropna()
     rows = rows.loc[np.log(rows["ratio"]).abs().nlargest(SHOWN).index]
     yield Sentences([f"Here {found.first} is set against {found.second}. {found.conclusion}"])
-    caption = f"Each trait's variance in {found.first} over that in {found.second}."
+    caption = "Each trait's variance. The intervals don't allow for the number of traits."
     if len(found.traits) > len(rows):
         caption += f" These are the {len(rows)} most extreme of {len(found.traits)}."
-    yield table(_intervals(rows).to_frame("ratio (95% interval)").rename_axis(None), caption)
+    columns = _ratios(rows, [(found.first, found.second)] * len(rows), "larger variance")
+    yield table(pd.DataFrame(columns, list(rows.index)), caption)
 
 
 def caveats(summary: Summary) -> Iterator[Block]:
@@ -76,9 +75,10 @@ def outlying_rows(summary: Summary) -> Iterator[Block]:
     if len(summary.outliers):
         caption = "The rows furthest out, and their distance from the bulk in standard deviations."
         yield table(summary.outliers.head(SHOWN), caption)
-    if summary.advised.ignored:
-        ignored = listed(summary.advised.ignored, 100)
-        yield Sentences([f"The reweighted scatter ignored these rows: {ignored}."])
+    names = ["The first look", "The second look"] if len(summary.looks) > 1 else ["The test"]
+    for name, test in zip(names, summary.looks):
+        if test.ignored:
+            yield Sentences([f"{name} left out these rows: {listed(test.ignored, 100)}."])
 
 
 def classical(summary: Summary) -> Iterator[Block]:
@@ -86,9 +86,11 @@ def classical(summary: Summary) -> Iterator[Block]:
     yield Sentences(other_tests(summary.advised, summary.published, summary.box_m))
 
 
-def _intervals(rows: pd.DataFrame) -> pd.Series:
-    texts = []
-    for ratio, low, high in rows.to_numpy():
-        times, least, most = rounded_alike(corrected(ratio, low, high), low, high)
+def _ratios(rows: pd.DataFrame, pairs: list[tuple[str, str]], title: str) -> dict[str, list[str]]:
+    """Give each ratio as the sentences do: the more variable group over the other."""
+    larger, texts = [], []
+    for pair, values in zip(pairs, rows.to_numpy()):
+        (more, _), (times, least, most) = larger_first(pair, *values)
+        larger.append(more)
         texts.append(f"{times} ({least} to {most})")
-    return pd.Series(texts, rows.index)
+    return {title: larger, "times as large (95% interval)": texts}

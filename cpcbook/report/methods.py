@@ -1,6 +1,7 @@
 """A methods paragraph for a manuscript, with its references."""
 
 import platform
+from collections.abc import Iterator
 from importlib.metadata import version
 
 from cpcbook.analysis.summary import Summary
@@ -9,6 +10,7 @@ from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.local import METHODS
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
+from cpcbook.results import counted
 
 _REFERENCES = {
     "Besag and Clifford 1991": (
@@ -46,27 +48,12 @@ _REFERENCES = {
 
 def methods_paragraph(summary: Summary) -> list[str]:
     """Describe the steps behind a summary. The works that it cites follow."""
-    plan, test, method = summary._plan, summary.advised, METHODS[summary._plan.method]
-    how = f"up to {plan.n_resamples} {method.described}" if method.resamples else method.described
     sentences = [
         *_preparation(summary.groups),
-        "Equality of volume, shape and orientation was assessed by a closed likelihood-ratio test "
-        f"(Greselin and Punzo 2013) at a familywise level of {test.alpha:g}, using {how}.",
+        *_test(summary),
+        *_far_rows(summary),
+        *_pairs(summary),
     ]
-    if plan.scatter != "sample":
-        rescaled = (
-            ", rescaled by their constants (after Boente et al. 2009)" if method.constants else ""
-        )
-        sentences.append(f"The test used {SCATTERS[plan.scatter].described}{rescaled}.")
-    if test.ignored:
-        sentences.append(f"That left out {len(test.ignored)} of the observations.")
-    if isinstance(summary.differences, Differences):
-        sentences.append(
-            "Pairs were compared by the affine-invariant distance between their matrices, "
-            "by the ratio of their volumes (the p-th root of the determinant) with a jackknife "
-            f"interval, and by tests of equality with up to {summary.differences.n_resamples} "
-            "permutations, corrected for their number (Holm 1979)."
-        )
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
     sentences.append(
         f"Computations used cpcbook {version('cpcbook')} with seed {summary._tester.seed} (Python "
@@ -76,12 +63,64 @@ def methods_paragraph(summary: Summary) -> list[str]:
     return [text, *(entry for citation, entry in _REFERENCES.items() if citation in text)]
 
 
+def _test(summary: Summary) -> Iterator[str]:
+    test, robust = summary.advised, summary.advised.scatter != "sample"
+    # With a robust scatter, the elliptical test is the published one.
+    method = METHODS["chi2" if robust and test.method == "elliptical" else test.method]
+    how = method.described
+    if method.resamples:
+        how = f"up to {test.n_resamples} {how if summary.groups.data else 'normal samples'}"
+    yield (
+        "Equality of volume, shape and orientation was assessed by a closed likelihood-ratio test "
+        f"(Greselin and Punzo 2013) at a familywise level of {test.alpha:g}, using {how}."
+    )
+    if robust:
+        rescaled = ", rescaled by their constants for normal data (after Boente et al. 2009)"
+        described = SCATTERS[test.scatter].described
+        yield f"The test used {described}{rescaled if method.constants else ''}."
+        if test.ignored:
+            yield f"That left out {len(test.ignored)} of the observations."
+
+
+def _far_rows(summary: Summary) -> Iterator[str]:
+    first, *second = summary._tester.looks(summary._plan)
+    if first.n_dropped:
+        yield (
+            f"We first set aside {counted(first.n_dropped, 'observation')} that lay over twice as "
+            "far out as any other, in one variable or by Mahalanobis distance."
+        )
+    if second:
+        far = counted(second[0].n_dropped - first.n_dropped, "observation")
+        yield (
+            f"Each test was run with and without {far} outside a group's robust 99.9% prediction "
+            "region, and the larger p-value was kept. Effect sizes are those "
+            f"{'without' if summary._sizing else 'with'} them."
+        )
+
+
+def _pairs(summary: Summary) -> Iterator[str]:
+    if isinstance(found := summary.differences, Differences):
+        interval, draws = (
+            ("jackknife", "permutations")
+            if summary.groups.data
+            else ("normal-theory", "normal samples")
+        )
+        matrices = "matrices" if summary._pair_scatter == "sample" else "reweighted matrices"
+        yield (
+            f"Pairs were compared by the affine-invariant distance between their {matrices}, by "
+            f"the ratio of their volumes (the p-th root of the determinant) with a {interval} "
+            f"interval, and by tests of equality with up to {found.n_resamples} {draws}, corrected "
+            "for their number (Holm 1979)."
+        )
+
+
 def _preparation(groups: Groups) -> list[str]:
+    least, most = groups.sizes.min(), groups.sizes.max()
     sentences = [
         f"We compared the covariance matrices of {len(original(groups)[0])} "
         f"{'log-transformed' if groups.log else 'untransformed'} variables among "
         f"{len(groups.names)} groups ({groups.sizes.sum()} complete observations; "
-        f"{groups.sizes.min()} to {groups.sizes.max()} per group)."
+        f"{least if least == most else f'{least} to {most}'} per group)."
     ]
     if groups.covariates:
         sentences.append(
@@ -90,6 +129,7 @@ def _preparation(groups: Groups) -> list[str]:
     if groups.reduction is not None:
         sentences.append(
             f"The variables were reduced to the {len(groups.variables)} leading components of the "
-            f"pooled within-group matrix, which held {groups.reduction.share:.1%} of its variance."
+            f"groups' matrices, pooled at equal traces. They held {groups.reduction.share:.1%} of "
+            "the variance within groups."
         )
     return sentences

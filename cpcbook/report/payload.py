@@ -1,18 +1,21 @@
 """The object that `--json` prints. docs/files.md lists its keys, which programs rely on."""
 
 import math
+import numbers
+from collections.abc import Hashable, Iterable
 from typing import Any
 
-from cpcbook.analysis.advice import PUBLISHED
+from cpcbook.analysis.advice import PUBLISHED, Plan
 from cpcbook.analysis.summary import Summary
-from cpcbook.inference.closed import ClosedTest
+from cpcbook.analysis.tester import Tester
 from cpcbook.inputs.access import original
+from cpcbook.notes import Note
 
 
 def payload(summary: Summary) -> dict[str, Any]:
     """Return strict JSON: a number that isn't finite becomes null."""
     groups, tester = summary.groups, summary._tester
-    asked, suited = summary._named or PUBLISHED, tester.suited
+    asked = summary._named or PUBLISHED
     test, pairs = tester.run(asked), summary.differences
     return _strict(
         {
@@ -28,27 +31,44 @@ def payload(summary: Summary) -> dict[str, Any]:
             "seed": tester.seed,
             "closed_test": test.table.to_dict("index"),
             "notes": all_notes(summary),
-            "advised": _test(tester.run(suited), suited.scatter),
+            "advised": _test(tester, tester.suited),
+            "leading": _test(tester, summary._plan),
             "box_m": summary.box_m.table.to_dict("records")[0],
             "differences": pairs.table.reset_index().to_dict("records") if pairs else [],
+            "differences_test": {
+                "method": "permutation",
+                "scatter": summary._pair_scatter,
+                "ignored": _labels(getattr(pairs, "ignored", ())),
+            },
         }
     )
 
 
 def all_notes(summary: Summary) -> list[str]:
-    """Return the summary's notes, and those of the test at the top of the JSON."""
+    """Return the summary's notes, and those of the test at the top of the JSON, under its name."""
     test = summary._tester.run(summary._named or PUBLISHED)
-    return list(dict.fromkeys([*summary.notes, *test.notes]))
+    name = "" if test is summary.advised else "On the published test: "
+    return [*summary.notes, *(Note(name, note) for note in test.notes if note not in summary.notes)]
 
 
-def _test(test: ClosedTest, scatter: str) -> dict[str, Any]:
+def _test(tester: Tester, plan: Plan) -> dict[str, Any]:
+    test = tester.run(plan)
     return {
         "method": test.method,
-        "scatter": scatter,
+        "scatter": test.scatter,
         "selected": test.selected,
         "conclusion": test.conclusion,
         "closed_test": test.table.to_dict("index"),
+        "n_resamples": test.n_resamples,
+        "ignored": _labels(test.ignored),
+        "looks": [
+            {"selected": t.selected, "ignored": _labels(t.ignored)} for t in tester.each(plan)
+        ],
     }
+
+
+def _labels(rows: Iterable[Hashable]) -> list[int | str]:
+    return [int(row) if isinstance(row, numbers.Integral) else str(row) for row in rows]
 
 
 def _strict(value: Any) -> Any:

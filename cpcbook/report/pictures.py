@@ -9,9 +9,11 @@ import numpy as np
 from cpcbook import plots
 from cpcbook.algebra.relative import distance, relative_eigenvalues
 from cpcbook.analysis.summary import Summary
+from cpcbook.errors import InputError
 from cpcbook.inputs.groups import Groups, some_rows
 from cpcbook.plots.style import legend_below
 from cpcbook.report.blocks import Block, Figure
+from cpcbook.results import counted
 
 MOST_VARIABLES = 40
 FLAT = 2.5  # the ratio of spreads beyond which one scale would waste the picture
@@ -24,6 +26,8 @@ def centred_ellipses(summary: Summary) -> Iterator[Block]:
     wide, narrow = groups.covariances[:, plane, plane].max(axis=0)
     flat = wide > FLAT**2 * narrow
     caption = "Ellipses that hold 95% of each group, moved to one centre."
+    if missing := int(summary.groups.sizes.sum() - groups.sizes.sum()):
+        caption += f" They leave out {counted(missing, 'far row')}."
     if len(groups.variables) > 2:
         caption += " These are the two variables in which they look least alike."
     if flat:
@@ -45,10 +49,13 @@ def _draw(groups: Groups, plane: list[int], flat: bool) -> None:
 
 def _tested_rows(summary: Summary) -> Groups:
     """Return the groups without the rows that the test ignored."""
-    groups, ignored = summary.groups, summary.advised.ignored
-    if not ignored:
+    groups, ignored = summary._look.groups, summary.advised.ignored
+    if summary.advised.scatter == "sample":
         return groups
-    return some_rows(groups, [~labels.isin(ignored) for labels in groups.rows or ()])
+    try:
+        return some_rows(groups, [~labels.isin(ignored) for labels in groups.rows or ()])
+    except InputError:
+        return groups
 
 
 def _telling_plane(groups: Groups) -> list[int]:

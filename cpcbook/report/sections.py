@@ -9,6 +9,7 @@ from cpcbook import plots
 from cpcbook.analysis.screen import columns_used
 from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.summary import Summary
+from cpcbook.notes import Note
 from cpcbook.report import findings, pictures
 from cpcbook.report.blocks import Block, Figure, Sentences, numbered, prose, table
 from cpcbook.report.methods import methods_paragraph
@@ -40,7 +41,8 @@ def _volumes(summary: Summary) -> Iterator[Block]:
     else:
         yield Figure(
             partial(plots.volumes, summary.differences),
-            "Volumes with 95% intervals. Twice the volume means twice the variance in an "
+            "Each group's volume, with its own 95% interval. Two bars can overlap though "
+            "their ratio's interval leaves out 1. Twice the volume means twice the variance in an "
             "average direction, so 1.4 times the standard deviation.",
         )
 
@@ -48,11 +50,11 @@ def _volumes(summary: Summary) -> Iterator[Block]:
 def _pairs(summary: Summary) -> Iterator[Block]:
     if not isinstance(summary.differences, LeftOut):
         yield from findings.pairs(summary.differences)
-        if len(summary.groups.names) > 2:
-            yield Figure(
-                partial(plots.group_map, summary.differences),
-                "A map of the distances. A flat map shortens some gaps.",
-            )
+        if (k := len(summary.groups.names)) > 2:
+            caption = "The groups, spaced by their distances. Equal ones would mostly lie closer "
+            caption += "together than the bar is long."
+            flat = " A flat map can't get every distance right." if k > 3 else ""
+            yield Figure(partial(plots.group_map, summary.differences), caption + flat)
 
 
 def _traits(summary: Summary) -> Iterator[Block]:
@@ -60,27 +62,25 @@ def _traits(summary: Summary) -> Iterator[Block]:
         "Groups can also differ in how their traits go together. The *relative components*, RC1 "
         "and so on, are the weighted sums of traits with extreme ratios of variance between two "
         "groups: the first has the largest ratio, and the last the smallest. Even samples of one "
-        "population have ratios other than 1, and *chance* says how far they go. We look at the "
-        "two groups that lie furthest apart."
+        "population have ratios other than 1, and each stays in its band of *chance* 95% of the "
+        "time. Of several pairs we look at the one furthest apart, which is likelier to leave it."
     )
     if not isinstance(summary.traits, LeftOut):
         yield from findings.traits(summary.traits)
         yield Figure(
             partial(plots.relative_components, summary.traits),
             "Left: the variance ratios of combinations of traits, from the largest to the "
-            "smallest, beside those of equal populations. Right: the traits behind the two "
+            "smallest, beside the band of equal pairs. Right: the traits behind the two "
             "extremes.",
         )
 
 
 def _caveats(summary: Summary) -> Iterator[Block]:
     yield from findings.caveats(summary)
-    yield prose(
-        "The *reweighted scatter*, if it is named above, is a covariance matrix that leaves out "
-        "gross outliers. Every test here takes the rows to be independent individuals. If a group "
-        "mixes sexes, ages or sites, their differences count as its variation; `--covariates` "
-        "removes them."
-    )
+    if summary.groups.clusters is None:
+        yield prose("Every test here takes the rows to be independent individuals.")
+    text = "If a group mixes sexes, ages or sites, their differences count as its variation. "
+    yield Sentences([Note(f"{text}They can be regressed out", covariates=...)])
 
 
 def _methods(summary: Summary) -> Iterator[Block]:
@@ -115,7 +115,12 @@ def _closed_test(summary: Summary) -> Iterator[Block]:
     )
     caption = "Each model's p-value, adjusted ones in brackets, and rejected models in grey."
     yield Figure(partial(plots.closure_diagram, summary.advised), caption)
-    yield table(summary.advised.table[["lr", "df", "pvalue", "adjusted_pvalue"]])
+    test = summary.advised
+    rows = test.table[["lr", "df", "pvalue", "adjusted_pvalue"]].copy()
+    if len(summary.looks) > 1:
+        rows["first pvalue"], rows["second pvalue"] = (t.table["pvalue"] for t in summary.looks)
+    floor = f"No p-value can be below {1 / (test.n_resamples + 1):.2g}." if test.n_resamples else ""
+    yield table(rows, floor)
 
 
 def _other_tests(summary: Summary) -> Iterator[Block]:

@@ -10,6 +10,7 @@ from cpcbook.algebra.matrices import from_spectrum
 from cpcbook.algebra.residuals import Residuals, Rows, residuals, trim
 from cpcbook.arrays import Array
 from cpcbook.estimate.models import Family, count_parameters
+from cpcbook.resampling.invariant import INVARIANT, invariant_statistic
 from cpcbook.resampling.sequential import Sequential, sequential_pvalues
 from cpcbook.resampling.studentised import NullFit, plain_statistic, roots, studentised
 
@@ -44,12 +45,15 @@ class Shuffles:
         groups = [residuals(rows) for rows in samples]
         self.fit = studentised(model, groups, self.weights, family.solve(model).axes)
         self.roots = roots(self.fit)
-        self.pool = _pool(model, groups, samples, self.fit, self.roots)
+        self.pool = np.ascontiguousarray(_pool(model, groups, samples, self.fit, self.roots))
         self.edges = np.cumsum([rows.values.shape[1] for rows in samples])[:-1]
         self.width = self.pool[0].size
 
     def groups(self, owners: Array, rng: Generator) -> list[Residuals]:
-        """Deal out the pool of each sample in `owners`, and give the groups their fitted matrix."""
+        """Deal out the pool of each sample in `owners`, and give the groups their fitted matrix.
+
+        They stay white if nothing that is asked of them depends on that matrix.
+        """
         _, total, p = self.pool.shape
         order = rng.permuted(owners[:, None] * total + np.arange(total), axis=1)
         groups, (coin,) = [], rng.spawn(1)
@@ -60,7 +64,9 @@ class Shuffles:
                 z *= 1 - 2 * coin.integers(2, size=z.shape, dtype=np.int8)
             design = self.designs[h]
             rows = trim(z, np.vecdot(z, z), design) if self.trimmed else Rows(z, design=design)
-            groups.append(residuals(rows._replace(values=z @ self.roots[owners, h].mT)))
+            if self.model not in INVARIANT:
+                rows = rows._replace(values=z @ self.roots[owners, h].mT)
+            groups.append(residuals(rows))
         return groups
 
     def matrices(self, owners: Array, rng: Generator) -> Array:
@@ -68,8 +74,10 @@ class Shuffles:
         return np.stack([group.covariance for group in self.groups(owners, rng)], axis=1)
 
     def draw(self, owners: Array, rng: Generator) -> Array:
-        """Return the statistic of one resample of each sample in `owners`."""
+        """Return the statistic of one resample of each sample in `owners`, or a harmless bound."""
         groups, start = self.groups(owners, rng), self.fit.axes[owners]
+        if self.model in INVARIANT:
+            return invariant_statistic(self.model, groups, self.weights, self.fit.statistic[owners])
         return studentised(self.model, groups, self.weights, start).statistic
 
 
@@ -89,7 +97,7 @@ class NormalDraws:
         lower = np.tril(rng.standard_normal((len(owners), k, p, p)))
         df = self.weights[:, None] - np.arange(p)
         lower[..., range(p), range(p)] = np.sqrt(rng.chisquare(df, (len(owners), k, p)))
-        factors = self.roots[owners] @ lower
+        factors = lower if self.model in INVARIANT else self.roots[owners] @ lower
         return factors @ factors.mT / self.weights[:, None, None]
 
     def draw(self, owners: Array, rng: Generator) -> Array:

@@ -63,7 +63,8 @@ def studentised(
         noise = _noise(squares, group)
         if model in ("EEV", "EVV"):
             # Fitted to the group alone, the axes hide its tails from the fourth moments.
-            bias, variance = _jackknife(squares, group)
+            totals = np.maximum(np.einsum("bij->bj", squares), 1e-300)
+            bias, variance = jackknife((squares @ (1 / totals)[..., None])[..., 0], group)
             noise = noise._replace(volume=variance)
             biases.append(bias)
         # A group is also noisier by the share of its rows that are ignored.
@@ -118,11 +119,8 @@ def _noise(squares: Array, group: Residuals) -> Noise:
     """Measure the noise by the fourth moments of whitened rows, given their squared entries."""
     p = squares.shape[-1]
     lengths = squares @ np.ones(p)
-    # Dividing by the group's own scale keeps a difference in volume from passing for tails.
-    scale = lengths.sum(axis=1) / (group.size * p)
-    unit = (group.df + 2) / (group.df * group.size * scale**2)
-    radial = unit * np.vecdot(lengths, lengths)
-    axial = unit * np.einsum("bij,bij->b", squares, squares)
+    radial = radial_moment(lengths, group, p)
+    axial = _unit(lengths, group, p) * np.einsum("bij,bij->b", squares, squares)
     return Noise(
         volume=(radial - p**2) / (2 * p),
         shape=(axial - radial / p) / (2 * (p - 1)),
@@ -130,11 +128,20 @@ def _noise(squares: Array, group: Residuals) -> Noise:
     )
 
 
-def _jackknife(squares: Array, group: Residuals) -> tuple[Array, Array]:
-    """Return the bias and the relative noise of log det S, from rows on the group's own axes."""
-    p, n = squares.shape[-1], group.size
-    totals = np.maximum(np.einsum("bij->bj", squares), 1e-300)
-    leverages = (squares @ (1 / totals)[..., None])[..., 0]
+def radial_moment(lengths: Array, group: Residuals, p: int) -> Array:
+    """Return the mean fourth power of the whitened rows' lengths, given their squares."""
+    return _unit(lengths, group, p) * np.vecdot(lengths, lengths)
+
+
+def _unit(lengths: Array, group: Residuals, p: int) -> Array:
+    # Dividing by the group's own scale keeps a difference in volume from passing for tails.
+    scale = np.maximum(lengths.sum(axis=1) / (group.size * p), 1e-150)
+    return (group.df + 2) / (group.df * group.size * scale**2)
+
+
+def jackknife(leverages: Array, group: Residuals) -> tuple[Array, Array]:
+    """Return the bias and the relative noise of log det S, from the rows' leverages."""
+    p, n = group.values.shape[-1], group.size
     # Leaving a row out multiplies the determinant by 1 − leverage.
     drops = -n[:, None] * np.log1p(-np.minimum(leverages, 1 - 1e-9))
     mean = drops.sum(axis=1) / n
