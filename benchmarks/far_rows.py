@@ -123,7 +123,7 @@ def model_cell(design: Design, model: str, rng: Generator) -> float:
 
 
 def models() -> None:
-    names, true = [list(NULLS)[i] for i in (1, 2, 6, 8)], ["VEE", "EVV", "VEV"]
+    names, true = [list(NULLS)[i] for i in (1, 2, 5, 8)], ["VEE", "EVV", "VEV"]
     rates = in_parallel(model_cell, [(NULLS[name], model) for name in names for model in true])
     header("true model rejected", *true, "at most 0.10")
     for name, three in zip(names, rates.reshape(len(names), -1)):

@@ -1,4 +1,4 @@
-"""How often the permutation test, on its own, rejects a true model at 5%, and how often a false one.
+"""How often the permutation test, on its own, rejects a true model at 5%, and a false one.
 
 Name some of the tables (grid, splits, outliers, power, coverage) to run only those.
 """

@@ -12,20 +12,33 @@ MAX_ROUNDS = 100
 RIDGE = 1e-12
 
 
+class Related(NamedTuple):
+    """Each row's cluster (n,), and its part (n, r) of a design that spans all the groups.
+
+    A cluster that is dealt to another group takes its covariates along.
+    """
+
+    clusters: Array
+    design: Array | None = None
+
+
 class Rows(NamedTuple):
     """A batch of samples (b, n, p) of one group. `kept` (b, n) marks the rows that count.
 
-    The orthonormal columns of `design` (n, r) span the constant and any covariates.
+    The orthonormal columns of `design` (n, r) span the constant and any covariates; groups that
+    were dealt by clusters have one for each sample. `related` says which rows belong together.
     """
 
     values: Array
     kept: Array | None = None
     design: Array | None = None
+    related: Related | None = None
 
     def take(self, index: Array) -> "Rows":
         """Pick some samples of the batch."""
         kept = None if self.kept is None else self.kept[index]
-        return Rows(self.values[index], kept, self.design)
+        design = self.design if self.design is None or self.design.ndim == 2 else self.design[index]
+        return Rows(self.values[index], kept, design, self.related)
 
 
 class Residuals(NamedTuple):
@@ -53,34 +66,40 @@ def residuals(rows: Rows) -> Residuals:
         hat, df = 1 / size[:, None], size - 1
     else:
         # The ridge gives a huge variance to a level of a factor that has no kept row.
-        weighted = rows.design.T * weights[:, None]
+        weighted = rows.design.mT * weights[:, None]
         spread = rows.design @ np.linalg.inv(
-            weighted @ rows.design + RIDGE * np.eye(len(rows.design.T))
+            weighted @ rows.design + RIDGE * np.eye(rows.design.shape[-1])
         )
         centre = rows.values.mean(axis=1, keepdims=True)
         fitted = centre + spread @ (weighted @ (rows.values - centre))
         hat = np.vecdot(spread, rows.design)
-        df = size - np.vecdot(hat, weights).round()
+        df = np.maximum(1, size - np.vecdot(hat, weights).round())
     values = rows.values - fitted
     counted = values if rows.kept is None else values * rows.kept[..., None]
     covariance = counted.mT @ counted / df[:, None, None]
     return Residuals(values, counted, size, df, np.broadcast_to(hat, (b, n)), covariance)
 
 
-def trim(values: Array, squares: Array, design: Array | None = None) -> Rows:
+def trim(
+    values: Array, squares: Array, design: Array | None = None, present: Array | None = None
+) -> Rows:
     """Keep the rows that lie in the 99.9% prediction region of the other kept rows.
 
     `values` (b, n, p) are roughly white, and `squares` (b, n) are their squared distances from a
-    first fit. In large groups the region ends at the 99.9% point of χ².
+    first fit. In large groups the region ends at the 99.9% point of χ². Only rows that are
+    `present` (b, n) exist.
     """
     b, n, p = values.shape
-    fewest = min(n, max((n + p + 1) // 2, p + 1 + (1 if design is None else design.shape[1])))
-    bulk = np.partition(squares, fewest - 1, axis=1)[:, fewest - 1, None]
+    present = np.ones((b, n), dtype=bool) if present is None else present
+    sizes, terms = present.sum(axis=1), 1 if design is None else design.shape[-1]
+    fewest = np.minimum(sizes, np.maximum((sizes + p + 1) // 2, p + 1 + terms))
+    squares = np.where(present, squares, np.inf)
+    bulk = np.partition(squares, np.unique(fewest) - 1, axis=1)[np.arange(b), fewest - 1, None]
     rows = Rows(values, squares <= np.maximum(bulk, special.chdtri(p, 1 - KEPT_SHARE)), design)
     kept, active = np.asarray(rows.kept), np.arange(b)
     for _ in range(MAX_ROUNDS):
-        inside = _predictable(rows.take(active))
-        moved = (inside != kept[active]).any(axis=1) & (inside.sum(axis=1) >= fewest)
+        inside = _predictable(rows.take(active)) & present[active]
+        moved = (inside != kept[active]).any(axis=1) & (inside.sum(axis=1) >= fewest[active])
         active = active[moved]
         if not len(active):
             break

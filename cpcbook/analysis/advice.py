@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from cpcbook.analysis import costs
+from cpcbook.analysis.sizes import thinned
 from cpcbook.errors import InputError, check_choice
 from cpcbook.estimate.scatter import SCATTERS, resolve
 from cpcbook.inference.local import METHODS, check_options
@@ -17,7 +18,7 @@ LARGE = 10  # rows of the smallest group for each variable, and for at least ten
 class Plan(NamedTuple):
     """The options of a closed test, and a `note` if they fall short of the usual.
 
-    `twice` asks for two looks.
+    `twice` asks for two looks, and `thin` for a random part of the clusters.
     """
 
     method: Any
@@ -25,6 +26,7 @@ class Plan(NamedTuple):
     n_resamples: int
     note: str = ""
     twice: bool = False
+    thin: bool = False
 
     @property
     def name(self) -> str:
@@ -38,26 +40,45 @@ class Plan(NamedTuple):
 PUBLISHED = Plan("chi2", "sample", USUAL)
 
 
-def affordable(groups: Groups, alpha: float) -> Plan:
-    """Choose the permutation test; if that is too slow and the groups allow, its χ² form."""
-    usual, fewest = _usual(alpha), math.ceil(5 / alpha) - 1
-    counts = [usual, *(count for count in (499, 199) if count > fewest), fewest]
-    before = costs.closed_test(groups, "permutation", "sample", 0)
-    for count in counts:
-        if costs.closed_test(groups, "permutation", "sample", count) - before <= costs.LEADING:
-            break
-    else:
-        if groups.df.min() >= LARGE * max(10, len(groups.variables)):
-            note = (
-                "Permuting these data would take too long. The groups are large enough to refer "
-                "the same statistic to chi-square, corrected for their tails and their size."
-            )
-            return Plan("large_sample", "sample", 0, note)
+def affordable(groups: Groups, alpha: float, n_looks: int) -> Plan:
+    """Choose the permutation test, with as many resamples as there is time for.
+
+    If even the fewest are too slow, large groups get its χ² form, or are thinned by clusters.
+    """
+    usual, count = _usual(alpha), _most_resamples(groups, alpha, n_looks)
+    thin = ""
+    if count is None and groups._clustered_by and (fewer := thinned(groups, 0)[0]) is not groups:
+        count = _most_resamples(fewer, alpha, n_looks)
+        thin = "The test rests on a random part of the clusters, as the sizes do. "
+    large = groups.df.min() >= LARGE * max(10, len(groups.variables))
+    if count is None and large and not groups._clustered_by:
+        note = (
+            "Permuting these data would take too long. The groups are large enough to refer "
+            "the same statistic to chi-square, corrected for their tails and their size."
+        )
+        return Plan("large_sample", "sample", 0, note)
+    count = count or _fewest(alpha)
     note = (
         f"To save time on data of this size, the test drew {count} resamples instead of {usual}. "
         f"It is as valid, but no p-value is below {1 / (count + 1):.2g}."
     )
-    return Plan("permutation", "sample", count, note if count < usual else "")
+    return Plan(
+        "permutation",
+        "sample",
+        count,
+        (thin + (note if count < usual else "")).strip(),
+        thin=bool(thin),
+    )
+
+
+def _most_resamples(groups: Groups, alpha: float, n_looks: int) -> int | None:
+    fewer = [count for count in (499, 199) if _fewest(alpha) < count < _usual(alpha)]
+    before = costs.closed_test(groups, "permutation", "sample", 0)
+    for count in _usual(alpha), *fewer, _fewest(alpha):
+        seconds = costs.closed_test(groups, "permutation", "sample", count) - before
+        if n_looks * seconds <= costs.LEADING:
+            return count
+    return None
 
 
 def requested(groups: Groups, method: str | None, scatter: str | None, alpha: float) -> Plan:
@@ -82,4 +103,8 @@ def requested(groups: Groups, method: str | None, scatter: str | None, alpha: fl
 
 
 def _usual(alpha: float) -> int:
-    return max(USUAL, math.ceil(5 / alpha) - 1)
+    return max(USUAL, _fewest(alpha))
+
+
+def _fewest(alpha: float) -> int:
+    return math.ceil(5 / alpha) - 1

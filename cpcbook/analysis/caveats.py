@@ -6,12 +6,16 @@ import numpy as np
 
 from cpcbook.analysis.advice import Plan
 from cpcbook.inference.closed import ClosedTest
-from cpcbook.inputs.access import original
+from cpcbook.inference.related import clusters_read
+from cpcbook.inputs.access import cluster_codes, original
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, caution, of_kind
+from cpcbook.resampling.cells import Cells
 
 UNITS_RATIO = 30  # of two variables' standard deviations
 FEW_ROWS = 15
+FEW_CLUSTERS = 8
+DOMINANT = 1 / 3  # of a group's rows in one cluster
 
 
 class Dominance(NamedTuple):
@@ -74,6 +78,7 @@ def on_the_test(groups: Groups, plan: Plan, test: ClosedTest) -> list[str]:
             )
         )
     caveats += of_kind("caution", test.notes)
+    caveats += _on_clusters(groups, test) if groups.clusters else []
     if "E" in test.selected and groups.df.min() < max(FEW_ROWS, 2 * len(groups.variables)):
         caveats.append(
             caution(
@@ -82,3 +87,24 @@ def on_the_test(groups: Groups, plan: Plan, test: ClosedTest) -> list[str]:
             )
         )
     return caveats
+
+
+def _on_clusters(groups: Groups, test: ClosedTest) -> list[Note]:
+    cells, notes = Cells(cluster_codes(groups)), []
+    counts = np.bincount(cells.groups)
+    if test.method != "permutation":
+        notes.append(Note(f"The pairs and the intervals respect the {clusters_read(groups)}."))
+    if cells.n_spanning:
+        text = (
+            "A label that occurs in several groups is read as one cluster, such as one subject. "
+            "If the labels merely restart in each group, cross them with the groups' column"
+        )
+        notes.append(Note(text, cluster=...))
+    largest = np.max(cells.sizes / groups.sizes[cells.groups])
+    if counts.min() < FEW_CLUSTERS:
+        text = f"A group has only {counts.min()} clusters, so even a sizeable difference could go"
+        notes.append(caution(f"{text} unfound, and the intervals are rough."))
+    elif largest > DOMINANT:
+        text = f"One cluster holds {largest:.0%} of its group's rows, so the p-values are rough."
+        notes.append(caution(text))
+    return notes

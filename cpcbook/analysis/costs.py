@@ -10,7 +10,8 @@ from cpcbook.inputs.groups import Groups
 
 LEADING = 25  # the advised test takes fewer resamples to stay within this
 OPTIONAL = 60  # a further step that would take longer is left out
-REQUESTED = 900  # and a test that the user names is refused
+LONG = 90  # an answer that will take longer is announced
+REQUESTED = 900  # a test that the user names is refused beyond this
 
 
 def search(groups: Groups) -> float:
@@ -49,7 +50,7 @@ def closed_test(groups: Groups, method: str, scatter: str, n_resamples: int = 99
     seconds = 2 * search(groups) + robust_fits(groups, scatter, METHODS[method].constants)
     if METHODS[method].resamples:
         fits = 3 * search(groups) if METHODS[method].searches_again else 1.2e-7 * k * (p**3 + 300)
-        seconds += n_resamples * (7 * shuffle(rows, p, scatter) + fits)
+        seconds += n_resamples * (7 * shuffle(rows, p, scatter) * _dealing(groups) + fits)
     return seconds
 
 
@@ -57,6 +58,12 @@ def differences(groups: Groups, scatter: str, n_resamples: int) -> float:
     """The comparison of all pairs, if every pair needs all of its resamples."""
     k, p = dimensions(groups)
     rows = 0 if groups.data is None else 2 * groups.sizes.mean()
-    one = shuffle(rows, p, scatter) + 1e-5 + 4e-7 * p**2 * (1 + p / 100)
-    pairs = k * (k - 1) / 2 * (4e-3 + (n_resamples + CHANCE_DRAWS) * one)
+    one = 0.6 * shuffle(rows, p, scatter) + 1e-5 + 1e-7 * p**2 * (1 + p / 100)
+    # A draw for the chance level needs eigenvalues too.
+    pairs = k * (k - 1) / 2 * (8e-3 + (n_resamples + 2 * CHANCE_DRAWS) * one * _dealing(groups))
     return pairs + robust_fits(groups, scatter, constants=False)
+
+
+def _dealing(groups: Groups) -> float:
+    """What whole clusters add to the work on the rows."""
+    return 2.5 if groups._clustered_by else 1

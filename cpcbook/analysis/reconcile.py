@@ -6,6 +6,8 @@ from cpcbook.inference.closed import ClosedTest
 
 def reconcile(test: ClosedTest, pairs: Differences, twice: bool) -> list[str]:
     """Return a sentence on the pairs, one on the distance and one on the volume, as needed."""
+    if test.least_pvalue > test.alpha:
+        return []
     sentences = _on_pairs(test, pairs) or _on_distance(pairs, twice), _on_volume(test, pairs, twice)
     return list(filter(None, sentences))
 

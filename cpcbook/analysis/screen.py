@@ -12,6 +12,7 @@ from cpcbook.analysis.advice import Plan
 from cpcbook.analysis.looks import Look
 from cpcbook.inference.box import BoxTest
 from cpcbook.inference.closed import ClosedTest
+from cpcbook.inference.related import clusters_read
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Options, as_arguments, of_kind
@@ -65,7 +66,9 @@ def findings(table: pd.DataFrame, test: ClosedTest) -> pd.DataFrame:
     return pd.DataFrame({"finding": table["finding"], "adjusted p-value": pvalues})
 
 
-def other_tests(leading: ClosedTest, published: ClosedTest, box: BoxTest) -> list[str]:
+def other_tests(
+    leading: ClosedTest, published: ClosedTest, box: BoxTest, groups: Groups
+) -> list[str]:
     """Give the published test and Box's M a line each."""
     lines = [f"Box's M, for normal data: M = {box.m:.1f}, p-value {format_pvalue(box.pvalue)}."]
     if published is not leading:
@@ -75,6 +78,8 @@ def other_tests(leading: ClosedTest, published: ClosedTest, box: BoxTest) -> lis
             f"The published test, for large normal groups: model {published.selected}; equality "
             f"has p-value {equality}.",
         )
+    if groups.clusters:
+        lines.append(f"{'Both assume' if lines[1:] else 'It assumes'} independent rows.")
     return lines
 
 
@@ -95,6 +100,8 @@ def how_tested(plan: Plan, groups: Groups, looks: Sequence[Look], sizing: int) -
     if plan.method == "permutation" and groups.data is None:
         return "By normal samples in place of permutations."
     how, aside = f"By {plan.name}", looks[0].n_dropped
+    if groups.clusters and plan.method == "permutation":
+        how += f" on {clusters_read(groups)}"
     if aside:
         how += f", with {counted(aside, 'row')} set aside"
     if len(looks) == 1:

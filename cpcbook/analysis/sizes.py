@@ -7,13 +7,16 @@ import numpy as np
 
 from cpcbook.analysis import costs
 from cpcbook.analysis.steps import LeftOut, left_out, optional
+from cpcbook.arrays import Array
 from cpcbook.effects.differences import Differences, differences, resamples_needed, with_pvalues
 from cpcbook.effects.pairs import PairScatter
 from cpcbook.errors import InputError
+from cpcbook.inputs.access import cluster_codes
 from cpcbook.inputs.groups import Groups, some_rows
 from cpcbook.notes import Note
 
 ENOUGH_ROWS = 5000  # in a group; they give a volume ratio to a few per cent
+ENOUGH_CLUSTERS = 30
 
 
 def thinned(groups: Groups, seed: int) -> tuple[Groups, list[str]]:
@@ -21,14 +24,31 @@ def thinned(groups: Groups, seed: int) -> tuple[Groups, list[str]]:
     if groups.data is None or groups.sizes.max() <= 2 * ENOUGH_ROWS:
         return groups, []
     rng = np.random.default_rng(seed)
-    kept = [rng.permutation(n) < ENOUGH_ROWS for n in groups.sizes]
-    note = Note(
-        f"The sizes of the differences rest on at most {ENOUGH_ROWS:,} random rows of each group."
-    )
+    if codes := cluster_codes(groups):
+        kept, rows = (
+            _whole_clusters(codes, rng),
+            f"random clusters, with about {ENOUGH_ROWS:,} rows",
+        )
+    else:
+        kept = [rng.permutation(n) < ENOUGH_ROWS for n in groups.sizes]
+        rows = f"at most {ENOUGH_ROWS:,} random rows"
+    if all(map(np.all, kept)):
+        return groups, []
+    note = Note(f"The sizes of the differences rest on {rows} of each group.")
     try:
         return some_rows(groups, kept), [note]
     except InputError:  # a rare value may be missing from so few
         return groups, []
+
+
+def _whole_clusters(codes: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+    """Take clusters in a random order, as long as some group that they lie in lacks rows."""
+    places = rng.permutation(max(own.max() for own in codes) + 1)
+    taken = np.zeros(len(places), dtype=bool)
+    for own in codes:
+        present, sizes = np.unique(places[own], return_counts=True)
+        taken[present[: max(ENOUGH_CLUSTERS, np.sum(sizes.cumsum() <= ENOUGH_ROWS))]] = True
+    return [taken[places[own]] for own in codes]
 
 
 def affordable_differences(

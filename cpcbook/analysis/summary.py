@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpcbook.analysis import caveats, costs, far_rows
 from cpcbook.analysis.advice import PUBLISHED, Plan, requested
+from cpcbook.analysis.likeness import on_likeness
 from cpcbook.analysis.looks import Look
 from cpcbook.analysis.reconcile import reconcile
 from cpcbook.analysis.screen import (
@@ -105,7 +106,9 @@ class Summary(Result):
     @cached_property
     def table(self) -> pd.DataFrame:
         adjusted = self.advised.table.loc[list(ELEMENTARY), "adjusted_pvalue"].to_numpy()
-        found = np.where(adjusted <= self._tester.alpha, "differs", "no difference found")
+        testable = self.advised.least_pvalue <= self._tester.alpha
+        otherwise = "no difference found" if testable else "too few clusters"
+        found = np.where(adjusted <= self._tester.alpha, "differs", otherwise)
         return pd.DataFrame({"finding": found, "adjusted_pvalue": adjusted}, list(FEATURES))
 
     @cached_property
@@ -114,6 +117,7 @@ class Summary(Result):
         pairs = self.differences
         notes = [
             *self._on_far_rows(),
+            *on_likeness(self.groups),
             *self.groups.notes,
             caveats.on_units(self.groups),
             *caveats.on_the_test(self.groups, self._plan, self.advised),
@@ -219,7 +223,7 @@ class Summary(Result):
     def _screen(self) -> Screen:
         paragraphs = [
             self._on_sizes,
-            other_tests(self.advised, self.published, self.box_m),
+            other_tests(self.advised, self.published, self.box_m, self.groups),
             [group_sizes(self.groups), columns_used(self.groups, 14)],
         ]
         return Screen(

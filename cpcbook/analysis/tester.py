@@ -9,6 +9,7 @@ from cpcbook.analysis.advice import Plan, affordable
 from cpcbook.analysis.far_rows import dropped
 from cpcbook.analysis.looks import Look, Looks, look_twice, whole, without_lone_errors
 from cpcbook.analysis.outlying import Outlying, gross_outliers
+from cpcbook.analysis.sizes import thinned
 from cpcbook.analysis.steps import quietly
 from cpcbook.estimate.models import Family
 from cpcbook.inference.closed import ClosedTest, run_closed_test, with_pvalues
@@ -32,7 +33,9 @@ class Tester:
     @cached_property
     def suited(self) -> Plan:
         """The test that suits the data."""
-        return affordable(self.groups, self.alpha)._replace(twice=not self.outlying.table.empty)
+        twice = not self.outlying.table.empty
+        count = len(self.two_looks.distinct) if twice else 1
+        return affordable(self.groups, self.alpha, count)._replace(twice=twice)
 
     @cached_property
     def first_look(self) -> Look:
@@ -63,12 +66,16 @@ class Tester:
             return tests[0]
         if plan not in self._merged:
             larger = np.max([test.table["pvalue"] for test in tests], axis=0)
-            self._merged[plan] = with_pvalues(tests[self.sizing(plan)], larger)
+            least = max(test.least_pvalue for test in tests)
+            self._merged[plan] = with_pvalues(
+                replace(tests[self.sizing(plan)], least_pvalue=least), larger
+            )
         return self._merged[plan]
 
     def _test(self, look: Look, plan: Plan) -> ClosedTest:
-        groups, (method, scatter, count, *_) = look.groups, plan
-        if (key := (groups, method, scatter, count)) not in self._tests:
+        method, scatter, count = plan.method, plan.scatter, plan.n_resamples
+        if (key := (look.groups, method, scatter, count)) not in self._tests:
+            groups = thinned(look.groups, self.seed)[0] if plan.thin else look.groups
             family = Family(groups.covariances[None], effective_sizes(groups), self.seed)
             shared = self._families.setdefault(groups, family) if scatter == "sample" else None
             test = quietly(

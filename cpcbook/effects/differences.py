@@ -63,6 +63,7 @@ class Differences(Result):
     alpha: float
     n_resamples: int
     ignored: tuple[Hashable, ...] = ()
+    _least_pvalue: float = 0  # that the clusters of any pair allow
 
 
 def differences(
@@ -75,6 +76,8 @@ def differences(
     rng: Seed = 0,
 ) -> Differences:
     """Measure and test the difference between every two groups. Covariances are unbiased.
+
+    The tests, the chance levels and the intervals all respect clusters.
 
     Parameters
     ----------
@@ -142,10 +145,15 @@ def differences(
             "the distances, or compare fewer groups."
         )
         notes.append(caution(note))
+    least = (
+        min(map(pairs.least_pvalue, map(list, itertools.combinations(range(k), 2))))
+        if groups.clusters
+        else 0
+    )
     places = relative.classical_scaling(distances)
     volumes = pd.DataFrame(map(interval, logs), groups.table.index, ["volume", "low", "high"])
     return Differences(
-        conclusion=_finding(table, alpha, most),
+        conclusion=_finding(table, alpha, most, least),
         table=table,
         notes=tuple(notes),
         volumes=volumes.assign(volume=np.sqrt(volumes["low"] * volumes["high"])),
@@ -153,13 +161,15 @@ def differences(
         alpha=alpha,
         n_resamples=most,
         ignored=pairs.ignored,
+        _least_pvalue=least,
     )
 
 
 def with_pvalues(found: Differences, pvalues: Array) -> Differences:
     """Return the same sizes with other p-values, and the verdict that follows."""
     table = found.table.assign(pvalue=pvalues, adjusted_pvalue=_holm(pvalues))
-    return replace(found, table=table, conclusion=_finding(table, found.alpha, found.n_resamples))
+    conclusion = _finding(table, found.alpha, found.n_resamples, found._least_pvalue)
+    return replace(found, table=table, conclusion=conclusion)
 
 
 def resamples_needed(count: int, alpha: float) -> int:
@@ -199,9 +209,11 @@ def _in_order(names: tuple[str, ...]) -> pd.MultiIndex:
     return pd.MultiIndex([names, names], np.triu_indices(len(names), 1), names=["first", "second"])
 
 
-def _finding(table: pd.DataFrame, alpha: float, most: int) -> str:
+def _finding(table: pd.DataFrame, alpha: float, most: int, least: float) -> str:
     count, differing = len(table), table[table["adjusted_pvalue"] <= alpha]
-    if count / (most + 1) > alpha:
+    if count * least > alpha:
+        verdict = "The clusters are too few for any pair to be found different"
+    elif count / (most + 1) > alpha:
         verdict = f"The {count} pairs were measured, but not tested together"
     elif count == 1:
         verdict = "The two groups differ" if len(differing) else "No difference was found"

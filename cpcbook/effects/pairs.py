@@ -16,7 +16,7 @@ from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import group_scatters, resolve
 from cpcbook.inputs.groups import Groups
 from cpcbook.resampling.invariant import log_determinants
-from cpcbook.resampling.permutation import null_world, permutation_test
+from cpcbook.resampling.permutation import least_pvalue, null_world, permutation_test
 from cpcbook.resampling.sequential import BLOCK
 
 PairScatter: TypeAlias = Literal["sample", "reweighted"]
@@ -74,6 +74,9 @@ class Pairs:
         """Test that the pair's matrices are equal."""
         found = permutation_test("EEE", *self._alone(pair), most, alpha, rng, advance)
         return float(found.pvalues[0])
+
+    def least_pvalue(self, pair: list[int]) -> float:
+        return least_pvalue(self._alone(pair)[1])
 
     def _alone(self, pair: list[int]) -> tuple[Family, list[Rows]]:
         df = self.df[pair]

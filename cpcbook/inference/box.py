@@ -7,6 +7,7 @@ from scipy import stats
 
 from cpcbook.estimate.models import unbiased_family
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
+from cpcbook.inference.related import ignoring_clusters
 from cpcbook.inputs.access import dimensions, effective_sizes
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import caution
@@ -50,7 +51,7 @@ def box_m(groups: Groups, *, alpha: float = 0.05) -> BoxTest:
     test = chi_square_test("Box's M", "equal covariance matrices", m * (1 - excess), df, alpha)
     f, f_df = _f_approximation(groups, m)
     more = {"m": m, "f": f, "f_df": f_df, "f_pvalue": float(stats.f.sf(f, df, f_df))}
-    return BoxTest(
+    result = BoxTest(
         conclusion=test.conclusion,
         table=test.table.assign(**more),
         statistic=test.statistic,
@@ -61,6 +62,7 @@ def box_m(groups: Groups, *, alpha: float = 0.05) -> BoxTest:
         f_df=f_df,
         f_pvalue=more["f_pvalue"],
     )
+    return ignoring_clusters(result, groups)
 
 
 def _f_approximation(groups: Groups, m: float) -> tuple[float, float]:

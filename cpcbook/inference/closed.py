@@ -21,9 +21,11 @@ from cpcbook.inference.local import (
     degrees_of_freedom,
 )
 from cpcbook.inference.normality import mardia_test
+from cpcbook.inference.related import clusters_read, ignoring_clusters, too_few
 from cpcbook.inputs.access import dimensions, effective_sizes, raw_data
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import caution
+from cpcbook.resampling.permutation import least_pvalue
 from cpcbook.results import Result, record
 from cpcbook.tables import format_pvalue
 
@@ -47,6 +49,8 @@ class ClosedTest(Result):
     method, scatter : str
     n_resamples : int
         The most that were drawn under each model, or 0. No p-value is below 1/(n_resamples + 1).
+    least_pvalue : float
+        The smallest that the clusters allow, or 0.
 
     Examples
     --------
@@ -63,6 +67,7 @@ class ClosedTest(Result):
     ignored: tuple[Hashable, ...] = ()
     scatter: str = "sample"
     n_resamples: int = 0
+    least_pvalue: float = 0
 
 
 def closed_test(
@@ -83,6 +88,7 @@ def closed_test(
     method : {"chi2", "permutation", "large_sample", "elliptical", "bootstrap"}
         "chi2" is the published test, for large normal groups. For your own data use
         "permutation", which also copes with small groups, many variables, skew and heavy tails.
+        It alone respects clusters, which it deals whole.
         Given only matrices, it draws normal samples instead. "large_sample" refers its statistic
         to a corrected χ², for groups of over 100 rows, and ten a variable, if permuting is slow.
         "elliptical" corrects χ² for a common kurtosis, and "bootstrap" resamples with replacement.
@@ -145,8 +151,11 @@ def run_closed_test(
     if METHODS[method].constants:
         notes += small_sample_note(groups)
     notes += _normality_note(groups) if plain else local.notes
-    return ClosedTest(
-        conclusion=_finding(pvalues, alpha, calibration.n_resamples),
+    deals = method == "permutation" and groups.clusters is not None
+    least = least_pvalue(scatters.samples) if deals else 0
+    notes += [f"It dealt {clusters_read(groups)}."] if deals else []
+    test = ClosedTest(
+        conclusion=_finding(pvalues, alpha, calibration.n_resamples, least),
         table=pd.DataFrame(columns, pd.Index(MODELS, name="model")),
         notes=tuple(notes),
         selected=MODELS[select(pvalues, alpha)],
@@ -158,20 +167,24 @@ def run_closed_test(
         ignored=scatters.ignored,
         scatter=scatter if isinstance(scatter, str) else name_of(estimator),
         n_resamples=calibration.n_resamples,
+        least_pvalue=least,
     )
+    return test if deals else ignoring_clusters(test, groups)
 
 
 def with_pvalues(test: ClosedTest, pvalues: Array) -> ClosedTest:
     """Return the same fits with other local p-values, and the verdict that follows."""
     return replace(
         test,
-        conclusion=_finding(pvalues, test.alpha, test.n_resamples),
+        conclusion=_finding(pvalues, test.alpha, test.n_resamples, test.least_pvalue),
         table=test.table.assign(pvalue=pvalues, adjusted_pvalue=adjust(pvalues)),
         selected=MODELS[select(pvalues, test.alpha)],
     )
 
 
-def _finding(pvalues: Array, alpha: float, n_resamples: int) -> str:
+def _finding(pvalues: Array, alpha: float, n_resamples: int, least: float) -> str:
+    if least > alpha:
+        return too_few(least, alpha)
     chosen = int(select(pvalues, alpha))
     selected, pvalue = MODELS[chosen], pvalues[chosen]
     found = f"The groups differ in {features(selected, 'V', 'and')}" if "V" in selected else ""

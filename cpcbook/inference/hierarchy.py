@@ -16,6 +16,7 @@ from cpcbook.errors import InputError, check_probability
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import count_parameters, unbiased_family
 from cpcbook.inference.box import small_sample_note
+from cpcbook.inference.related import ignoring_clusters
 from cpcbook.inputs.access import dimensions
 from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
@@ -125,7 +126,7 @@ def flury_hierarchy(
         if partial
         else []
     )
-    return Hierarchy(
+    result = Hierarchy(
         conclusion=f"{_finding(table, step_up, jump_up, alpha)} AIC prefers {best_aic} "
         f"(alpha = {alpha:g}).",
         table=table,
@@ -140,6 +141,7 @@ def flury_hierarchy(
         converged=not failed,
         common_axes=common,
     )
+    return ignoring_clusters(result, groups)
 
 
 def _named(axes: Array, cpc: Array, groups: Groups) -> pd.DataFrame:

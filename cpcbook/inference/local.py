@@ -17,8 +17,9 @@ from cpcbook.estimate.scatter import Estimator, constants_of, name_of, trims
 from cpcbook.notes import Note, caution
 from cpcbook.progress import progress_bar
 from cpcbook.resampling.bootstrap import resampled_ratios, resampling_pvalues
+from cpcbook.resampling.noise import trimming_noise
 from cpcbook.resampling.permutation import permutation_test
-from cpcbook.resampling.studentised import studentised, trimming_noise
+from cpcbook.resampling.studentised import studentised
 
 MethodName: TypeAlias = Literal["chi2", "elliptical", "bootstrap", "permutation", "large_sample"]
 

@@ -15,6 +15,7 @@ from cpcbook.estimate.scatter import Scatter, constants_of, group_scatters, name
 from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
 from cpcbook.inference.plugin import TESTS, counted_sizes, plug_in, reference
+from cpcbook.inference.related import ignoring_clusters
 from cpcbook.inputs.access import dimensions, effective_sizes
 from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record, sentence
@@ -92,7 +93,7 @@ def cpc_test(
     >>> round(cb.cpc_test(iris).statistic, 3)
     65.214
     """
-    return _all_tests(groups, scatter, alpha, rng)["T_CPC"]
+    return ignoring_clusters(_all_tests(groups, scatter, alpha, rng)["T_CPC"], groups)
 
 
 def proportionality_test(
@@ -110,7 +111,7 @@ def proportionality_test(
     >>> cb.proportionality_test(iris, method="wald").df
     6
     """
-    return _all_tests(groups, scatter, alpha, rng)[_statistic(method)]
+    return ignoring_clusters(_all_tests(groups, scatter, alpha, rng)[_statistic(method)], groups)
 
 
 def plug_in_levels(
@@ -138,7 +139,7 @@ def plug_in_levels(
         selected = "proportional" if tests[decisive].pvalue > alpha else "CPC"
         if (tests["Wald"].pvalue > alpha) != (tests["T_PROP"].pvalue > alpha):
             notes += (f"The two tests of proportionality disagree; {decisive} decides here.",)
-    return Levels(
+    result = Levels(
         conclusion=f"{_LEVELS[selected]} (model {selected}, alpha = {alpha:g}).",
         table=pd.concat([test.table for test in tests.values()]),
         notes=notes,
@@ -146,6 +147,7 @@ def plug_in_levels(
         sigma1=cpc.sigma1,
         ignored=cpc.ignored,
     )
+    return ignoring_clusters(result, groups)
 
 
 def _statistic(method: str) -> str:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpcbook.algebra.residuals import Rows
+from cpcbook.algebra.residuals import Related, Rows
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError
+from cpcbook.inputs.covariates import design_of, joined
 from cpcbook.inputs.groups import Groups
 
 
@@ -18,8 +20,25 @@ def effective_sizes(groups: Groups) -> Array:
 
 def samples_of(groups: Groups) -> list[Rows]:
     """Return each group's rows and design, as a batch of one; nothing if there are no rows."""
-    each = zip(groups.data or (), groups._parts)
-    return [Rows(x[None], design=part.design) for x, part in each]
+    related: list[Related | None] = [None] * len(groups._parts)
+    if codes := cluster_codes(groups):
+        design = common_design(groups)
+        pieces = [None] * len(codes) if design is None else np.split(design, groups.sizes.cumsum())
+        related = list(map(Related, codes, pieces))
+    each = zip(groups.data or (), groups._parts, related)
+    return [Rows(x[None], design=part.design, related=ties) for x, part, ties in each]
+
+
+def cluster_codes(groups: Groups) -> list[Array]:
+    """Number the clusters through all groups, and return each group's rows' numbers, if any."""
+    if groups.clusters is None:
+        return []
+    return np.split(pd.factorize(np.concatenate(groups.clusters))[0], groups.sizes.cumsum()[:-1])
+
+
+def common_design(groups: Groups) -> Array | None:
+    """Return one design for the covariates of all the groups' rows, if there are any."""
+    return design_of([joined(pieces) for pieces in zip(*(p.predictors for p in groups._parts))])
 
 
 def original(groups: Groups) -> tuple[tuple[str, ...], tuple[Array, ...]]:

@@ -83,7 +83,7 @@ def outlying_rows(summary: Summary) -> Iterator[Block]:
 
 def classical(summary: Summary) -> Iterator[Block]:
     """State what the published test and Box's M find."""
-    yield Sentences(other_tests(summary.advised, summary.published, summary.box_m))
+    yield Sentences(other_tests(summary.advised, summary.published, summary.box_m, summary.groups))
 
 
 def _ratios(rows: pd.DataFrame, pairs: list[tuple[str, str]], title: str) -> dict[str, list[str]]:

@@ -8,6 +8,7 @@ from cpcbook.analysis.summary import Summary
 from cpcbook.effects.differences import Differences
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.local import METHODS
+from cpcbook.inference.related import clusters_read
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
 from cpcbook.results import counted
@@ -39,6 +40,10 @@ _REFERENCES = {
         "correlation analysis and other multivariate procedures for nonnormal populations. "
         "Biometrika 67, 31–43."
     ),
+    "Winkler et al. 2015": (
+        "Winkler, A. M., Webster, M. A., Vidaurre, D., Nichols, T. E. and Smith, S. M. (2015). "
+        "Multi-level block permutation. NeuroImage 123, 253–268."
+    ),
     "Zhang and Boos 1992": (
         "Zhang, J. and Boos, D. D. (1992). Bootstrap critical values for testing homogeneity of "
         "covariance matrices. Journal of the American Statistical Association 87, 425–429."
@@ -51,6 +56,7 @@ def methods_paragraph(summary: Summary) -> list[str]:
     sentences = [
         *_preparation(summary.groups),
         *_test(summary),
+        *_clusters(summary),
         *_far_rows(summary),
         *_pairs(summary),
     ]
@@ -80,6 +86,18 @@ def _test(summary: Summary) -> Iterator[str]:
         yield f"The test used {described}{rescaled if method.constants else ''}."
         if test.ignored:
             yield f"That left out {len(test.ignored)} of the observations."
+
+
+def _clusters(summary: Summary) -> Iterator[str]:
+    if summary.groups.clusters:
+        yield f"The observations formed {clusters_read(summary.groups)}."
+        if summary.advised.method != "permutation":
+            yield "That test assumed independent observations all the same."
+        yield (
+            "Permutations kept a cluster's observations in one group together, and exchanged "
+            "those of a cluster that spans groups only within it (after Winkler et al. 2015). "
+            "Jackknife intervals left out one cluster at a time."
+        )
 
 
 def _far_rows(summary: Summary) -> Iterator[str]:

@@ -10,9 +10,13 @@ from cpcbook.algebra.matrices import from_spectrum
 from cpcbook.algebra.residuals import Residuals, Rows, residuals, trim
 from cpcbook.arrays import Array
 from cpcbook.estimate.models import Family, count_parameters
+from cpcbook.resampling.cells import Cells, Deal, as_observed, cells_of, travelling_design
 from cpcbook.resampling.invariant import INVARIANT, invariant_statistic
 from cpcbook.resampling.sequential import Sequential, sequential_pvalues
 from cpcbook.resampling.studentised import NullFit, plain_statistic, roots, studentised
+
+# A shuffle keeps the pooled matrix fixed, which understates the noise of these models' axes.
+FLIPPED = ("EVE", "VVE")
 
 
 def permutation_test(
@@ -27,58 +31,110 @@ def permutation_test(
     """Test one model against VVV in each sample of a batch, by at most `most` resamples."""
     null = null_world(model, family, samples)
     draw = partial(null.draw, rng=rng)
-    return sequential_pvalues(null.fit.statistic, draw, most, alpha, null.width, advance)
+    found = sequential_pvalues(null.fit.statistic, draw, most, alpha, null.width, advance)
+    return found._replace(pvalues=np.maximum(found.pvalues, least_pvalue(samples)))
+
+
+def least_pvalue(samples: Sequence[Rows]) -> float:
+    """Return the smallest p-value that the clusters allow; 0 for independent rows."""
+    cells = cells_of(samples)
+    return 0 if cells is None else cells.least_pvalue
 
 
 def null_world(model: str, family: Family, samples: Sequence[Rows]) -> "Shuffles | NormalDraws":
     """Return the source of data sets in which the model is true."""
-    return Shuffles(model, family, samples) if samples else NormalDraws(model, family)
+    if not samples:
+        return NormalDraws(model, family)
+    cells = cells_of(samples)
+    return (
+        ClusterShuffles(model, family, samples, cells)
+        if cells
+        else Shuffles(model, family, samples)
+    )
 
 
 class Shuffles:
     """A model's fit to a batch of samples, and groups made anew from their whitened rows."""
 
-    def __init__(self, model: str, family: Family, samples: Sequence[Rows]) -> None:
+    def __init__(
+        self, model: str, family: Family, samples: Sequence[Rows], observed: Deal | None = None
+    ) -> None:
         self.model, self.weights = model, family.sizes - 1.0
         self.trimmed = samples[0].kept is not None
         self.designs = [rows.design for rows in samples]
-        groups = [residuals(rows) for rows in samples]
-        self.fit = studentised(model, groups, self.weights, family.solve(model).axes)
+        groups, start = [residuals(rows) for rows in samples], family.solve(model).axes
+        self.fit = studentised(model, groups, self.weights, start, deal=observed)
         self.roots = roots(self.fit)
+        if observed is not None:
+            # A subject's rows in two groups must stay alike when both are whitened.
+            agreement = np.sum(self.roots * self.roots[:, :1], axis=-2)
+            self.roots *= np.copysign(1, agreement)[..., None, :]
         self.pool = np.ascontiguousarray(_pool(model, groups, samples, self.fit, self.roots))
         self.edges = np.cumsum([rows.values.shape[1] for rows in samples])[:-1]
         self.width = self.pool[0].size
 
-    def groups(self, owners: Array, rng: Generator) -> list[Residuals]:
-        """Deal out the pool of each sample in `owners`, and give the groups their fitted matrix.
-
-        They stay white if nothing that is asked of them depends on that matrix.
-        """
+    def dealt(self, owners: Array, rng: Generator) -> tuple[list[Rows], Deal | None]:
+        """Deal out the pool of each sample in `owners`."""
         _, total, p = self.pool.shape
         order = rng.permuted(owners[:, None] * total + np.arange(total), axis=1)
         groups, (coin,) = [], rng.spawn(1)
-        for h, hand in enumerate(np.split(order, self.edges, axis=1)):
+        for hand, design in zip(np.split(order, self.edges, axis=1), self.designs):
             z = self.pool.reshape(-1, p).take(hand, axis=0)
-            if self.model in ("EVE", "VVE"):
-                # A shuffle keeps the pooled matrix fixed, which understates the axes' noise.
-                z *= 1 - 2 * coin.integers(2, size=z.shape, dtype=np.int8)
-            design = self.designs[h]
-            rows = trim(z, np.vecdot(z, z), design) if self.trimmed else Rows(z, design=design)
-            if self.model not in INVARIANT:
-                rows = rows._replace(values=z @ self.roots[owners, h].mT)
-            groups.append(residuals(rows))
-        return groups
+            if self.model in FLIPPED:
+                z *= _signs(z.shape, coin)
+            groups.append(
+                trim(z, np.vecdot(z, z), design) if self.trimmed else Rows(z, design=design)
+            )
+        return groups, None
+
+    def coloured(self, groups: Sequence[Rows], owners: Array) -> list[Residuals]:
+        """Give the groups their fitted matrices, unless nothing depends on those."""
+        if self.model not in INVARIANT:
+            colours = self.roots[owners].swapaxes(0, 1).mT
+            groups = [rows._replace(values=rows.values @ c) for rows, c in zip(groups, colours)]
+        return [residuals(rows) for rows in groups]
 
     def matrices(self, owners: Array, rng: Generator) -> Array:
         """Return only the groups' unbiased covariances."""
-        return np.stack([group.covariance for group in self.groups(owners, rng)], axis=1)
+        groups = self.coloured(self.dealt(owners, rng)[0], owners)
+        return np.stack([group.covariance for group in groups], axis=1)
 
     def draw(self, owners: Array, rng: Generator) -> Array:
         """Return the statistic of one resample of each sample in `owners`, or a harmless bound."""
-        groups, start = self.groups(owners, rng), self.fit.axes[owners]
+        white, deal = self.dealt(owners, rng)
+        groups, fit = self.coloured(white, owners), self.fit
         if self.model in INVARIANT:
-            return invariant_statistic(self.model, groups, self.weights, self.fit.statistic[owners])
-        return studentised(self.model, groups, self.weights, start).statistic
+            return invariant_statistic(
+                self.model, groups, self.weights, fit.statistic[owners], deal
+            )
+        return studentised(self.model, groups, self.weights, fit.axes[owners], deal=deal).statistic
+
+
+class ClusterShuffles(Shuffles):
+    """The same for related rows, which are dealt by whole cells."""
+
+    def __init__(self, model: str, family: Family, samples: Sequence[Rows], cells: Cells) -> None:
+        super().__init__(model, family, samples, as_observed(cells, samples))
+        self.cells, self.design = cells, travelling_design(samples)
+        p, terms = self.pool.shape[-1], 0 if self.design is None else self.design.shape[1]
+        self.fewest = min(p + max(1, terms), *(rows.values.shape[1] for rows in samples))
+        self.width = len(cells.of_row) * (2 * p + terms)
+
+    def dealt(self, owners: Array, rng: Generator) -> tuple[list[Rows], Deal | None]:
+        (_, total, p), cells, (coin,) = self.pool.shape, self.cells, rng.spawn(1)
+        dealt = cells.deal(len(owners), self.fewest, rng)
+        hands, groups = cells.hands(dealt), []
+        signs = _signs((len(owners), cells.n_clusters, p), coin) if self.model in FLIPPED else None
+        for hand in hands:
+            z = self.pool.reshape(-1, p).take(owners[:, None] * total + hand.rows, axis=0)
+            if signs is not None:
+                z *= signs[np.arange(len(owners))[:, None], cells.clusters[cells.of_row][hand.rows]]
+            design = None if self.design is None else self.design[hand.rows]
+            if self.trimmed:
+                groups.append(trim(z, np.vecdot(z, z), design, hand.present))
+            else:
+                groups.append(Rows(z, hand.present, design))
+        return groups, Deal(cells, dealt, hands, [np.asarray(rows.kept) for rows in groups])
 
 
 class NormalDraws:
@@ -104,6 +160,10 @@ class NormalDraws:
         """Return the statistic of one normal sample for each sample in `owners`."""
         matrices, start = self.matrices(owners, rng), self.fit.axes[owners]
         return plain_statistic(self.model, matrices, self.weights, start).statistic
+
+
+def _signs(shape: tuple[int, ...], rng: Generator) -> Array:
+    return 1 - 2 * rng.integers(2, size=shape, dtype=np.int8)
 
 
 def _pool(

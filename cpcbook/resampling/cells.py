@@ -1,0 +1,127 @@
+"""Deal whole clusters. A cell is the rows of one cluster in one group, and stays whole.
+
+The cells of a cluster that spans several groups trade groups within that cluster. All other cells
+trade among themselves. So a group keeps its number of cells, though not its number of rows.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy import linalg, sparse, special
+
+from cpcbook.algebra.residuals import Rows
+from cpcbook.arrays import Array
+
+MAX_REDRAWS = 50
+
+
+class Hand(NamedTuple):
+    """The numbers of the rows (b, width) that one group was dealt, padded where not `present`."""
+
+    rows: Array
+    present: Array
+
+
+class Cells:
+    """The cells of some groups' rows, which are numbered through all groups in turn."""
+
+    def __init__(self, clusters: Sequence[Array]) -> None:
+        self.k = len(clusters)
+        keys = np.concatenate([own * self.k + h for h, own in enumerate(clusters)])
+        keys, self.of_row, self.sizes = np.unique(keys, return_inverse=True, return_counts=True)
+        self.groups = (keys % self.k).astype(np.int16)
+        _, self.clusters, spans = np.unique(keys // self.k, return_inverse=True, return_counts=True)
+        self.n_clusters, self.n_spanning = len(spans), int(np.sum(spans > 1))
+        # Cells trade groups within their block.
+        self.blocks = np.where(spans[self.clusters] > 1, self.clusters + 1, 0)
+        self._into_cells, self._into_clusters = _adder(self.of_row), _adder(self.clusters)
+
+    @property
+    def least_pvalue(self) -> float:
+        """One over the number of distinct deals. Those that only rename the groups count once."""
+        _, whole = np.unique(self.blocks, return_counts=True)
+        _, parts = np.unique(self.blocks * self.k + self.groups, return_counts=True)
+        alike = Counter(np.sort(self.blocks[self.groups == h]).tobytes() for h in range(self.k))
+        renamings = np.array(list(alike.values()))
+        logs = [special.gammaln(counts + 1).sum() for counts in (whole, parts, renamings)]
+        return float(np.exp(min(0, logs[1] + logs[2] - logs[0])).round(12))
+
+    def deal(self, count: int, fewest: int, rng: Generator) -> Array:
+        """Return each cell's group in `count` deals (count, cells).
+
+        A deal that leaves a group under `fewest` rows could not have been analysed, and is redrawn.
+        """
+        dealt, pending = np.empty((count, len(self.groups)), np.int16), np.arange(count)
+        by_block = np.argsort(self.blocks, kind="stable")
+        for _ in range(MAX_REDRAWS):
+            order = np.argsort(self.blocks + rng.random((len(pending), len(self.blocks))), axis=1)
+            dealt[pending[:, None], order] = self.groups[by_block]
+            pending = pending[self.group_sizes(dealt[pending]).min(axis=1) < fewest]
+            if not len(pending):
+                break
+        return dealt
+
+    def group_sizes(self, dealt: Array) -> Array:
+        """Count each group's rows (b, k)."""
+        slots = (np.arange(len(dealt))[:, None] * self.k + dealt).ravel()
+        sizes = np.bincount(slots, np.tile(self.sizes, len(dealt)), len(dealt) * self.k)
+        return sizes.reshape(-1, self.k).astype(int)
+
+    def hands(self, dealt: Array) -> list[Hand]:
+        """Return each group's rows."""
+        order = np.argsort(dealt[:, self.of_row], axis=1, kind="stable")
+        sizes = self.group_sizes(dealt)
+        hands = []
+        for size, start in zip(sizes.T[..., None], (sizes.cumsum(axis=1) - sizes).T[..., None]):
+            places = np.arange(size.max())
+            rows = np.take_along_axis(order, start + np.minimum(places, size - 1), axis=1)
+            hands.append(Hand(rows, places < size))
+        return hands
+
+    def cell_sums(self, values: Array) -> Array:
+        """Add up the rows (N, ...) of each cell."""
+        return _added(self._into_cells, values)
+
+    def cluster_sums(self, values: Array) -> Array:
+        """Add up the cells (cells, ...) of each cluster."""
+        return _added(self._into_clusters, values) if self.n_spanning else values
+
+
+class Deal(NamedTuple):
+    """Each cell's group (b, cells), each group's rows, and the marks of those that count."""
+
+    cells: Cells
+    groups: Array
+    hands: list[Hand]
+    kept: list[Array]
+
+
+def cells_of(samples: Sequence[Rows]) -> Cells | None:
+    """Return the cells of rows that are related."""
+    clusters = [rows.related.clusters for rows in samples if rows.related is not None]
+    return Cells(clusters) if clusters else None
+
+
+def as_observed(cells: Cells, samples: Sequence[Rows]) -> Deal:
+    """Return the deal that gives each sample of a batch its own groups."""
+    groups = np.tile(cells.groups, (len(samples[0].values), 1))
+    hands = cells.hands(groups)
+    kept = [hand.present if rows.kept is None else rows.kept for rows, hand in zip(samples, hands)]
+    return Deal(cells, groups, hands, kept)
+
+
+def travelling_design(samples: Sequence[Rows]) -> Array | None:
+    """Return the design (N, r) of which a cluster takes its part along, if there are covariates."""
+    pieces = [r.related.design for r in samples if r.related and r.related.design is not None]
+    return linalg.orth(np.concatenate(pieces), rcond=1e-10) if pieces else None
+
+
+def _adder(owners: Array) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(owners)), (owners, np.arange(len(owners)))))
+
+
+def _added(adder: sparse.csr_array, values: Array) -> Array:
+    return np.asarray(adder @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
