@@ -46,7 +46,10 @@ bench: $(READY) ## time cpcbook beside R, which needs the packages mclust and rr
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/optima.py
 
-bench-levels: $(READY) ## measure the false rejections and the power of the permutation test
+bench-levels: $(READY) ## measure false rejections, power and coverage
+	$(BIN)/python benchmarks/far_rows.py
+	$(BIN)/python benchmarks/related.py
+	$(BIN)/python benchmarks/beside.py
 	$(BIN)/python benchmarks/levels.py
 
 $(READY): pyproject.toml

@@ -27,10 +27,13 @@ from cpcbook.estimate.leptokurtic import LeptokurticFit, fit_leptokurtic
 from cpcbook.estimate.stahel_donoho import ScatterFit, StahelDonoho
 from cpcbook.inference.box import BoxTest, box_m
 from cpcbook.inference.chisquare import ChiSquareTest
+from cpcbook.inference.classifier import Classifier, classifier
 from cpcbook.inference.closed import ClosedTest, closed_test
+from cpcbook.inference.correlations import Correlations, compare_correlations
 from cpcbook.inference.hierarchy import Hierarchy, flury_hierarchy
 from cpcbook.inference.influence import partial_influence
 from cpcbook.inference.leptokurtic import LeptokurticComparison, compare_leptokurtic
+from cpcbook.inference.means import Means, compare_means
 from cpcbook.inference.normality import MardiaTest, mardia_test
 from cpcbook.inference.outliers import Outliers, outliers
 from cpcbook.inference.robust import (
@@ -50,9 +53,11 @@ __version__ = version("cpcbook")
 __all__ = [
     "BoxTest",
     "ChiSquareTest",
+    "Classifier",
     "ClosedTest",
     "Components",
     "ConvergenceWarning",
+    "Correlations",
     "DataWarning",
     "DatasetUnavailable",
     "Differences",
@@ -64,6 +69,7 @@ __all__ = [
     "LeptokurticFit",
     "Levels",
     "MardiaTest",
+    "Means",
     "Outliers",
     "PlugInTest",
     "RelativeComponents",
@@ -73,9 +79,12 @@ __all__ = [
     "Summary",
     "analyze",
     "box_m",
+    "classifier",
     "closed_test",
     "common_components",
+    "compare_correlations",
     "compare_leptokurtic",
+    "compare_means",
     "cpc_test",
     "datasets",
     "differences",

@@ -1,5 +1,6 @@
 """The errors and warnings that cpcbook raises, and the checks of plain options."""
 
+import math
 import numbers
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
@@ -123,6 +124,17 @@ def check_probability(name: str, value: object) -> None:
     """Refuse anything but a number strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must be a number between 0 and 1, such as 0.05, not {value!r}.")
+
+
+def check_resamples(count: int, alpha: float) -> None:
+    """Refuse a level, or a number of resamples with which it can't be reached."""
+    check_probability("alpha", alpha)
+    check_count("n_resamples", count)
+    if 1 / (count + 1) > alpha:
+        raise InputError(
+            f"With {count} resamples no p-value can reach alpha = {alpha:g}. "
+            f"Use at least {math.ceil(1 / alpha) - 1} (n_resamples), or a larger alpha."
+        )
 
 
 def check_result(value: object, kind: type, maker: str) -> None:

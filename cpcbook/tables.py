@@ -64,6 +64,11 @@ def rounded_alike(ratio: float, low: float, high: float) -> list[str]:
     return [f"{value:.{decimals}f}" for value in (ratio, low, high)]
 
 
+def pairs_index(names: tuple[str, ...]) -> pd.MultiIndex:
+    """Index all pairs by levels in the names' order, which keeps look-ups fast and quiet."""
+    return pd.MultiIndex([names, names], np.triu_indices(len(names), 1), names=["first", "second"])
+
+
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Turn every cell into text, with as many digits as a reader needs."""
     columns = [_format_column(str(name), column) for name, column in table.items()]

@@ -101,6 +101,18 @@ book.section(summary, "pairs")
 book.section(summary, "traits")
 
 # %% [markdown]
+# ## Do the correlations differ?
+
+# %%
+book.section(summary, "correlations")
+
+# %% [markdown]
+# ## Do the means differ?
+
+# %%
+book.section(summary, "means")
+
+# %% [markdown]
 # ## Can I trust it?
 
 # %%

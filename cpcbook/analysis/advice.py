@@ -71,10 +71,15 @@ def affordable(groups: Groups, alpha: float, n_looks: int) -> Plan:
     )
 
 
-def _most_resamples(groups: Groups, alpha: float, n_looks: int) -> int | None:
+def resample_counts(alpha: float) -> list[int]:
+    """Return the usual number of resamples, then the smaller ones that will do."""
     fewer = [count for count in (499, 199) if _fewest(alpha) < count < _usual(alpha)]
+    return [_usual(alpha), *fewer, _fewest(alpha)]
+
+
+def _most_resamples(groups: Groups, alpha: float, n_looks: int) -> int | None:
     before = costs.closed_test(groups, "permutation", "sample", 0)
-    for count in _usual(alpha), *fewer, _fewest(alpha):
+    for count in resample_counts(alpha):
         seconds = costs.closed_test(groups, "permutation", "sample", count) - before
         if n_looks * seconds <= costs.LEADING:
             return count

@@ -52,7 +52,8 @@ def on_units(groups: Groups) -> str:
     return caution(
         f"The units differ greatly: the standard deviation of {found.wide!r} is "
         f"{found.ratio:,.0f} times that of {found.narrow!r}, so it "
-        "dominates the axes. Verdicts on shape and orientation depend on the units. ",
+        "dominates the axes. Verdicts on shape and orientation depend on the units, but that on "
+        "the correlations doesn't. ",
         remedy,
     )
 

@@ -5,10 +5,11 @@ from cpcbook.estimate.efficiency import simulation_plan
 from cpcbook.estimate.reweighted import START_ROWS
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.local import METHODS
-from cpcbook.inputs.access import dimensions
+from cpcbook.inputs.access import dimensions, original
 from cpcbook.inputs.groups import Groups
 
 LEADING = 25  # the advised test takes fewer resamples to stay within this
+BESIDE = 3  # the same for the correlations, and for the means
 OPTIONAL = 60  # a further step that would take longer is left out
 LONG = 90  # an answer that will take longer is announced
 REQUESTED = 900  # a test that the user names is refused beyond this
@@ -62,6 +63,25 @@ def differences(groups: Groups, scatter: str, n_resamples: int) -> float:
     # A draw for the chance level needs eigenvalues too.
     pairs = k * (k - 1) / 2 * (8e-3 + (n_resamples + 2 * CHANCE_DRAWS) * one * _dealing(groups))
     return pairs + robust_fits(groups, scatter, constants=False)
+
+
+def correlations(groups: Groups) -> float:
+    """One resample of the comparison of correlations."""
+    (k, p), rows = _unreduced(groups), 0 if groups.data is None else groups.sizes.sum()
+    by_cells = 2e-8 * rows * p**2 if groups._clustered_by else 0
+    return 1.5 * shuffle(rows, p, "sample") + by_cells + 6e-8 * k * p**2 if rows else 0
+
+
+def means(groups: Groups) -> float:
+    """One resample of the comparison of means."""
+    k, p = _unreduced(groups)
+    return 1e-6 * k + 7e-8 * k * p**2 * (1 + p / 100)
+
+
+def _unreduced(groups: Groups) -> tuple[int, int]:
+    """Return k and the number of original variables, if the rows allow those."""
+    k, p = dimensions(groups)
+    return k, count if (count := len(original(groups)[0])) <= groups.df.min() else p
 
 
 def _dealing(groups: Groups) -> float:

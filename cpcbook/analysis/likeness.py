@@ -12,7 +12,8 @@ from cpcbook.inputs.covariates import Predictor, joined
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, alert
 
-FALSE_ALARM = 0.002  # for all the columns together, and again for the succession
+FALSE_TIE = 0.01  # the chance of an alert on independent rows, for all the columns together
+FALSE_SUCCESSION = 0.002
 LEAST_SHARE = 0.02  # of the variance that a column's levels must account for
 LEAST_SUCCESSION = 0.2  # a correlation that makes variances 8% noisier
 FEW_LEVELS = 5
@@ -70,39 +71,49 @@ def _ties(data: list[Array], idle: dict[str, Predictor]) -> list[Tie]:
         return []
     scores = np.concatenate([_normal_scores(rows) for rows in data])
     owners = np.repeat(np.arange(len(data)), [len(rows) for rows in data])
-    ties = [_tie(name, column, scores, owners) for name, column in idle.items()]
-    found = [t for t in ties if t and t.pvalue < FALSE_ALARM / len(idle) and t.share > LEAST_SHARE]
-    return sorted(found, key=lambda tie: (tie.pvalue, -tie.share))
+    ties = [
+        _tie(name, column, scores, owners, FALSE_TIE / len(idle)) for name, column in idle.items()
+    ]
+    return sorted(filter(None, ties), key=lambda tie: (tie.pvalue, -tie.share))
 
 
-def _tie(name: str, column: Predictor, scores: Array, owners: Array) -> Tie | None:
-    """Compare the variance between a column's levels with all of it, by Pillai's trace."""
+def _tie(name: str, column: Predictor, scores: Array, owners: Array, level: float) -> Tie | None:
     known = column.values >= 0 if column.categorical else np.isfinite(column.values)
+    n_levels = len(np.unique(column.values[known]))
+    # A row that shares its value with no other has nothing to tell.
+    known &= pd.Series(column.values).duplicated(keep=False).to_numpy()
     if not known.any():
         return None
-    levels, owners = pd.factorize(column.values[known])[0], pd.factorize(owners[known])[0]
-    cells = (
-        pd.DataFrame({"level": levels, "group": owners}).value_counts().rename("n").reset_index()
-    )
-    n_levels, sizes, counts = int(levels.max()) + 1, np.bincount(owners), np.bincount(levels)
-    few = n_levels <= FEW_LEVELS or cells["group"].value_counts().max() <= 3
-    z = scores[known] - pd.DataFrame(scores[known]).groupby(owners).transform("mean").to_numpy()
-    # What the groups' means have taken from the levels' degrees of freedom.
-    between = n_levels - float(
-        np.sum(cells["n"] ** 2 / counts[cells["level"]] / sizes[cells["group"]])
-    )
-    total = len(z) - len(sizes)
+    values, z, owners = column.values[known], scores[known], pd.factorize(owners[known])[0]
+    pvalue, share = _between_levels(z, values, owners)
+    if pvalue > level or share < LEAST_SHARE:
+        return None
+    most = int(pd.Series(values).groupby(owners).nunique().max())
+    few = n_levels <= FEW_LEVELS or most <= 3
     if not column.categorical and not few:
         # Rows with one value of an unused trait are alike too, but so are those with near values.
-        for h in range(len(sizes)):
-            z[owners == h] = _detrended(z[owners == h], column.values[known][owners == h])
-    z = linalg.orth(z, rcond=1e-8)
-    if not z.shape[1] or between < 0.5 or total - between < 2:
-        return None
-    sums = pd.DataFrame(z).groupby(levels).sum().to_numpy()
-    p, explained = z.shape[1], float(np.sum(sums**2 / counts[:, None])) / z.shape[1]
+        for own in owners == np.unique(owners)[:, None]:
+            z[own] = _detrended(z[own], values[own], degree=1 if most < 20 else 3)
+        still, left = _between_levels(z, values, owners)
+        if still > FALSE_TIE or left < LEAST_SHARE:
+            return None
+    return Tie(pvalue, share, name, n_levels, few)
+
+
+def _between_levels(scores: Array, values: Array, owners: Array) -> tuple[float, float]:
+    """Return the p-value of Pillai's trace for the values' levels, and their share of variance."""
+    levels = pd.factorize(values)[0]
+    sizes, counts = np.bincount(owners), np.bincount(levels)
+    cells, n = np.unique(levels * len(sizes) + owners, return_counts=True)
+    # The groups' means have taken a part of the levels' degrees of freedom.
+    between = len(counts) - np.sum(n**2 / counts[cells // len(sizes)] / sizes[cells % len(sizes)])
+    total, frame = len(scores) - len(sizes), pd.DataFrame(scores)
+    z = linalg.orth(frame - frame.groupby(owners).transform("mean"), rcond=1e-8)
+    if not (p := z.shape[1]) or between < 0.5 or total - between < 2:
+        return 1, 0
+    explained = np.sum(pd.DataFrame(z).groupby(levels).sum().to_numpy() ** 2 / counts[:, None]) / p
     pvalue = stats.beta.sf(explained, p * between / 2, p * (total - between) / 2)
-    return Tie(float(pvalue), 1 - (1 - explained) * total / (total - between), name, n_levels, few)
+    return float(pvalue), float(1 - (1 - explained) * total / (total - between))
 
 
 def _on_succession(data: list[Array], idle: list[dict[str, Predictor]]) -> list[Note]:
@@ -115,7 +126,7 @@ def _on_succession(data: list[Array], idle: list[dict[str, Predictor]]) -> list[
         z = _detrended(_normal_scores(unsorted), np.arange(len(run)))
         lagged, total = lagged + np.sum(z[1:] * z[:-1]), total + np.sum(z**2)
         variance += np.sum((z.T @ z) ** 2) / len(z)
-    if lagged <= max(LEAST_SUCCESSION * total, stats.norm.isf(FALSE_ALARM) * variance**0.5):
+    if lagged <= max(LEAST_SUCCESSION * total, stats.norm.isf(FALSE_SUCCESSION) * variance**0.5):
         return []
     text = (
         f"Successive rows are alike (correlation {lagged / total:.2f}), as in a time series or "
@@ -138,7 +149,7 @@ def _normal_scores(values: Array) -> Array:
     return special.ndtri(stats.rankdata(values, axis=0) / (len(values) + 1))
 
 
-def _detrended(scores: Array, values: Array) -> Array:
+def _detrended(scores: Array, values: Array, degree: int = 3) -> Array:
     """Remove a smooth dependence on the values."""
-    basis = linalg.orth(np.vander(_normal_scores(values), 4))
+    basis = linalg.orth(np.vander(_normal_scores(values), degree + 1))
     return scores - basis @ (basis.T @ scores)

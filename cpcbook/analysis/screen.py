@@ -20,6 +20,9 @@ from cpcbook.results import counted
 from cpcbook.tables import VERBATIM, as_html, format_pvalue
 
 WIDTH = 100
+OWN_FAMILIES = (
+    "Correlations, spreads and means are each a family of tests outside the verdict's alpha."
+)
 
 
 class Screen(NamedTuple):

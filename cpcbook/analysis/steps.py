@@ -1,5 +1,6 @@
 """Run a step of an analysis quietly, or say why it is left out."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import TypeVar
@@ -33,11 +34,13 @@ def quietly(step: Callable[[], R]) -> R:
         return step()
 
 
-def optional(name: str, seconds: float, step: Callable[[], R]) -> R | LeftOut:
+def optional(
+    name: str, seconds: float, step: Callable[[], R], most: float = math.inf
+) -> R | LeftOut:
     """Run a step, unless it would take too long or the data don't allow it."""
-    if seconds > costs.OPTIONAL:
+    if seconds > min(most, costs.OPTIONAL):
         return left_out(
-            f"{name} is left out: it would take about {seconds / 60:.0f} min on these data."
+            f"{name} is left out: it would take about {math.ceil(seconds / 60)} min on these data."
         )
     try:
         return quietly(step)

@@ -7,12 +7,13 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from cpcbook.analysis import caveats, costs, far_rows
+from cpcbook.analysis import beside, caveats, costs, far_rows
 from cpcbook.analysis.advice import PUBLISHED, Plan, requested
 from cpcbook.analysis.likeness import on_likeness
 from cpcbook.analysis.looks import Look
 from cpcbook.analysis.reconcile import reconcile
 from cpcbook.analysis.screen import (
+    OWN_FAMILIES,
     Screen,
     columns_used,
     filled,
@@ -34,8 +35,10 @@ from cpcbook.estimate.scatter import ScatterName
 from cpcbook.inference.box import BoxTest, box_m
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inference.closure import ELEMENTARY
+from cpcbook.inference.correlations import Correlations
 from cpcbook.inference.hierarchy import Hierarchy, flury_hierarchy
 from cpcbook.inference.local import MethodName
+from cpcbook.inference.means import Means
 from cpcbook.inference.normality import MardiaTest, mardia_test
 from cpcbook.inputs.access import dimensions
 from cpcbook.inputs.groups import Groups
@@ -64,6 +67,9 @@ class Summary(Result):
         False, with a conclusion that says why, if there were too many pairs to compare.
     traits : RelativeComponents
         For the pair that lies furthest apart; false likewise.
+    correlations, means
+        As `compare_correlations` and `compare_means` give them, after the same two looks; false,
+        with the reason, if they can't be had. Each is a family of tests with its own `alpha`.
     outliers : DataFrame
         The gross outliers by row: their `group`, `column`, and `distance` from the bulk.
     published, box_m
@@ -126,6 +132,7 @@ class Summary(Result):
                 if pairs
                 else [caution(pairs.conclusion)]
             ),
+            *of_kind("caution", [*self.correlations.notes, *self.means.notes]),
         ]
         return tuple(dict.fromkeys(filter(None, notes)))
 
@@ -153,6 +160,14 @@ class Summary(Result):
             lambda: relative_components(groups, *pair, scatter=self._pair_scatter, rng=seed),
         )
         return self._naming_dropped_rows(found)
+
+    @cached_property
+    def correlations(self) -> Correlations | LeftOut:
+        return beside.correlations(self._tester)
+
+    @cached_property
+    def means(self) -> Means | LeftOut:
+        return beside.means(self._tester)
 
     @cached_property
     def box_m(self) -> BoxTest:
@@ -223,6 +238,7 @@ class Summary(Result):
     def _screen(self) -> Screen:
         paragraphs = [
             self._on_sizes,
+            [self.correlations.conclusion, self.means.conclusion, OWN_FAMILIES],
             other_tests(self.advised, self.published, self.box_m, self.groups),
             [group_sizes(self.groups), columns_used(self.groups, 14)],
         ]

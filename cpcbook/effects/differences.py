@@ -18,8 +18,9 @@ from cpcbook.inputs.access import dimensions
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import caution
 from cpcbook.progress import progress_bar
+from cpcbook.resampling.familywise import holm
 from cpcbook.results import Result, record
-from cpcbook.tables import rounded
+from cpcbook.tables import pairs_index, rounded
 
 VOLUME = ["volume_ratio", "volume_low", "volume_high"]
 
@@ -131,8 +132,8 @@ def differences(
                 # Only p-values below about alpha / count need all the resamples.
                 "pvalue": pairs.pvalue([a, b], most, alpha / count, stream, bar.update),
             }
-    table = pd.DataFrame(rows.values(), _in_order(groups.names))
-    table["adjusted_pvalue"] = _holm(table["pvalue"].to_numpy())
+    table = pd.DataFrame(rows.values(), pairs_index(groups.names))
+    table["adjusted_pvalue"] = holm(table["pvalue"].to_numpy())
     table["chance_high"] = limits
     if groups.reduction is not None:
         totals = [np.trace(group.covariance[0]) for group in pairs.unreduced]
@@ -167,7 +168,7 @@ def differences(
 
 def with_pvalues(found: Differences, pvalues: Array) -> Differences:
     """Return the same sizes with other p-values, and the verdict that follows."""
-    table = found.table.assign(pvalue=pvalues, adjusted_pvalue=_holm(pvalues))
+    table = found.table.assign(pvalue=pvalues, adjusted_pvalue=holm(pvalues))
     conclusion = _finding(table, found.alpha, found.n_resamples, found._least_pvalue)
     return replace(found, table=table, conclusion=conclusion)
 
@@ -195,18 +196,6 @@ def furthest_pair(table: pd.DataFrame, alpha: float) -> tuple[str, str]:
     among = _quotable(table, alpha)
     first, second = (among["distance"] ** 2 - among["chance"] ** 2).idxmax()
     return first, second
-
-
-def _holm(pvalues: Array) -> Array:
-    """Apply Holm's correction. (statsmodels' is slow: it collects garbage at each call.)"""
-    order, adjusted = np.argsort(pvalues), np.empty_like(pvalues)
-    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
-    return np.minimum(1, adjusted)
-
-
-def _in_order(names: tuple[str, ...]) -> pd.MultiIndex:
-    """Index the pairs by levels in the groups' order, which keeps look-ups fast and quiet."""
-    return pd.MultiIndex([names, names], np.triu_indices(len(names), 1), names=["first", "second"])
 
 
 def _finding(table: pd.DataFrame, alpha: float, most: int, least: float) -> str:

@@ -11,7 +11,7 @@ from scipy import special
 from cpcbook.algebra.moments import kurtosis
 from cpcbook.algebra.residuals import Rows, residuals
 from cpcbook.arrays import Array
-from cpcbook.errors import InputError, check_choice, check_count, check_probability
+from cpcbook.errors import InputError, check_choice, check_probability, check_resamples
 from cpcbook.estimate.models import MODELS, Family, count_parameters
 from cpcbook.estimate.scatter import Estimator, constants_of, name_of, trims
 from cpcbook.notes import Note, caution
@@ -94,12 +94,7 @@ def check_options(method: str, estimator: Estimator | None, alpha: float, count:
             )
         )
     if METHODS[method].resamples:
-        check_count("n_resamples", count)
-        if 1 / (count + 1) > alpha:
-            raise InputError(
-                f"With {count} resamples no p-value can reach alpha = {alpha:g}. "
-                f"Use at least {np.ceil(1 / alpha) - 1:.0f} (n_resamples), or a larger alpha."
-            )
+        check_resamples(count, alpha)
 
 
 def degrees_of_freedom(k: int, p: int) -> Array:

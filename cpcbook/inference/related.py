@@ -37,9 +37,9 @@ def clusters_read(groups: Groups) -> str:
     return f"{count:,} clusters by {' and '.join(groups._clustered_by)}, {where}"
 
 
-def too_few(least_pvalue: float, alpha: float) -> str:
+def too_few(least_pvalue: float, alpha: float, what: str = "groups") -> str:
     """Return the sentence that stands in for a verdict if no deal could reject."""
     return (
         f"The clusters are too few for any p-value to reach alpha = {alpha:g}: the smallest "
-        f"possible is {least_pvalue:.2g}. So the test can't tell whether the groups differ."
+        f"possible is {least_pvalue:.2g}. So the test can't tell whether the {what} differ."
     )

@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cpcbook.algebra.residuals import Related, Rows
-from cpcbook.arrays import Array
+from cpcbook.arrays import Array, Sizes
 from cpcbook.errors import InputError
 from cpcbook.inputs.covariates import design_of, joined
 from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.matrices import published
 
 
 def effective_sizes(groups: Groups) -> Array:
@@ -83,7 +84,11 @@ def raw_data(groups: Groups, purpose: str) -> tuple[Array, ...]:
     return groups.data
 
 
+def true_groups(covariances: Sequence[ArrayLike] | Array, sizes: Sizes) -> Groups:
+    """Check the true covariance matrices of some groups. Unit variances are no mistake here."""
+    return Groups(**published(covariances, sizes, 0, None, None)._asdict())
+
+
 def population(covariances: Sequence[ArrayLike] | Array) -> Array:
-    """Check the true covariance matrices of some groups, and stack them."""
-    sizes = [10**9] * len(covariances)
-    return Groups.from_covariances(covariances, sizes, ddof=0).covariances
+    """Check such matrices where no sizes go with them, and stack them."""
+    return true_groups(covariances, [10**9] * len(covariances)).covariances

@@ -53,7 +53,7 @@ def idle_ties(unused: pd.DataFrame) -> dict[str, Predictor]:
             codes, levels = pd.factorize(column)
         except TypeError:  # lists and the like are no labels
             continue
-        if 1 < len(levels) < 0.9 * np.sum(codes >= 0):
+        if 1 < len(levels) < 0.95 * np.sum(codes >= 0):
             if is_measurement(column):
                 ties[str(name)] = Predictor(column.to_numpy(float, na_value=np.nan), False)
             else:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cpcbook.algebra.matrices import diagonal
 from cpcbook.arrays import Array, Sizes
 from cpcbook.errors import DataWarning, InputError, Refusal
 from cpcbook.inputs import checks
@@ -20,6 +21,7 @@ from cpcbook.inputs.matrices import published, stacked
 from cpcbook.inputs.parts import Part
 from cpcbook.inputs.preparation import prepare
 from cpcbook.inputs.reduction import Reduction
+from cpcbook.notes import alert
 from cpcbook.results import Result, record
 
 
@@ -71,6 +73,7 @@ class Groups(Result):
     reduction: Reduction | None = None
     _parts: tuple[Part, ...] = ()
     _clustered_by: tuple[str, ...] = ()
+    _standardised: bool = False  # whether the matrices were given with unit variances
     _source: str = ""  # the file's name
 
     def __post_init__(self) -> None:
@@ -195,7 +198,8 @@ class Groups(Result):
         """Take published matrices, whose sums of squares were divided by n − `ddof`.
 
         A matrix may be given by its lower triangle: as rows of 1, 2, 3, … entries, as those rows
-        in one list, or with only zeros or NaN above the diagonal.
+        in one list, or with only zeros or NaN above the diagonal. Correlation matrices get a
+        warning, since only `compare_correlations` suits them.
 
         Examples
         --------
@@ -206,7 +210,16 @@ class Groups(Result):
         array([[9., 1.],
                [1., 2.]])
         """
-        return cls(**published(covariances, sizes, ddof, names, variables)._asdict())
+        groups = cls(**published(covariances, sizes, ddof, names, variables)._asdict())
+        given = groups.covariances * (groups.sizes / (groups.sizes - ddof))[:, None, None]
+        # Identity matrices are an example, not anybody's correlations.
+        if not np.allclose(diagonal(given), 1) or np.allclose(given, np.eye(given.shape[-1])):
+            return groups
+        note = alert(
+            "Every variance is 1, so these look like correlation matrices, for which the tests of "
+            "covariance matrices don't hold. Use cpcbook.compare_correlations."
+        )
+        return announce(replace(groups, notes=(note,), _standardised=True))
 
     def select(self, names: Sequence[str]) -> "Groups":
         """Return these groups, in this order. Any `components` stay those of all the groups.
@@ -259,6 +272,20 @@ def some_rows(groups: Groups, kept: Sequence[Array]) -> Groups:
     check_clusters(parts, groups._clustered_by)
     variables = groups.variables if reduction is None else reduction.axes.index
     return replace(groups, **_fields(parts, list(variables), groups.log, p if reduction else None))
+
+
+def unreduced(groups: Groups, what: str) -> Groups:
+    """Return the groups in their original variables, or say that `what` can't be had in those."""
+    if groups.reduction is None:
+        return groups
+    variables = list(groups.reduction.axes.index)
+    refusal = f"{what} of components say nothing about the traits, and the {len(variables)} traits"
+    if groups.df.min() < len(variables):
+        raise InputError(f"{refusal} are too many for a group of {groups.sizes.min()} rows.")
+    try:
+        return replace(groups, **_fields(groups._parts, variables, groups.log, None))
+    except InputError:
+        raise InputError(f"{refusal} are not all free to vary.") from None
 
 
 def _fields(

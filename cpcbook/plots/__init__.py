@@ -1,5 +1,6 @@
 """Figures. Each function takes an optional `ax` (or array of axes) and returns it."""
 
+from cpcbook.plots.correlations import correlations
 from cpcbook.plots.data import ellipses, loadings, scatter_matrix
 from cpcbook.plots.differences import group_map, relative_components, volumes
 from cpcbook.plots.models import closure_diagram, model_gallery, rate_map
@@ -8,6 +9,7 @@ from cpcbook.plots.style import use_style
 
 __all__ = [
     "closure_diagram",
+    "correlations",
     "ellipses",
     "group_map",
     "influence_surface",

@@ -10,6 +10,7 @@ from cpcbook.analysis.summary import Summary
 from cpcbook.effects.differences import VOLUME, Differences
 from cpcbook.effects.jackknife import larger_first
 from cpcbook.effects.relative import RelativeComponents
+from cpcbook.inference.families import clearest
 from cpcbook.inputs.checks import listed
 from cpcbook.notes import Note, of_kind
 from cpcbook.report.blocks import Block, Sentences, table
@@ -62,6 +63,17 @@ def traits(found: RelativeComponents) -> Iterator[Block]:
         caption += f" These are the {len(rows)} most extreme of {len(found.traits)}."
     columns = _ratios(rows, [(found.first, found.second)] * len(rows), "larger variance")
     yield table(pd.DataFrame(columns, list(rows.index)), caption)
+
+
+def family(found: pd.DataFrame, n_resamples: int, what: str) -> Block:
+    """List each group's values beside their p-value, for the clearest rows if they are many."""
+    rows = clearest(found, SHOWN)
+    pvalues = [format_pvalue(pvalue, n_resamples) for pvalue in rows["adjusted_pvalue"]]
+    names = [" with ".join(row) if isinstance(row, tuple) else row for row in rows.index]
+    caption = f"Each group's {what}."
+    if len(rows) < len(found):
+        caption += f" These are the {len(rows)} clearest of {len(found):,}."
+    return table(rows.iloc[:, :-1].assign(**{"adjusted p-value": pvalues}).set_axis(names), caption)
 
 
 def caveats(summary: Summary) -> Iterator[Block]:

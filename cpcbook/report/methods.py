@@ -7,48 +7,14 @@ from importlib.metadata import version
 from cpcbook.analysis.summary import Summary
 from cpcbook.effects.differences import Differences
 from cpcbook.estimate.scatter import SCATTERS
+from cpcbook.inference.correlations import Correlations
 from cpcbook.inference.local import METHODS
+from cpcbook.inference.means import Means
 from cpcbook.inference.related import clusters_read
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
+from cpcbook.report.references import REFERENCES
 from cpcbook.results import counted
-
-_REFERENCES = {
-    "Besag and Clifford 1991": (
-        "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika 78, "
-        "301–304."
-    ),
-    "Boente et al. 2009": (
-        "Boente, G., Pires, A. M. and Rodrigues, I. M. (2009). Robust tests for the common "
-        "principal components model. Journal of Statistical Planning and Inference 139, "
-        "1332–1347."
-    ),
-    "Chung and Romano 2013": (
-        "Chung, E. and Romano, J. P. (2013). Exact and asymptotically robust permutation tests. "
-        "Annals of Statistics 41, 484–507."
-    ),
-    "Greselin and Punzo 2013": (
-        "Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess "
-        "similarity of covariance matrices. The American Statistician 67, 117–128."
-    ),
-    "Holm 1979": (
-        "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
-        "Journal of Statistics 6, 65–70."
-    ),
-    "Muirhead and Waternaux 1980": (
-        "Muirhead, R. J. and Waternaux, C. M. (1980). Asymptotic distributions in canonical "
-        "correlation analysis and other multivariate procedures for nonnormal populations. "
-        "Biometrika 67, 31–43."
-    ),
-    "Winkler et al. 2015": (
-        "Winkler, A. M., Webster, M. A., Vidaurre, D., Nichols, T. E. and Smith, S. M. (2015). "
-        "Multi-level block permutation. NeuroImage 123, 253–268."
-    ),
-    "Zhang and Boos 1992": (
-        "Zhang, J. and Boos, D. D. (1992). Bootstrap critical values for testing homogeneity of "
-        "covariance matrices. Journal of the American Statistical Association 87, 425–429."
-    ),
-}
 
 
 def methods_paragraph(summary: Summary) -> list[str]:
@@ -59,6 +25,7 @@ def methods_paragraph(summary: Summary) -> list[str]:
         *_clusters(summary),
         *_far_rows(summary),
         *_pairs(summary),
+        *_beside(summary),
     ]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
     sentences.append(
@@ -66,7 +33,7 @@ def methods_paragraph(summary: Summary) -> list[str]:
         f"{platform.python_version()}, {libraries})."
     )
     text = " ".join(sentences)
-    return [text, *(entry for citation, entry in _REFERENCES.items() if citation in text)]
+    return [text, *(entry for citation, entry in REFERENCES.items() if citation in text)]
 
 
 def _test(summary: Summary) -> Iterator[str]:
@@ -129,6 +96,24 @@ def _pairs(summary: Summary) -> Iterator[str]:
             f"the ratio of their volumes (the p-th root of the determinant) with a {interval} "
             f"interval, and by tests of equality with up to {found.n_resamples} {draws}, corrected "
             "for their number (Holm 1979)."
+        )
+
+
+def _beside(summary: Summary) -> Iterator[str]:
+    if isinstance(found := summary.correlations, Correlations):
+        how = "chi-square p-values under normality"
+        if found.n_resamples:
+            how = f"{found.n_resamples} permutations of the standardised observations"
+        adjusted = "Westfall and Young 1993" if found.n_resamples else "Holm 1979"
+        yield (
+            f"Correlation matrices were compared by Jennrich's statistic (Jennrich 1970), using "
+            f"{how}; single correlations and standard deviations each formed a separate family, "
+            f"with adjusted p-values ({adjusted})."
+        )
+    if isinstance(summary.means, Means):
+        yield (
+            "Means, as a separate family, were compared by a Wald test for unequal matrices with "
+            f"{summary.means.n_resamples} parametric resamples (Krishnamoorthy and Lu 2010)."
         )
 
 

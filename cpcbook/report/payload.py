@@ -5,9 +5,14 @@ import numbers
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+import pandas as pd
+
 from cpcbook.analysis.advice import PUBLISHED, Plan
+from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.summary import Summary
 from cpcbook.analysis.tester import Tester
+from cpcbook.inference.correlations import Correlations
+from cpcbook.inference.families import Comparison
 from cpcbook.inputs.access import original
 from cpcbook.notes import Note
 
@@ -35,6 +40,8 @@ def payload(summary: Summary) -> dict[str, Any]:
             "leading": _test(tester, summary._plan),
             "box_m": summary.box_m.table.to_dict("records")[0],
             "differences": pairs.table.reset_index().to_dict("records") if pairs else [],
+            "correlations": _comparison(summary.correlations),
+            "means": _comparison(summary.means),
             "differences_test": {
                 "method": "permutation",
                 "scatter": summary._pair_scatter,
@@ -65,6 +72,26 @@ def _test(tester: Tester, plan: Plan) -> dict[str, Any]:
             {"selected": t.selected, "ignored": _labels(t.ignored)} for t in tester.each(plan)
         ],
     }
+
+
+def _comparison(found: Comparison | LeftOut) -> dict[str, Any]:
+    if isinstance(found, LeftOut):
+        return {"conclusion": found.conclusion, "statistic": None, "pvalue": None, "table": []}
+    return {
+        "conclusion": found.conclusion,
+        "statistic": found.statistic,
+        "pvalue": found.pvalue,
+        "n_resamples": found.n_resamples,
+        "ignored": _labels(found.ignored),
+        "table": _family(found.table),
+        **({"spreads": _family(found.spreads)} if isinstance(found, Correlations) else {}),
+    }
+
+
+def _family(table: pd.DataFrame) -> list[dict[str, Any]]:
+    names, values = table.index.to_frame().to_dict("records"), table.iloc[:, :-1].to_dict("records")
+    each = zip(names, values, table["adjusted_pvalue"])
+    return [{**name, "groups": own, "adjusted_pvalue": pvalue} for name, own, pvalue in each]
 
 
 def _labels(rows: Iterable[Hashable]) -> list[int | str]:

@@ -75,6 +75,33 @@ def _traits(summary: Summary) -> Iterator[Block]:
         )
 
 
+def _correlations(summary: Summary) -> Iterator[Block]:
+    yield prose(
+        "A covariance matrix splits into each variable's *spread* and the *correlations*, which "
+        "don't depend on the units. Each of the two is a family of tests of its own, outside the "
+        "alpha of the verdict above."
+    )
+    yield Sentences([summary.correlations.conclusion, *summary.correlations.notes])
+    if not isinstance(found := summary.correlations, LeftOut):
+        yield Figure(
+            partial(plots.correlations, found),
+            "Left: how far the groups lie apart in each correlation. Right: the clearest gaps. A "
+            "dot marks a correlation that is found to differ.",
+        )
+        yield findings.family(found.table, found.n_resamples, "correlations")
+        yield findings.family(found.spreads, found.n_resamples, "standard deviations")
+
+
+def _means(summary: Summary) -> Iterator[Block]:
+    yield prose(
+        "Unlike MANOVA, this test doesn't assume equal covariance matrices, so it holds whatever "
+        "the verdict above. It is a family of tests of its own too."
+    )
+    yield Sentences([summary.means.conclusion, *summary.means.notes])
+    if not isinstance(found := summary.means, LeftOut):
+        yield findings.family(found.table, found.n_resamples, "means")
+
+
 def _caveats(summary: Summary) -> Iterator[Block]:
     yield from findings.caveats(summary)
     if summary.groups.clusters is None:
@@ -145,6 +172,8 @@ SECTIONS = {
     "volumes": Section("How much?", _volumes),
     "pairs": Section("Which groups?", _pairs),
     "traits": Section("Which traits?", _traits),
+    "correlations": Section("Do the correlations differ?", _correlations),
+    "means": Section("Do the means differ?", _means),
     "caveats": Section("Can I trust it?", _caveats),
     "methods": Section("Methods, for a manuscript", _methods),
     "data": Section("What was read", _data, detail=True),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import linalg, sparse, special
+from scipy import sparse, special
 
 from cpcbook.algebra.residuals import Rows
 from cpcbook.arrays import Array
@@ -98,25 +98,23 @@ class Deal(NamedTuple):
     hands: list[Hand]
     kept: list[Array]
 
+    def in_row_order(self, each: Sequence[Array]) -> Array:
+        """Put the groups' values (b, width, q) back in the places of their rows (N, b, q)."""
+        b, _, q = each[0].shape
+        values = np.zeros((len(self.cells.of_row) + 1, b, q))  # the last row takes the padding
+        for own, hand in zip(each, self.hands):
+            values[np.where(hand.present, hand.rows, -1), np.arange(b)[:, None]] = own
+        return values[:-1]
+
+    def counts(self) -> Array:
+        """Count each cell's kept rows (cells, b, 1)."""
+        return self.cells.cell_sums(self.in_row_order([kept[..., None] for kept in self.kept]))
+
 
 def cells_of(samples: Sequence[Rows]) -> Cells | None:
     """Return the cells of rows that are related."""
     clusters = [rows.related.clusters for rows in samples if rows.related is not None]
     return Cells(clusters) if clusters else None
-
-
-def as_observed(cells: Cells, samples: Sequence[Rows]) -> Deal:
-    """Return the deal that gives each sample of a batch its own groups."""
-    groups = np.tile(cells.groups, (len(samples[0].values), 1))
-    hands = cells.hands(groups)
-    kept = [hand.present if rows.kept is None else rows.kept for rows, hand in zip(samples, hands)]
-    return Deal(cells, groups, hands, kept)
-
-
-def travelling_design(samples: Sequence[Rows]) -> Array | None:
-    """Return the design (N, r) of which a cluster takes its part along, if there are covariates."""
-    pieces = [r.related.design for r in samples if r.related and r.related.design is not None]
-    return linalg.orth(np.concatenate(pieces), rcond=1e-10) if pieces else None
 
 
 def _adder(owners: Array) -> sparse.csr_array:

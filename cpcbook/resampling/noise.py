@@ -93,17 +93,16 @@ def cluster_noise(
     """
     (b, _, p), k = white[0].shape, len(white)
     first, second = _some_pairs(p if model[2] == "E" else 0)
-    z = np.zeros((len(deal.cells.of_row) + 1, b, p + 1))  # the last row takes the padding
-    for rows, hand, kept in zip(white, deal.hands, deal.kept):
+    scaled = []
+    for rows, kept in zip(white, deal.kept):
         scale = np.sqrt(np.einsum("bij,bij->b", rows, rows) / (kept.sum(axis=1) * p))
-        places = np.where(hand.present, hand.rows, -1), np.arange(b)[:, None]
-        z[*places, :p], z[*places, p] = rows / np.maximum(scale, 1e-150)[:, None, None], kept
-    sums = deal.cells.cell_sums(z[:-1] ** 2)
-    squares, counts = sums[..., :p], sums[..., p:]
+        scaled.append(rows / np.maximum(scale, 1e-150)[:, None, None])
+    z, counts = deal.in_row_order(scaled), deal.counts()
+    squares = deal.cells.cell_sums(z**2)
     mean = squares @ np.full((p, 1), 1 / p)
 
     def scatter(scores: Array, fitted: Array) -> Array:
-        return _unexplained(scores, counts, deal, weights, fitted) / (2 * (k - 1))
+        return unexplained(scores, counts, deal, weights, fitted).sum(axis=1) / (2 * (k - 1))
 
     common = np.sqrt(weights)[None, :, None]
     volume = p * scatter(mean, common) if model[0] == "E" else np.ones(b)
@@ -115,13 +114,13 @@ def cluster_noise(
             # Turning the common axes moves each group's score by its gap between two variances.
             ratios = np.sqrt(values[..., first] / values[..., second])
             turn = common * (ratios - 1 / ratios)
-        products = deal.cells.cell_sums(z[:-1].take(first, axis=-1) * z[:-1].take(second, axis=-1))
+        products = deal.cells.cell_sums(z.take(first, axis=-1) * z.take(second, axis=-1))
         orientation = 2 * scatter(products, turn) / len(first)
     return Noise(*np.maximum([volume, shape, orientation], LEAST_NOISE))
 
 
-def _unexplained(scores: Array, counts: Array, deal: Deal, weights: Array, fitted: Array) -> Array:
-    """Return the sum of squares (b,) of cells' scores (cells, b, q) that a model can't absorb.
+def unexplained(scores: Array, counts: Array, deal: Deal, weights: Array, fitted: Array) -> Array:
+    """Return the sum of squares (b, q) of cells' scores (cells, b, q) that a model can't absorb.
 
     A cluster's scores form a vector over the groups, of which the direction `fitted` is absorbed.
     """
@@ -133,7 +132,7 @@ def _unexplained(scores: Array, counts: Array, deal: Deal, weights: Array, fitte
     scores *= (np.sqrt(weights)[:, None] / sizes)[own]
     unit = fitted / np.maximum(np.linalg.norm(fitted, axis=1, keepdims=True), 1e-150)
     absorbed = deal.cells.cluster_sums(scores * np.broadcast_to(unit, (b, *unit.shape[1:]))[own])
-    return np.einsum("cbq,cbq->b", scores, scores) - np.einsum("cbq,cbq->b", absorbed, absorbed)
+    return np.einsum("cbq,cbq->bq", scores, scores) - np.einsum("cbq,cbq->bq", absorbed, absorbed)
 
 
 def _some_pairs(p: int) -> tuple[Array, Array]:

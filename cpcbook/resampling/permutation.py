@@ -7,10 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from cpcbook.algebra.matrices import from_spectrum
-from cpcbook.algebra.residuals import Residuals, Rows, residuals, trim
+from cpcbook.algebra.residuals import Residuals, Rows, residuals
 from cpcbook.arrays import Array
 from cpcbook.estimate.models import Family, count_parameters
-from cpcbook.resampling.cells import Cells, Deal, as_observed, cells_of, travelling_design
+from cpcbook.resampling.cells import cells_of
+from cpcbook.resampling.dealers import dealer_of
 from cpcbook.resampling.invariant import INVARIANT, invariant_statistic
 from cpcbook.resampling.sequential import Sequential, sequential_pvalues
 from cpcbook.resampling.studentised import NullFit, plain_statistic, roots, studentised
@@ -43,49 +44,24 @@ def least_pvalue(samples: Sequence[Rows]) -> float:
 
 def null_world(model: str, family: Family, samples: Sequence[Rows]) -> "Shuffles | NormalDraws":
     """Return the source of data sets in which the model is true."""
-    if not samples:
-        return NormalDraws(model, family)
-    cells = cells_of(samples)
-    return (
-        ClusterShuffles(model, family, samples, cells)
-        if cells
-        else Shuffles(model, family, samples)
-    )
+    return Shuffles(model, family, samples) if samples else NormalDraws(model, family)
 
 
 class Shuffles:
     """A model's fit to a batch of samples, and groups made anew from their whitened rows."""
 
-    def __init__(
-        self, model: str, family: Family, samples: Sequence[Rows], observed: Deal | None = None
-    ) -> None:
+    def __init__(self, model: str, family: Family, samples: Sequence[Rows]) -> None:
         self.model, self.weights = model, family.sizes - 1.0
-        self.trimmed = samples[0].kept is not None
-        self.designs = [rows.design for rows in samples]
+        self.dealer = dealer_of(samples, flips=model in FLIPPED)
         groups, start = [residuals(rows) for rows in samples], family.solve(model).axes
-        self.fit = studentised(model, groups, self.weights, start, deal=observed)
+        self.fit = studentised(model, groups, self.weights, start, deal=self.dealer.observed)
         self.roots = roots(self.fit)
-        if observed is not None:
+        if self.dealer.observed is not None:
             # A subject's rows in two groups must stay alike when both are whitened.
             agreement = np.sum(self.roots * self.roots[:, :1], axis=-2)
             self.roots *= np.copysign(1, agreement)[..., None, :]
         self.pool = np.ascontiguousarray(_pool(model, groups, samples, self.fit, self.roots))
-        self.edges = np.cumsum([rows.values.shape[1] for rows in samples])[:-1]
-        self.width = self.pool[0].size
-
-    def dealt(self, owners: Array, rng: Generator) -> tuple[list[Rows], Deal | None]:
-        """Deal out the pool of each sample in `owners`."""
-        _, total, p = self.pool.shape
-        order = rng.permuted(owners[:, None] * total + np.arange(total), axis=1)
-        groups, (coin,) = [], rng.spawn(1)
-        for hand, design in zip(np.split(order, self.edges, axis=1), self.designs):
-            z = self.pool.reshape(-1, p).take(hand, axis=0)
-            if self.model in FLIPPED:
-                z *= _signs(z.shape, coin)
-            groups.append(
-                trim(z, np.vecdot(z, z), design) if self.trimmed else Rows(z, design=design)
-            )
-        return groups, None
+        self.width = self.dealer.width
 
     def coloured(self, groups: Sequence[Rows], owners: Array) -> list[Residuals]:
         """Give the groups their fitted matrices, unless nothing depends on those."""
@@ -96,45 +72,18 @@ class Shuffles:
 
     def matrices(self, owners: Array, rng: Generator) -> Array:
         """Return only the groups' unbiased covariances."""
-        groups = self.coloured(self.dealt(owners, rng)[0], owners)
+        groups = self.coloured(self.dealer.deal(self.pool, owners, rng)[0], owners)
         return np.stack([group.covariance for group in groups], axis=1)
 
     def draw(self, owners: Array, rng: Generator) -> Array:
         """Return the statistic of one resample of each sample in `owners`, or a harmless bound."""
-        white, deal = self.dealt(owners, rng)
+        white, deal = self.dealer.deal(self.pool, owners, rng)
         groups, fit = self.coloured(white, owners), self.fit
         if self.model in INVARIANT:
             return invariant_statistic(
                 self.model, groups, self.weights, fit.statistic[owners], deal
             )
         return studentised(self.model, groups, self.weights, fit.axes[owners], deal=deal).statistic
-
-
-class ClusterShuffles(Shuffles):
-    """The same for related rows, which are dealt by whole cells."""
-
-    def __init__(self, model: str, family: Family, samples: Sequence[Rows], cells: Cells) -> None:
-        super().__init__(model, family, samples, as_observed(cells, samples))
-        self.cells, self.design = cells, travelling_design(samples)
-        p, terms = self.pool.shape[-1], 0 if self.design is None else self.design.shape[1]
-        self.fewest = min(p + max(1, terms), *(rows.values.shape[1] for rows in samples))
-        self.width = len(cells.of_row) * (2 * p + terms)
-
-    def dealt(self, owners: Array, rng: Generator) -> tuple[list[Rows], Deal | None]:
-        (_, total, p), cells, (coin,) = self.pool.shape, self.cells, rng.spawn(1)
-        dealt = cells.deal(len(owners), self.fewest, rng)
-        hands, groups = cells.hands(dealt), []
-        signs = _signs((len(owners), cells.n_clusters, p), coin) if self.model in FLIPPED else None
-        for hand in hands:
-            z = self.pool.reshape(-1, p).take(owners[:, None] * total + hand.rows, axis=0)
-            if signs is not None:
-                z *= signs[np.arange(len(owners))[:, None], cells.clusters[cells.of_row][hand.rows]]
-            design = None if self.design is None else self.design[hand.rows]
-            if self.trimmed:
-                groups.append(trim(z, np.vecdot(z, z), design, hand.present))
-            else:
-                groups.append(Rows(z, hand.present, design))
-        return groups, Deal(cells, dealt, hands, [np.asarray(rows.kept) for rows in groups])
 
 
 class NormalDraws:
@@ -148,11 +97,8 @@ class NormalDraws:
         self.width = 4 * self.roots[0].size
 
     def matrices(self, owners: Array, rng: Generator) -> Array:
-        """Draw unbiased covariances by Bartlett's decomposition, which needs no rows."""
-        _, k, p, _ = self.roots.shape
-        lower = np.tril(rng.standard_normal((len(owners), k, p, p)))
-        df = self.weights[:, None] - np.arange(p)
-        lower[..., range(p), range(p)] = np.sqrt(rng.chisquare(df, (len(owners), k, p)))
+        """Draw unbiased covariances."""
+        lower = wishart_roots(len(owners), self.weights, self.roots.shape[-1], rng)
         factors = lower if self.model in INVARIANT else self.roots[owners] @ lower
         return factors @ factors.mT / self.weights[:, None, None]
 
@@ -162,8 +108,12 @@ class NormalDraws:
         return plain_statistic(self.model, matrices, self.weights, start).statistic
 
 
-def _signs(shape: tuple[int, ...], rng: Generator) -> Array:
-    return 1 - 2 * rng.integers(2, size=shape, dtype=np.int8)
+def wishart_roots(count: int, df: Array, p: int, rng: Generator) -> Array:
+    """Draw roots (count, k, p, p) of white normal groups' sums of squares, as Bartlett does."""
+    lower = np.tril(rng.standard_normal((count, len(df), p, p)))
+    squares = rng.chisquare(df[:, None] - np.arange(p), (count, len(df), p))
+    lower[..., range(p), range(p)] = np.sqrt(squares)
+    return lower
 
 
 def _pool(

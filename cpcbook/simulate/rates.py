@@ -21,6 +21,7 @@ from cpcbook.estimate.stahel_donoho import check_size
 from cpcbook.inference.closure import select
 from cpcbook.inference.local import Calibration, MethodName, calibrate, check_options
 from cpcbook.inference.plugin import TESTS, counted_sizes, plug_in, reference
+from cpcbook.inputs.access import true_groups
 from cpcbook.inputs.groups import Groups
 from cpcbook.resampling.bootstrap import resampling_pvalues
 from cpcbook.results import Result, record
@@ -182,7 +183,7 @@ def _design(
     scatter: Scatter,
     rng: Seed,
 ) -> tuple[Groups, Sampler, scatters.Estimator | None, int]:
-    truth, seed = Groups.from_covariances(covariances, sizes, ddof=0), integer_seed(rng)
+    truth, seed = true_groups(covariances, sizes), integer_seed(rng)
     estimator = scatters.resolve(scatter, seed)
     if isinstance(estimator, scatters.BUILT_IN):
         check_size(int(truth.sizes.min()), len(truth.variables))

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from cpcbook.arrays import Array, Seed, Sizes, integer_seed
 from cpcbook.errors import InputError, check_probability
 from cpcbook.estimate.distribution import leptokurtic_normal
+from cpcbook.inputs.access import true_groups
 from cpcbook.inputs.groups import Groups
 
 Shape: TypeAlias = tuple[int, ...]
@@ -50,7 +51,7 @@ def sample(
     >>> len({groups.data[0][0, 0] for groups in samples})
     3
     """
-    truth = Groups.from_covariances(covariances, sizes, ddof=0)
+    truth = true_groups(covariances, sizes)
     rows = draw(resolve(distribution), truth, 1, np.random.default_rng(integer_seed(rng)))
     return Groups.from_arrays({name: x[0] for name, x in zip(truth.names, rows)})
 

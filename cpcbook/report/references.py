@@ -1,0 +1,49 @@
+"""The works that a methods paragraph may cite, by their citation."""
+
+REFERENCES = {
+    "Besag and Clifford 1991": (
+        "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika 78, "
+        "301–304."
+    ),
+    "Boente et al. 2009": (
+        "Boente, G., Pires, A. M. and Rodrigues, I. M. (2009). Robust tests for the common "
+        "principal components model. Journal of Statistical Planning and Inference 139, "
+        "1332–1347."
+    ),
+    "Chung and Romano 2013": (
+        "Chung, E. and Romano, J. P. (2013). Exact and asymptotically robust permutation tests. "
+        "Annals of Statistics 41, 484–507."
+    ),
+    "Greselin and Punzo 2013": (
+        "Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess "
+        "similarity of covariance matrices. The American Statistician 67, 117–128."
+    ),
+    "Holm 1979": (
+        "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
+        "Journal of Statistics 6, 65–70."
+    ),
+    "Jennrich 1970": (
+        "Jennrich, R. I. (1970). An asymptotic χ² test for the equality of two correlation "
+        "matrices. Journal of the American Statistical Association 65, 904–912."
+    ),
+    "Krishnamoorthy and Lu 2010": (
+        "Krishnamoorthy, K. and Lu, F. (2010). A parametric bootstrap solution to the MANOVA under "
+        "heteroscedasticity. Journal of Statistical Computation and Simulation 80, 873–887."
+    ),
+    "Muirhead and Waternaux 1980": (
+        "Muirhead, R. J. and Waternaux, C. M. (1980). Asymptotic distributions in canonical "
+        "correlation analysis and other multivariate procedures for nonnormal populations. "
+        "Biometrika 67, 31–43."
+    ),
+    "Westfall and Young 1993": (
+        "Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley."
+    ),
+    "Winkler et al. 2015": (
+        "Winkler, A. M., Webster, M. A., Vidaurre, D., Nichols, T. E. and Smith, S. M. (2015). "
+        "Multi-level block permutation. NeuroImage 123, 253–268."
+    ),
+    "Zhang and Boos 1992": (
+        "Zhang, J. and Boos, D. D. (1992). Bootstrap critical values for testing homogeneity of "
+        "covariance matrices. Journal of the American Statistical Association 87, 425–429."
+    ),
+}
