@@ -30,7 +30,7 @@ cb.plots.use_style()
 
 # %% tags=["parameters"]
 alpha = 0.05  # the level of every test
-replications = 20  # random splits in the cross-validation
+replications = 100  # simulated samples that check the standard errors
 seed = 0
 
 # %% [markdown]
@@ -53,23 +53,23 @@ figure(
 # %% [markdown]
 # ## A covariance matrix is an ellipse
 #
-# The whole book uses one notation.
+# We need a few symbols.
 #
 # | symbol | meaning |
 # | --- | --- |
 # | $k$, $h$ | the number of groups, and one of them |
 # | $p$; $j$, $l$ | the number of variables; two variables or axes |
 # | $n_h$, $N$, $m_h$ | the rows in group $h$, and in all groups; $m_h = n_h - 1$ |
-# | $\Sigma_h$, $S_h$ | the true covariance matrix of group $h$, and that of its sample |
-# | $Q$, $q_j$ | an orthogonal matrix, and its columns, which are the axes |
+# | $\Sigma_h$, $\tilde S_h$ | the true covariance matrix of group $h$, and that of its sample, with divisor $m_h$ (`S` in the code) |
+# | $Q$, $u_j$ | an orthogonal matrix, and its columns, which are the axes |
 # | $\lambda_{hj}$ | the variance of group $h$ along axis $j$ |
 # | $A'$, $\lvert A \rvert$, $\operatorname{tr} A$ | the transpose, determinant and trace of a matrix |
 #
 # PCA writes a covariance matrix as $\Sigma = Q \Lambda Q'$, with the variances on the diagonal of $\Lambda$. The squared *Mahalanobis distance* of a point $x$ from the mean $\mu$ is
 #
-# $$y = (x - \mu)' \Sigma^{-1} (x - \mu) = \sum_j \frac{\big(q_j'(x - \mu)\big)^2}{\lambda_j}. \tag{1.1}$$
+# $$y = (x - \mu)' \Sigma^{-1} (x - \mu) = \sum_j \frac{\big(u_j'(x - \mu)\big)^2}{\lambda_j}. \tag{1.1}$$
 #
-# So the points with one value of $y$ form an ellipse along the $q_j$, with half-axes $\sqrt{y \lambda_j}$. For normal data the sum has $p$ independent squared standard normals, so $y$ is $\chi^2_p$. Its 95% point gives the ellipses that we draw.
+# So the points with one value of $y$ form an ellipse along the $u_j$, with half-axes $\sqrt{y \lambda_j}$. For normal data the sum has $p$ independent squared standard normals, so $y$ is $\chi^2_p$. Its 95% point gives the ellipses that we draw.
 
 # %%
 for name, x in zip(iris.names, iris.data):
@@ -81,17 +81,17 @@ for name, x in zip(iris.names, iris.data):
 # %% [markdown]
 # ## The normal log-likelihood
 #
-# The normal density is $(2\pi)^{-p/2} |\Sigma|^{-1/2} e^{-y/2}$. For one group of $n$ independent rows, the likelihood $L$ therefore has
+# The normal density is $(2\pi)^{-p/2} |\Sigma|^{-1/2} e^{-y/2}$. For one group of $n$ independent rows, the log-likelihood $\ell$ therefore has
 #
-# $$-2 \log L = np \log 2\pi + n \log|\Sigma| + \sum_i (x_i - \mu)' \Sigma^{-1} (x_i - \mu).$$
+# $$-2 \ell = np \log 2\pi + n \log|\Sigma| + \sum_i (x_i - \mu)' \Sigma^{-1} (x_i - \mu).$$
 #
-# Split $x_i - \mu$ into $(x_i - \bar x) + (\bar x - \mu)$. The cross terms sum to zero. A number is its own trace, so $e' \Sigma^{-1} e = \operatorname{tr}(\Sigma^{-1} e e')$, and the products $ee'$ of the residuals add up to $mS$, where $m = n - 1$. That leaves
+# Split $x_i - \mu$ into $(x_i - \bar x) + (\bar x - \mu)$. The cross terms sum to zero. A number is its own trace, so $e' \Sigma^{-1} e = \operatorname{tr}(\Sigma^{-1} e e')$, and the products $ee'$ of the residuals add up to $m \tilde S$, where $m = n - 1$. That leaves
 #
-# $$-2 \log L = np \log 2\pi + n \log|\Sigma| + m \operatorname{tr}(\Sigma^{-1} S) + n (\bar x - \mu)' \Sigma^{-1} (\bar x - \mu). \tag{1.2}$$
+# $$-2 \ell = np \log 2\pi + n \log|\Sigma| + m \operatorname{tr}(\Sigma^{-1} \tilde S) + n (\bar x - \mu)' \Sigma^{-1} (\bar x - \mu). \tag{1.2}$$
 #
 # ### Profiling
 #
-# We have no interest in $\mu$. To *profile* a parameter out is to replace it by its best value, given the others. Here that is $\bar x$, whatever $\Sigma$ may be, and the last term vanishes. The data now enter through $S$ alone.
+# We have no interest in $\mu$. To *profile* a parameter out is to replace it by its best value, given the others. Here that is $\bar x$, whatever $\Sigma$ may be, and the last term vanishes. The data now enter through $\tilde S$ alone.
 
 # %%
 x = iris.data[0]
@@ -102,32 +102,32 @@ trace = np.trace(np.linalg.inv(Sigma) @ np.cov(x.T))
 by_formula = n * p * np.log(2 * np.pi) + n * np.log(np.linalg.det(Sigma)) + (n - 1) * trace
 row_by_row = -2 * stats.multivariate_normal(x.mean(axis=0), Sigma).logpdf(x).sum()
 assert np.isclose(by_formula, row_by_row)
-print(f"−2 log L for setosa: {by_formula:.3f} from S, {row_by_row:.3f} from the 50 rows")
+print(f"−2ℓ for setosa: {by_formula:.3f} from S, {row_by_row:.3f} from the 50 rows")
 
 # %% [markdown]
-# Residuals sum to zero, so $n$ of them carry the information of only $m$ independent rows. Their own likelihood has $m \log|\Sigma|$ in place of $n \log|\Sigma|$, and this chapter uses that version. Groups are independent, so their terms add. Without the constant, $-2 \log L$ is
+# Residuals sum to zero, so $n$ of them carry the information of only $m$ independent rows. Their own likelihood has $m \log|\Sigma|$ in place of $n \log|\Sigma|$, and this chapter uses that version, as Box and Flury do. (The papers behind chapters 2 to 7 keep $n$ as weight and divisor, so their ratios for iris are 50/49 times ours.) Groups are independent, so their terms add. Without the constant, $-2 \ell$ is
 #
-# $$F(\Sigma_1, \dots, \Sigma_k) = \sum_h m_h \Big[ \log|\Sigma_h| + \operatorname{tr}(\Sigma_h^{-1} S_h) \Big]. \tag{1.3}$$
+# $$F(\Sigma_1, \dots, \Sigma_k) = \sum_h m_h \Big[ \log|\Sigma_h| + \operatorname{tr}(\Sigma_h^{-1} \tilde S_h) \Big]. \tag{1.3}$$
 #
 # **To fit a model is to minimise $F$ over the matrices that the model allows.** The first term punishes an ellipse for being large, and the second for leaving the data outside.
 #
 # ## The likelihood ratio
 #
-# Which matrix is best if all are allowed? Let $a_1, \dots, a_p$ be the eigenvalues of $\Sigma^{-1} S$. Their sum is the trace and their product is $|S|/|\Sigma|$, so
+# Which matrix is best if all are allowed? Let $a_1, \dots, a_p$ be the eigenvalues of $\Sigma^{-1} \tilde S$. Their sum is the trace and their product is $|\tilde S|/|\Sigma|$, so
 #
-# $$\log|\Sigma| + \operatorname{tr}(\Sigma^{-1} S) = \log|S| + p + \sum_j (a_j - 1 - \log a_j).$$
+# $$\log|\Sigma| + \operatorname{tr}(\Sigma^{-1} \tilde S) = \log|\tilde S| + p + \sum_j (a_j - 1 - \log a_j).$$
 #
-# Now $a - 1 - \log a$ is positive, except at $a = 1$. So the best $\Sigma$ is $S$. We call the model with no restriction *unrelated* matrices. A simpler model, with best matrices $\hat\Sigma_h$, has a larger $F$, and the excess is the *likelihood ratio statistic*:
+# Now $a - 1 - \log a$ is positive, except at $a = 1$. So the best $\Sigma$ is $\tilde S$. We call the model with no restriction *unrelated* matrices. A simpler model, with best matrices $\hat\Sigma_h$, has a larger $F$, and the excess is the *likelihood ratio statistic*:
 #
-# $$\mathrm{LR} = \sum_h m_h \Big[ \log\frac{|\hat\Sigma_h|}{|S_h|} + \operatorname{tr}(\hat\Sigma_h^{-1} S_h) - p \Big] = \sum_h m_h \log\frac{|\hat\Sigma_h|}{|S_h|}. \tag{1.4}$$
+# $$\mathrm{LR} = \sum_h m_h \Big[ \log\frac{|\hat\Sigma_h|}{|\tilde S_h|} + \operatorname{tr}(\hat\Sigma_h^{-1} \tilde S_h) - p \Big] = \sum_h m_h \log\frac{|\hat\Sigma_h|}{|\tilde S_h|}. \tag{1.4}$$
 #
-# Why do the traces drop out? Every model in this book lets us multiply all its matrices by one factor $c$. That gives $F$ the terms $\sum_h m_h [p \log c + \operatorname{tr}(\hat\Sigma_h^{-1} S_h)/c]$. At the best fit their slope at $c = 1$ must be zero, which says that the traces average $p$.
+# Why do the traces drop out? Every model in this chapter lets us multiply all its matrices by one factor $c$. That gives $F$ the terms $\sum_h m_h [p \log c + \operatorname{tr}(\hat\Sigma_h^{-1} \tilde S_h)/c]$. At the best fit their slope at $c = 1$ must be zero, which says that the traces average $p$.
 #
-# So LR measures how much larger the ellipses must be to obey the model. If the model is true and the groups are large, LR is roughly $\chi^2$, with one degree of freedom (df) for each parameter saved.
+# So LR measures how much larger the ellipses must be, on average, to obey the model. If the model is true and the groups are large, LR is roughly $\chi^2$, with one degree of freedom (df) for each parameter saved.
 #
 # ### Equal matrices: Box's M
 #
-# If all $\Sigma_h$ are one $\Sigma$, then (1.3) is the $F$ of a single group, whose sample matrix is the *pooled* matrix $\bar S = \sum_h m_h S_h / \sum_h m_h$. So $\hat\Sigma_h = \bar S$. The model saves $k - 1$ matrices of $p(p+1)/2$ entries each. Its LR is known as M, after Box (1949), who shrank it a little to bring it closer to $\chi^2$.
+# If all $\Sigma_h$ are one $\Sigma$, then (1.3) is the $F$ of a single group, whose sample matrix is the *pooled* matrix $\bar S = \sum_h m_h \tilde S_h / \sum_h m_h$. So $\hat\Sigma_h = \bar S$. The model saves $k - 1$ matrices of $p(p+1)/2$ entries each. Its LR is known as $M$, after Box (1949), who shrank it a little to bring it closer to $\chi^2$.
 
 # %%
 S = [np.cov(x.T) for x in iris.data]
@@ -145,7 +145,7 @@ print(f"M = {M:.3f}, before Box's correction")
 box
 
 # %% [markdown]
-# In the table, `statistic` is M after Box's correction, and the columns that begin with `f` refer M to an F distribution instead of $\chi^2$. Either way, the three species don't vary alike. Most analyses stop here. But quite different situations earn the same verdict.
+# In the table, `statistic` is M after Box's correction, and the columns that begin with `f` give another approximation to its p-value. Either way, the three species don't vary alike. Most analyses stop here. But quite different situations earn the same verdict.
 
 # %%
 ellipse = cb.simulate.bivariate_covariance  # takes a size, a ratio of axes and an angle
@@ -158,7 +158,7 @@ _, axes = plt.subplots(1, 3, figsize=(8.5, 2.7), sharey=True)
 for ax, (name, other) in zip(axes, others.items()):
     both = cb.Groups.from_covariances([ellipse(1, 0.5), other], sizes=[50, 50])
     cb.plots.ellipses(both, legend=False, ax=ax)
-    ax.set(title=f"{name}: M = {cb.box_m(both).statistic:.0f}", xlim=(-6, 6), ylim=(-4, 4))
+    ax.set(title=f"{name}: M = {cb.box_m(both).m:.0f}", xlim=(-6, 6), ylim=(-4, 4))
     ax.label_outer()
 figure(
     "Figure 1.2. Three pairs of groups of 50 that Box's M can't tell apart. In the first two, the "
@@ -172,19 +172,19 @@ figure(
 #
 # $$\Sigma_h = Q \Lambda_h Q'. \tag{1.5}$$
 #
-# For flowers, this says that the same combinations of traits vary independently in every species, though not by the same amounts. Here is the smallest example:
+# For flowers, this says that the same combinations of traits are uncorrelated in every species, though their variances differ. Here is the smallest example:
 #
-# $$S_1 = \begin{pmatrix} 5 & 3 \\ 3 & 5 \end{pmatrix}, \qquad S_2 = \begin{pmatrix} 2 & -1 \\ -1 & 2 \end{pmatrix}.$$
+# $$\tilde S_1 = \begin{pmatrix} 5 & 3 \\ 3 & 5 \end{pmatrix}, \qquad \tilde S_2 = \begin{pmatrix} 2 & -1 \\ -1 & 2 \end{pmatrix}.$$
 #
 # Both have the eigenvectors $(1, 1)$ and $(-1, 1)$. The variances along them are 8 and 2 in the first group, and 1 and 3 in the second. CPC holds exactly, although the groups disagree on which axis is the longer.
 #
-# How would the likelihood find these axes? Try any $Q$, and let $D_h = Q' S_h Q$ be the covariance matrix in its coordinates. Since $|Q \Lambda_h Q'| = \prod_j \lambda_{hj}$, (1.3) becomes
+# How would the likelihood find these axes? Try any $Q$, and let $D_h = Q' \tilde S_h Q$ be the covariance matrix in its coordinates. Since $|Q \Lambda_h Q'| = \prod_j \lambda_{hj}$, (1.3) becomes
 #
 # $$F = \sum_h m_h \sum_j \Big[ \log \lambda_{hj} + \frac{D_{h,jj}}{\lambda_{hj}} \Big].$$
 #
 # We profile again. Each variance appears in one term, whose slope $1/\lambda - D_{h,jj}/\lambda^2$ is zero at $\lambda_{hj} = D_{h,jj}$. Put that into (1.4), and only the axes are left:
 #
-# $$\mathrm{LR}(Q) = \sum_h m_h \log\frac{\prod_j D_{h,jj}}{|S_h|}. \tag{1.6}$$
+# $$\mathrm{LR}(Q) = \sum_h m_h \log\frac{\prod_j D_{h,jj}}{|\tilde S_h|}. \tag{1.6}$$
 
 
 # %%
@@ -220,7 +220,7 @@ _, axes = plt.subplots(2, 2, figsize=(8.5, 6.4), height_ratios=[1.2, 1])
 cb.plots.ellipses(cb.Groups.from_covariances(example, sizes=[50, 50]), legend=False, ax=axes[0, 0])
 cb.plots.ellipses(widths, centred=True, unit="cm", legend=False, ax=axes[0, 1])
 axes[0, 0].set_title("the example")
-axes[0, 1].set_title("the widths of two species")
+axes[0, 1].set(title="the widths of two species", xticks=[-0.5, 0, 0.5])
 panels = [
     (example, curve_example, {"group 1": "C0", "group 2": "C1"}),
     (S_widths, curve_widths, {"versicolor": "C1", "virginica": "C2"}),
@@ -244,9 +244,9 @@ figure(
 )
 
 # %% [markdown]
-# For $p = 2$ we have $|S_h| = D_{h,11} D_{h,22} (1 - r_h^2)$, where $r_h$ is the correlation in the turned coordinates. So each coloured curve is $-m_h \log(1 - r_h^2)$: **the best axes are those that leave the least correlation in all groups at once.** The height of the minimum is the test statistic. One angle serves for two, so it has 1 df.
+# For $p = 2$ we have $|\tilde S_h| = D_{h,11} D_{h,22} (1 - r_h^2)$, where $r_h$ is the correlation in the turned coordinates. So each coloured curve is $-m_h \log(1 - r_h^2)$: **the best axes are those that leave the least correlation in all groups at once.** The height of the minimum is the test statistic. One angle serves for two, so it has 1 df.
 
-# %%
+# %% tags=["folded"]
 table = cb.flury_hierarchy(widths, rng=seed).table
 assert np.isclose(min(curve_widths), table.loc["CPC", "lr"], atol=1e-3)
 
@@ -265,23 +265,23 @@ say(
 )
 
 # %% [markdown]
-# Along that axis, wider sepals go with wider petals, in about the same ratio in both species. What evidence there is of a difference concerns the variances: virginica's ellipse is the fatter.
+# Along that axis, wider sepals go with wider petals in both species. Across it, virginica has twice the variance of versicolor.
 #
 # ## The equations for common axes
 #
 # With four variables there are six angles, too many for a grid. So we look for a zero slope. Turn axes $j$ and $l$ in their plane by a small angle $\varepsilon$:
 #
-# $$q_j \to q_j + \varepsilon q_l, \qquad q_l \to q_l - \varepsilon q_j.$$
+# $$u_j \to u_j + \varepsilon u_l, \qquad u_l \to u_l - \varepsilon u_j.$$
 #
-# To first order, $\lambda_{hj} = q_j' S_h q_j$ grows by $2 \varepsilon\, q_j' S_h q_l$, and $\lambda_{hl}$ shrinks by as much. Nothing else in (1.6) changes, so
+# To first order, $\lambda_{hj} = u_j' \tilde S_h u_j$ grows by $2 \varepsilon\, u_j' \tilde S_h u_l$, and $\lambda_{hl}$ shrinks by as much. Nothing else in (1.6) changes, so
 #
-# $$\frac{d\,\mathrm{LR}}{d\varepsilon} = 2 \sum_h m_h \Big( \frac{1}{\lambda_{hj}} - \frac{1}{\lambda_{hl}} \Big)\, q_j' S_h q_l.$$
+# $$\frac{d\,\mathrm{LR}}{d\varepsilon} = 2 \sum_h m_h \Big( \frac{1}{\lambda_{hj}} - \frac{1}{\lambda_{hl}} \Big)\, u_j' \tilde S_h u_l.$$
 #
 # At the minimum this is zero for every pair of axes:
 #
-# $$q_j'\, T_{jl}\, q_l = 0, \qquad T_{jl} = \sum_h m_h\, \frac{\lambda_{hj} - \lambda_{hl}}{\lambda_{hj} \lambda_{hl}}\, S_h. \tag{1.7}$$
+# $$u_j'\, T_{jl}\, u_l = 0, \qquad T_{jl} = \sum_h m_h\, \frac{\lambda_{hj} - \lambda_{hl}}{\lambda_{hj} \lambda_{hl}}\, \tilde S_h. \tag{1.7}$$
 #
-# For one group this is PCA: the scores are uncorrelated. For several, a weighted sum of their covariances is zero. A group whose two variances are alike is round in this plane. It has no opinion on the angle, and gets no weight.
+# For one group this is PCA: the scores are uncorrelated. For several, a weighted sum of their covariances is zero. A group that is round in this plane has equal variances at *every* angle, and never gets any weight.
 #
 # The equations have no closed solution, since the weights depend on the axes. But they suggest the algorithm of Flury and Gautschi (1986). Within one plane, $T_{jl}$ is a $2 \times 2$ matrix, and (1.7) asks for its eigenvectors. Take them, update the weights, and repeat. Then go on to the next plane. One pass through all the planes is a *sweep*.
 
@@ -330,7 +330,15 @@ figure(
 )
 
 # %% [markdown]
-# The library turns all planes at once, which is faster, and tries several starts, because (1.7) also holds at local minima. It arrives at the same LR. An orthogonal matrix has one angle for each of the $p(p-1)/2$ planes, and CPC saves $k - 1$ such matrices, so the test has 12 df.
+# A zero slope needn't be a minimum. In the example, both groups have equal variances along the original axes, although neither is round. Both weights are zero there, so `rotate` stays at the top of the curve in Figure 1.3.
+
+# %%
+for degrees in (0, 1):
+    end = rotate(turn(degrees), [0, 1], example, [49, 49])
+    print(f"from {degrees}°, the example ends at LR = {abs(lr_axes(end, example, [49, 49])):.1f}")
+
+# %% [markdown]
+# So the library tries several starts. On iris it arrives at our LR. An orthogonal matrix has one angle for each of the $p(p-1)/2$ planes, and CPC saves $k - 1$ such matrices, so the test has 12 df.
 
 # %%
 components = cb.common_components(iris, rng=seed)
@@ -338,6 +346,7 @@ lr_cpc = lr_axes(steps[-1], S, m)
 assert np.isclose(lr_axes(components.loadings.to_numpy(), S, m), lr_cpc)
 book.keep("iris_cpc_lr", lr_cpc)
 
+# %% tags=["folded"]
 shares = [
     f"{name} {lr_axes(steps[-1], [S_h], [m_h]):.1f}" for name, S_h, m_h in zip(iris.names, S, m)
 ]
@@ -355,17 +364,19 @@ say(
 #
 # $$\Sigma_h = Q_h \Lambda_h Q_h', \qquad Q_h = \big(\,\underbrace{Q^{\text{common}}}_{q \text{ columns}},\ \underbrace{Q_h^{\text{own}}}_{p - q \text{ columns}}\,\big). \tag{1.8}$$
 #
-# Count its parameters. There are $kp$ variances. The first group's axes take $p(p-1)/2$ angles. Every other group adds only the angles among its own $p - q$ axes. With $q = p - 1$ the last axis has no freedom, and we are back at CPC. This gives the ladder of Flury (1988), on which each model contains the one above it.
+# Which $q$ axes? $F$ can have a valley for each choice, and the deepest may belong to an axis of no interest (exercise 5). So we name them, and go down from there. By default the library starts from the common components of largest pooled variance.
+#
+# Count the parameters. There are $kp$ variances. The first group's axes take $p(p-1)/2$ angles. Every other group adds only the angles among its own $p - q$ axes. With $q = p - 1$ the last axis has no freedom, and we are back at CPC. This gives the ladder of Flury (1988), on which each model contains the one above it.
 #
 # | model | what it holds common | parameters |
 # | --- | --- | --- |
 # | equal | everything | $p(p+1)/2$ |
 # | proportional | all but a factor: $\Sigma_h = \rho_h \Sigma_1$ | $p(p+1)/2 + k - 1$ |
 # | CPC | all axes | $kp + p(p-1)/2$ |
-# | CPC($q$) | $q$ axes, by default those of largest pooled variance | $kp + p(p-1)/2 + (k-1)(p-q)(p-q-1)/2$ |
+# | CPC($q$) | $q$ axes | $kp + p(p-1)/2 + (k-1)(p-q)(p-q-1)/2$ |
 # | unrelated | nothing | $kp(p+1)/2$ |
 #
-# Each model is tested against unrelated matrices (`lr`), and against the next row (`lr_next`). Both are differences of $F$, so `lr_next` adds up to Box's M, and splits it into its causes. Mind the brackets: CPC(1) is a model, while CPC1 is the library's name for the first common axis.
+# Each model is tested against unrelated matrices (`lr`), and against the next row (`lr_next`). Both are differences of $F$, so `lr_next` adds up to Box's M. Mind the brackets: CPC(1) is a model, while CPC1 is the library's name for the first common axis.
 
 
 # %%
@@ -381,7 +392,18 @@ book.keep("iris_hierarchy", hierarchy.table)
 hierarchy
 
 # %% [markdown]
-# Read `lr_next` from the top. Of M = 147, 34 comes from the overall amount of variation, 48 from the relative variances along the axes, and the other 64 from the axes themselves. Most of that, 43, is the price of a common *first* axis. The species disagree even on their main direction of variation, as Figure 1.1 suggested.
+# Read the table from the bottom. A common *first* axis already costs 43, on 6 df. The species disagree even on their main direction of variation, as Figure 1.1 suggested.
+#
+# It is tempting to read on, and blame 48 of M = 147 on the step from CPC to proportional: on the ellipses' shapes. But that step compares variances along common axes, which we have just rejected. To see the harm, give all species the *same* eigenvalues, and let each keep its own axes.
+
+# %%
+eigenvalues, own_axes = np.linalg.eigh(S)
+only_turned = [Q_h @ np.diag(eigenvalues.mean(axis=0)) @ Q_h.T for Q_h in own_axes]
+steps_up = cb.flury_hierarchy(cb.Groups.from_covariances(only_turned, sizes=iris.sizes), rng=seed)
+print(f"from CPC to proportional: {steps_up.table.loc['proportional', 'lr_next']:.1f}")
+
+# %% [markdown]
+# These ellipses have one shape, and the step is large all the same. **Above a rejected rung, `lr_next` names no cause.** [Chapter 4](04_closed_test.ipynb) compares the shapes along each species' own axes. There the same 6 df cost only 11, and no difference in shape is found at 5%.
 #
 # Three rules choose a rung. For the first two, see Flury (1988) and Phillips and Arnold (1999).
 #
@@ -398,17 +420,9 @@ book.keep("two_species_step_up", without_setosa.step_up)
 without_setosa
 
 # %% [markdown]
-# The price of a common first axis has fallen from 43 to 3, on 3 df: no difference is found in it. Full CPC is a borderline case, and there the rules can part.
-
-# %%
-choices = {}
-for level in (0.05, 0.01):
-    ladder = cb.flury_hierarchy(two_species, alpha=level, rng=seed)
-    choices[f"α = {level}"] = [ladder.step_up, ladder.jump_up, ladder.best_aic]
-show(pd.DataFrame(choices, ["step-up", "jump-up", "AIC"]), "Table 1.1. The rung, at two levels.")
-
-# %% [markdown]
-# CPC's misfit is concentrated in one angle. Step-up sees 9.2 on 1 df, while jump-up sees it diluted, as 13.5 on 6 df. When the rules differ, report the table.
+# The price of a common first axis has fallen from 43 to 3, on 3 df: no difference is found in it. Mind the note under the table. The fit of CPC(2) set out from CPC1 and CPC2, but slid to CPC1 and *CPC3*; `without_setosa.common_axes["CPC(2)"]` holds those axes.
+#
+# Full CPC is a borderline case. Step-up sees its misfit concentrated in one angle, as 9.2 on 1 df, while jump-up sees it diluted, as 13.5 on 6 df. At α = 0.01 only step-up rejects it. When the rules differ, report the table.
 #
 # ## Reading the components
 #
@@ -416,15 +430,16 @@ show(pd.DataFrame(choices, ["step-up", "jump-up", "AIC"]), "Table 1.1. The rung,
 #
 # $$I_{jl} = \sum_h m_h \frac{(\lambda_{hj} - \lambda_{hl})^2}{\lambda_{hj} \lambda_{hl}}. \tag{1.9}$$
 #
-# For any one parameter in large samples, that rise is $\varepsilon^2$ over the variance of the estimate. So the angle has variance $1/I_{jl}$. An axis is well determined only if its variance stands apart from each of the others in some group. The library warns when that fails, as it does for our two species.
+# For any one parameter in large samples, that rise is $\varepsilon^2$ over the variance of the estimate. So the angle has variance $1/I_{jl}$. An axis is well determined only if its variance stands apart from each of the others in some group.
 
 # %%
-with warnings.catch_warnings(record=True, action="always") as caught:
+with warnings.catch_warnings(action="ignore", category=cb.DataWarning):  # about CPC2 and CPC3
     common = cb.common_components(two_species, rng=seed)
-for warning in caught:
-    say(f"Warning: {warning.message}")
-show(common.variances, "Table 1.2. Each species' variance along each component, in cm².")
+show(common.variances, "Table 1.1. Each species' variance along each component, in cm².")
 book.keep("two_species_loadings", common.loadings)
+
+# %% [markdown]
+# Take CPC2 and CPC3. Versicolor's variances are almost equal, and add next to nothing to (1.9). Virginica's differ by a factor of 2, and add $49 \times 0.049^2 / (0.100 \times 0.051) = 23$. So the angle's standard error is $1/\sqrt{23}$ radians, or 12°, and the library warns about this pair. Between CPC1 and CPC2 it is only 2.5°.
 
 # %%
 cb.plots.loadings(common)
@@ -434,124 +449,32 @@ figure(
 )
 
 # %% [markdown]
-# These axes come from the full CPC fit, which is in doubt. So we interpret only the first, which is well determined, and in which we found no difference. All its loadings are positive, so it measures size. In both species, a step of 1 cm along it adds 0.72 cm to the sepal's length and 0.62 cm to the petal's, but only 0.25 and 0.18 cm to their widths. Virginica's variance in size is about 1.4 times versicolor's. `common.scores(two_species)` gives each flower's coordinates on the new axes.
-#
-# Note that (1.6) seeks uncorrelated scores, not large variances. If you want a few components that carry most of the variance, the *stepwise* method of Trendafilov (2010) finds one at a time, as PCA does. Each $q_j$ maximises $\sum_h m_h \log q_j' S_h q_j$ among the directions at right angles to the earlier ones.
+# Can we trust these large-sample errors with 50 flowers? Draw new samples from the fitted model, and see how far the first axis moves.
 
 # %%
-first_axes = {}
-for name, groups, fitted in [("two species", two_species, common), ("all three", iris, components)]:
-    stepwise = cb.common_components(groups, method="stepwise", n_components=1)
-    first_axes[f"{name}, likelihood"] = fitted.loadings["CPC1"]
-    first_axes[f"{name}, stepwise"] = stepwise.loadings["CPC1"]
-show(pd.DataFrame(first_axes).T, "Table 1.3. The first common component, two ways.")
-
-# %% [markdown]
-# Where a common first axis fits, both methods find it. Where it doesn't, they strike different compromises.
-#
-# ## When does a simpler model pay?
-#
-# Discriminant analysis assigns a new row to the group under whose normal density it is likeliest, that is, to the smallest $\log|\hat\Sigma_h| + y_h$. With equal matrices this is *linear* discriminant analysis, and with unrelated ones *quadratic*. The models in between estimate fewer parameters than the second, and assume less than the first (Flury, Schmid and Narayanan 1994).
-#
-# We cross-validate: fit on a few rows of each group, classify the others, and repeat. `cb.fit` knows the models by codes that [chapter 4](04_closed_test.ipynb) explains.
-
-# %%
-codes = {"equal": "EEE", "proportional": "VEE", "CPC": "CPC", "unrelated": "VVV"}
-
-
-def error_rates(groups, size, rng):
-    shuffled = [rng.permutation(x) for x in groups.data]
-    train = cb.Groups.from_arrays({h: x[:size] for h, x in enumerate(shuffled)})
-    test = np.concatenate([x[size:] for x in shuffled])
-    truth = np.repeat(range(len(shuffled)), groups.sizes - size)
-    rates = {}
-    for model, code in codes.items():
-        scores = []
-        for x, Sigma in zip(train.data, cb.fit(train, code).covariances):
-            scores.append(stats.multivariate_normal(x.mean(axis=0), Sigma).logpdf(test))
-        rates[model] = 100 * np.mean(np.argmax(scores, axis=0) != truth)
-    return rates
-
-
-# %% [markdown]
-# The first task is to tell the sex of a blue crab from four measurements of its shell (Campbell and Mahon 1974). In the second, four simulated groups obey CPC and have one mean, so that only their variances can tell them apart.
-
-# %%
-crabs = cb.datasets.load("crabs").query("species == 'blue'")
-made_up = [np.diag(np.roll([8, 3, 1, 0.3], h)) for h in range(4)]
-cases = {
-    "Crabs": cb.Groups.from_frame(crabs, by="sex", columns=["FL", "RW", "CL", "BD"]),
-    "Simulated": cb.simulate.sample(made_up, [200] * 4, rng=seed),
-}
+Q = common.loadings.to_numpy()
+fitted = [Q @ np.diag(variances) @ Q.T for variances in common.variances.to_numpy()]
 rng = np.random.default_rng(seed)
-sizes = [6, 15, 40]
-errors = {}  # for each case and size, a table of splits by models
-for name, groups in cases.items():
-    for size in sizes:
-        splits = [error_rates(groups, size, rng) for _ in range(replications)]
-        errors[name, size] = pd.DataFrame(splits)
-
-# %%
-_, axes = plt.subplots(1, 2, figsize=(8.5, 3.5))
-for ax, name in zip(axes, cases):
-    for model, style, nudge in zip(codes, ["o:", "s-.", "D-", "^--"], [-0.6, -0.2, 0.2, 0.6]):
-        means = [errors[name, size][model].mean() for size in sizes]
-        bars = [2 * errors[name, size][model].sem() for size in sizes]
-        ax.errorbar(np.add(sizes, nudge), means, bars, fmt=style, markersize=4, label=model)
-    ax.set(title=name, xlabel="training rows in each group", ylabel="misclassified (%)")
-    ax.set_xticks(sizes)
-axes[0].legend()
-figure(
-    f"Figure 1.6. Errors on held-out rows: the mean of {replications} random splits, with bars of "
-    "two standard errors. Models whose bars overlap may differ by chance alone."
-)
+misses = []
+for _ in range(replications):
+    sample = cb.simulate.sample(fitted, two_species.sizes, rng=rng)
+    axis = cb.fit(sample, "CPC").orientations[0][:, 0]
+    misses.append(axis * np.sign(axis @ Q[:, 0]) - Q[:, 0])
+errors = common.standard_errors[["CPC1"]].set_axis(["by (1.9)"], axis=1)
+errors["simulated"] = np.sqrt(np.mean(np.square(misses), axis=0))
+show(errors.T, f"Table 1.2. Standard errors of CPC1. The simulation has {replications} samples.")
 
 # %% [markdown]
-# All models saw the same splits, so the fair comparison is their difference, split by split. We call a lead clear if it exceeds two standard errors of that difference. That allows for the luck of the splits, but not for that of the sample: other crabs might give another order.
-
-# %%
-for name in cases:
-    for size in (sizes[0], sizes[-1]):
-        rates = errors[name, size]
-        best, second = rates.mean().sort_values().index[:2]
-        lead = rates[second] - rates[best]
-        judgement = "a clear lead" if lead.mean() > 2 * lead.sem() else "no clear lead"
-        say(
-            f"{name}, {size} rows: {best} errs on {rates[best].mean():.1f}% and {second} on "
-            f"{rates[second].mean():.1f}%, which is {judgement}."
-        )
-say(f"For these crabs, CPC is {verdict(cb.cpc_test(cases['Crabs']).pvalue)}.")
-
-# %% [markdown]
-# A model that is too simple has a bias, and one that is too rich has noise. Six crabs can't determine the ten entries of a matrix, so pooling can pay although the sexes' matrices differ. In the simulated groups, pooling erases the only difference there is, and does little better than a blind guess, which errs 75% of the time. And CPC is no safe middle way. Expect it to help where the axes really are common.
+# Given enough samples, the two rows agree to within a tenth, so for normal data we can.
 #
-# ## Two things that change the numbers
-#
-# **$n$ or $n - 1$.** Box and Flury use $m_h$ as divisor and as weight, and so did we. Keep the $n$ of (1.2) instead, and every formula above holds with $n_h$ in both places. That is plain maximum likelihood, which the papers behind chapters 2 to 7 use. The library follows each source, so one model can have two slightly different ratios.
-
-# %%
-say(
-    f"For CPC on iris, LR is {hierarchy.table.loc['CPC', 'lr']:.3f} with n − 1 (flury_hierarchy) "
-    f"and {cb.cpc_test(iris).statistic:.3f} with n (cpc_test). The quotient is 49/50."
-)
-
-# %% [markdown]
-# **Units.** A change of units turns $\Sigma_h$ into $C \Sigma_h C$, with a diagonal $C$. Matrices that are equal or proportional stay so. But the columns of $CQ$ are no longer at right angles, so common axes don't survive.
-
-# %%
-in_mm = flowers.assign(petal_width=10 * flowers["petal_width"])
-mixed = cb.flury_hierarchy(cb.Groups.from_frame(in_mm, by="species"), rng=seed)
-ratios = {"all in cm": hierarchy.table["lr"], "petal width in mm": mixed.table["lr"]}
-show(pd.DataFrame(ratios), "Table 1.4. LR against unrelated matrices, in two systems of units.")
-
-# %% [markdown]
-# The first two rows stand, and every model of axes changes. Use one unit for all variables, or logarithms (`log=True`), which turn a change of units into a mere shift.
+# These axes come from the full CPC fit, which is in doubt. So we interpret only the first, which is well determined, and in which we found no difference. All its loadings are positive, so it measures size. In both species, a step of 1 cm along it adds 0.72 cm to the sepal's length and 0.62 cm to the petal's, but only 0.25 and 0.18 cm to their widths. Virginica's variance in size is about 1.4 times versicolor's. `common.scores(two_species)` gives each flower's coordinates on the new axes.
 #
 # ## What to conclude, and where to go next
 #
 # - A model for covariance matrices is fitted by minimising (1.3), and tested by the determinants in (1.4).
 # - A rejection by Box's M is where the question begins. In iris, setosa varies along other axes than the rest. Between versicolor and virginica we found no difference in the axis of size.
-# - Test a model before you interpret its axes, and look at their standard errors. A model that stands isn't proved: small groups reject little.
+# - Test a model before you interpret its axes, and look at their standard errors. A model that stands isn't proved.
+# - Common axes depend on the units (exercise 6). Use one unit for all variables, or logarithms (`log=True`).
 # - Every p-value here assumes large groups of normal data. Heavy tails make them too small.
 #
 # | your question | chapter |
@@ -564,6 +487,7 @@ show(pd.DataFrame(ratios), "Table 1.4. LR against unrelated matrices, in two sys
 # | My groups are small, or not normal. Which test can I trust? | [8](08_beyond_normality.ipynb) |
 # | I have a spreadsheet. What does it say? | [9](09_your_data.ipynb) |
 # | How large is the difference, and in which groups and traits? | [10](10_how_much.ipynb) |
+# | Does a simpler model classify better? | [12](12_after_the_test.ipynb) |
 #
 # ## Exercises
 #
@@ -572,9 +496,9 @@ show(pd.DataFrame(ratios), "Table 1.4. LR against unrelated matrices, in two sys
 # %% [markdown] tags=["solution"]
 # Since $|\rho \Sigma| = \rho^p |\Sigma|$,
 #
-# $$F = \sum_h m_h \Big[ p \log \rho_h + \log|\Sigma| + \operatorname{tr}(\Sigma^{-1} S_h) / \rho_h \Big].$$
+# $$F = \sum_h m_h \Big[ p \log \rho_h + \log|\Sigma| + \operatorname{tr}(\Sigma^{-1} \tilde S_h) / \rho_h \Big].$$
 #
-# The slope in $\rho_h$ is zero at $\rho_h = \operatorname{tr}(\Sigma^{-1} S_h)/p$. For fixed $\rho_h$, this is the $F$ of equal matrices for the samples $S_h/\rho_h$, so $\Sigma$ is their pooled matrix. One factor can be absorbed in $\Sigma$, which leaves $10 + 2$ parameters. Unrelated matrices have 30, so there are 18 df.
+# The slope in $\rho_h$ is zero at $\rho_h = \operatorname{tr}(\Sigma^{-1} \tilde S_h)/p$. For fixed $\rho_h$, this is the $F$ of equal matrices for the samples $\tilde S_h/\rho_h$, so $\Sigma$ is their pooled matrix. One factor can be absorbed in $\Sigma$, which leaves $10 + 2$ parameters. Unrelated matrices have 30, so there are 18 df.
 
 # %% [markdown]
 # **2. Implement** the proportional fit. Start from $\rho_h = 1$, alternate the two steps of exercise 1, and return the LR of (1.4).
@@ -586,6 +510,15 @@ def lr_proportional(S, m):
     for _ in range(50):
         pass  # Update Sigma, then rho.
     return None
+
+
+# %% tags=["check"]
+unequal = cb.Groups.from_arrays({h: x[:n] for h, (x, n) in enumerate(zip(iris.data, [50, 30, 15]))})
+book.check(
+    lr_proportional([np.cov(x.T) for x in unequal.data], unequal.sizes - 1),
+    cb.flury_hierarchy(unequal).table.loc["proportional", "lr"],
+    hint="These groups differ in size. Which matrices does the model fit to them?",
+)
 
 
 # %% tags=["solution"]
@@ -601,15 +534,13 @@ def lr_proportional(S, m):
     return total
 
 
-# %% tags=["check"]
-book.check(
-    lr_proportional(S, m),
-    hierarchy.table.loc["proportional", "lr"],
-    hint="Pool S_h / rho_h with the weights m. The fitted matrices are rho_h * Sigma.",
-)
+# %% tags=["hidden-test"]
+other = cb.Groups.from_arrays({"a": iris.data[0][:12, :3], "b": iris.data[2][:, :3]})
+mine = lr_proportional([np.cov(x.T) for x in other.data], other.sizes - 1)
+np.testing.assert_allclose(mine, cb.flury_hierarchy(other).table["lr"]["proportional"], rtol=1e-4)
 
 # %% [markdown]
-# **3. Implement** the error bars of Figure 1.5. A turn by $\varepsilon$ in the plane of $j$ and $l$ adds $\varepsilon q_l$ to $q_j$. In large groups the angles are independent, with the variances $1/I_{jl}$ of (1.9). Return the standard errors of the $p$ loadings of axis `j`. `variances` has a row for each group.
+# **3. Implement** the error bars of Figure 1.5. A turn by $\varepsilon$ in the plane of $j$ and $l$ adds $\varepsilon u_l$ to $u_j$. In large groups the angles are independent, with the variances $1/I_{jl}$ of (1.9). Return the standard errors of the $p$ loadings of axis `j`, counted from 0. `variances` has a row for each group.
 
 
 # %% tags=["starter"]
@@ -617,6 +548,16 @@ def standard_errors(Q, variances, m, j):
     total = np.zeros(len(Q))
     # Add the variance that each other axis contributes to the loadings.
     return None
+
+
+# %% tags=["check"]
+small = cb.Groups.from_arrays({"a": iris.data[0][:, :3], "b": iris.data[2][:20, :3]})
+fit = cb.common_components(small)
+book.check(
+    standard_errors(fit.loadings.to_numpy(), fit.variances.to_numpy(), small.sizes - 1, j=1),
+    fit.standard_errors["CPC2"],
+    hint="Variances add, and standard errors don't. The axes are columns; the groups differ in size.",
+)
 
 
 # %% tags=["solution"]
@@ -630,14 +571,11 @@ def standard_errors(Q, variances, m, j):
     return np.sqrt(total)
 
 
-# %% tags=["check"]
-book.check(
-    standard_errors(
-        common.loadings.to_numpy(), common.variances.to_numpy(), two_species.sizes - 1, j=0
-    ),
-    common.standard_errors["CPC1"],
-    hint="Axis l contributes its squared loadings, divided by I_jl. Take the root at the end.",
-)
+# %% tags=["hidden-test"]
+other = cb.Groups.from_arrays({"a": iris.data[0], "b": iris.data[1][:35], "c": iris.data[2][:25]})
+fit = cb.common_components(other)
+mine = standard_errors(fit.loadings.to_numpy(), fit.variances.to_numpy(), other.sizes - 1, j=0)
+np.testing.assert_allclose(mine, fit.standard_errors["CPC1"], rtol=1e-4)
 
 # %% [markdown]
 # **4. Investigate.** The eigenvectors of the pooled matrix are a tempting shortcut to the common axes. How much worse is their LR on iris? Multiply setosa's matrix by 100 and try again. Explain the result by (1.6).
@@ -667,37 +605,36 @@ single = pd.DataFrame(rows).T
 show(single)
 say(
     f"At α = {alpha}, {(single['pvalue'] <= alpha).sum()} of the 4 axes are rejected. "
-    f"{single['lr'].idxmin()} comes closest to being common (p = {single['pvalue'].max():.2f}). "
-    "It carries little variance, so even a common axis there would say little about the flowers."
+    f"{single['lr'].idxmin()} comes closest to being common, with LR = {single['lr'].min():.1f}: "
+    "that is the deepest valley of F under (1.8). But this axis carries only about a tenth of the "
+    "variance, and the best of four p-values is a flattering one."
 )
 
 # %% [markdown]
-# **6. Investigate.** Compare the species in `cb.datasets.load("penguins")` on the four measurements, whose names end in `_mm` or `_g`. Drop the two birds that lack them, and run the hierarchy on the raw values and on the logarithms. The verdicts differ. Which would you report?
+# **6. Investigate.** Do units matter? Take the four measurements of `cb.datasets.load("penguins")` that end in `_mm` or `_g`, without the two birds that lack them. Run the species' hierarchy with mass in grams, in kilograms, and on logarithms. Which rows change with the unit, and why? Which analysis would you report?
 
 # %% tags=["solution"]
 measures = ["bill_length_mm", "bill_depth_mm", "flipper_length_mm", "body_mass_g"]
-penguins = cb.datasets.load("penguins").dropna(subset=measures)
-leading = {}
-for name, log in {"raw": False, "logarithms": True}.items():
-    groups = cb.Groups.from_frame(penguins, by="species", columns=measures, log=log)
-    say(f"{name.capitalize()}: {cb.flury_hierarchy(groups, alpha=alpha, rng=seed).conclusion}")
-    leading[name] = cb.common_components(groups, rng=seed).loadings["CPC1"]
-show(pd.DataFrame(leading))
+grams = cb.datasets.load("penguins").dropna(subset=measures)
+kilograms = grams.assign(body_mass_g=grams["body_mass_g"] / 1000)
+ratios = {}
+for name, frame, log in [("g", grams, False), ("kg", kilograms, False), ("log", grams, True)]:
+    groups = cb.Groups.from_frame(frame, by="species", columns=measures, log=log)
+    ratios[name] = cb.flury_hierarchy(groups, rng=seed).table["lr"]
+show(pd.DataFrame(ratios))
 say(
-    "The raw component is body mass alone, only because grams are small. That it dominates every "
-    "species is a fact about units. Report the logarithms. There the test rejects a common first "
-    "axis, so the second column is only a compromise between the species' own axes of size."
+    "Matrices that are equal or proportional stay so in other units. But stretching one variable "
+    "doesn't keep axes at right angles, so every model of axes changes. In grams the first axis "
+    "is body mass alone, in every species, which is a fact about grams. Report the logarithms, "
+    "which a change of unit only shifts."
 )
 
 # %% [markdown]
 # ## References
 #
 # - Box, G. E. P. (1949). A general distribution theory for a class of likelihood criteria. *Biometrika* 36, 317–346.
-# - Campbell, N. A. and Mahon, R. J. (1974). A multivariate study of variation in two species of rock crab of genus *Leptograpsus*. *Australian Journal of Zoology* 22, 417–425.
 # - Fisher, R. A. (1936). The use of multiple measurements in taxonomic problems. *Annals of Eugenics* 7, 179–188.
 # - Flury, B. (1984). Common principal components in *k* groups. *Journal of the American Statistical Association* 79, 892–898.
 # - Flury, B. (1988). *Common Principal Components and Related Multivariate Models*. Wiley.
 # - Flury, B. and Gautschi, W. (1986). An algorithm for simultaneous orthogonal transformation of several positive definite symmetric matrices to nearly diagonal form. *SIAM Journal on Scientific and Statistical Computing* 7, 169–184.
-# - Flury, B., Schmid, M. and Narayanan, A. (1994). Error rates in quadratic discrimination with constraints on the covariance matrices. *Journal of Classification* 11, 101–120.
 # - Phillips, P. C. and Arnold, S. J. (1999). Hierarchical comparison of genetic variance-covariance matrices. I. Using the Flury hierarchy. *Evolution* 53, 1506–1515.
-# - Trendafilov, N. T. (2010). Stepwise estimation of common principal components. *Computational Statistics & Data Analysis* 54, 3446–3457.

@@ -76,9 +76,8 @@ def log_density(scores, variances, beta):
 heavy = cb.leptokurtic_normal(np.zeros(2), np.eye(2), beta=4)
 x = heavy.rvs(200_000, rng=seed)
 assert np.allclose(np.exp(log_density(x, np.ones(2), beta=4)), heavy.pdf(x))
-y = np.sum(x**2, axis=1)
 print("with β = 4, the variances are", x.var(axis=0).round(2))
-print(f"and the excess kurtosis is {np.mean(y**2) - 8:.1f}")
+print(f"and the excess kurtosis is {np.mean(np.sum(x**2, axis=1) ** 2) - 8:.1f}")
 
 # %%
 radii = np.linspace(0, 5, 400)
@@ -427,7 +426,7 @@ S = np.array([[2.0, 1.0, 0.5], [1.0, 5.0, -1.0], [0.5, -1.0, 3.0]])
 np.testing.assert_allclose(principal_variances(S), np.linalg.eigvalsh(S)[::-1], rtol=1e-3)
 
 # %% [markdown]
-# For the next exercise: *Procrustes' problem* asks for the orthogonal $Q$ that minimises the sum of squares of $XQ - Y$. SciPy solves it exactly, so we can check our search, which we start from two matrices.
+# For the next exercise: *Procrustes' problem* asks for the orthogonal $Q$ that minimises the sum of squares of $XQ - Y$. SciPy solves it exactly, so we can check our search, which we start from two matrices. The gradient, `jac`, is optional, and treats the entries of $Q$ as free.
 
 # %%
 rng = np.random.default_rng(seed)
@@ -440,9 +439,12 @@ def procrustes(Y):
     def misfit(Q):
         return np.sum((X @ Q - Y) ** 2)
 
+    def search(start):
+        return cb.plr.minimize(misfit, start, jac=lambda Q: 2 * X.T @ (X @ Q - Y))
+
     return {
-        "from determinant 1": cb.plr.minimize(misfit, np.eye(4)).fun,
-        "from determinant −1": cb.plr.minimize(misfit, mirror).fun,
+        "from determinant 1": search(np.eye(4)).fun,
+        "from determinant −1": search(mirror).fun,
         "exact": misfit(linalg.orthogonal_procrustes(X, Y)[0]),
     }
 
@@ -459,17 +461,17 @@ book.keep("procrustes", misfits)
 # Since $|L| = 1$ and $|R| > 0$, the determinant of $Q$ is fixed by $P$ and the signs. The free numbers can't change it, and a new page starts at the same $Q$. So **the search keeps the determinant of its start**. The likelihood ignores the signs of the axes, so either determinant holds its maximum. Where signs matter, give `cb.plr.minimize` the option `both_determinants=True`.
 
 # %% [markdown]
-# **6. Investigate.** How well can 100 rows determine $\beta$? Draw 20 pairs of groups with $p = 2$ and $\beta = 2$ (`distribution="leptokurtic2"` in `cb.simulate.sample`), and look at the estimates, `cb.fit_leptokurtic(groups).betas`. Would you trust a difference of 2 between two groups' estimates?
+# **6. Investigate.** How well can 100 rows determine $\beta$? Draw 15 pairs of groups with $p = 2$ and $\beta = 2$ (`distribution="leptokurtic2"` in `cb.simulate.sample`), and look at the estimates, `cb.fit_leptokurtic(groups).betas`. Would you trust a difference of 2 between two groups' estimates?
 
 # %% tags=["solution"]
 truth = [np.diag([4, 1]), np.diag([2, 1])]
 estimates = []
-for _ in range(20):
+for _ in range(15):
     groups = cb.simulate.sample(truth, [100, 100], distribution="leptokurtic2", rng=rng)
     estimates.extend(cb.fit_leptokurtic(groups).betas)
 spread = np.std(estimates, ddof=1)
 say(
-    f"The 40 estimates average {np.mean(estimates):.1f}, with a standard deviation of "
+    f"The 30 estimates average {np.mean(estimates):.1f}, with a standard deviation of "
     f"{spread:.1f}. Chance alone can put two of them {2 * np.sqrt(2) * spread:.1f} apart, which is "
     "two standard errors of their difference."
 )

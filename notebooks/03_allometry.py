@@ -11,13 +11,13 @@
 #
 # A large animal is not a scaled-up small one: some parts grow faster than others. *Allometry* studies those rates. **Do males and females, or two species, change their proportions in the same way as they grow?**
 #
-# After this chapter you can read growth rates off a principal axis, compare them between groups, and tell when the axis means no such thing. We learn the method on crabs, where its assumptions hold. Then we take it to the voles and soldiers of Bagnato and Punzo (2021), where they are strained. Those two data sets are downloaded on first use.
+# After this chapter you can read growth rates off a principal axis, compare them between groups, and tell when the axis means no such thing. We learn the method on crabs, where its assumptions hold. Then we take it to the voles and soldiers of Bagnato and Punzo (2021), where they are strained.
 
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import linalg, optimize, stats
 
 import cpcbook as cb
 from cpcbook import book
@@ -32,7 +32,7 @@ alpha = 0.05
 seed = 0
 
 # %% [markdown]
-# Campbell and Mahon (1974) measured 50 rock crabs of each sex in two species, one blue and one orange. There are five measurements, in mm: the frontal lobe (FL), the rear width (RW), the length and width of the carapace (CL, CW), and the depth of the body (BD). The largest crab is three times as long as the smallest.
+# Campbell and Mahon (1974) measured 50 rock crabs of each sex in two species, one blue and one orange. There are five measurements, in mm: the frontal lobe (FL), the rear width (RW), the length and width of the carapace (CL, CW), and the depth of the body (BD).
 
 # %%
 crabs = cb.datasets.load("crabs")
@@ -64,11 +64,11 @@ figure(
 #
 # If all $b_j$ are equal, the animal keeps its shape. That is *isometry*.
 #
-# We never observe $s$. But let $\log s$ have variance $\sigma^2$, and let the noises be independent of it and of each other, with variances $\psi_j$ on the diagonal of $\Psi$. Then the logarithms have the covariance matrix
+# We never observe $s$. But let $\log s$ have variance $\tau^2$, and let the noises be independent of it and of each other, with variances $\psi_j$ on the diagonal of $\Psi$. Then the logarithms have the covariance matrix
 #
-# $$\Sigma = \sigma^2\, b b' + \Psi. \tag{3.2}$$
+# $$\Sigma = \tau^2\, b b' + \Psi. \tag{3.2}$$
 #
-# If all parts have the same noise $\psi$, then $\Sigma b = (\sigma^2\, b'b + \psi)\, b$. So $b$ is an eigenvector, and every direction at right angles to it has the smaller variance $\psi$. **The first principal axis of the logarithms points along the growth rates** (Jolicoeur 1963).
+# If all parts have the same noise $\psi$, then $\Sigma b = (\tau^2\, b'b + \psi)\, b$. So $b$ is an eigenvector, and every direction at right angles to it has the smaller variance $\psi$. **The first principal axis of the logarithms points along the growth rates** (Jolicoeur 1963).
 #
 # Only the ratios of the $b_j$ matter, since any power of $s$ is as good a measure of size. Under isometry each loading is $1/\sqrt p$, so we report loadings times $\sqrt p$. A rate above 1 then belongs to a part that outgrows the whole.
 
@@ -82,10 +82,9 @@ def growth_rates(S):
 b = np.array([1.4, 0.2])  # their squares average 1
 Sigma = 0.04 * np.outer(b, b) + 0.001 * np.eye(2)
 assert np.allclose(growth_rates(Sigma), b)
-growth_rates(Sigma)
 
 # %% [markdown]
-# The rates come back. Now the crabs, with the share of the variance that lies along the first axis.
+# The rates come back. Now the crabs.
 
 # %%
 rows = {}
@@ -98,29 +97,31 @@ show(crab_rates, "Table 3.1. Growth rates of the crabs; 1 is isometry.")
 book.keep("crab_rates", crab_rates)
 
 # %% [markdown]
-# One axis holds about 99% of the variance, so size dwarfs the noise. The rear width stands out. In blue males it grows 0.81/1.05 = 0.77 times as fast as the length: when a male doubles in length, his rear widens by a factor of only $2^{0.77} = 1.7$. In females the rear nearly keeps pace. That fits their biology, since a female carries her eggs under a broad abdomen.
+# One axis holds about 99% of the variance, so size dwarfs the noise. The rear width stands out. In blue males it grows 0.81/1.05 = 0.77 times as fast as the length: when a male doubles in length, his rear widens by a factor of only $2^{0.77} = 1.7$. In females the rear nearly keeps pace.
 #
 # ## Testing the rates
 #
 # ### Is growth isometric?
 #
-# With equal noise, isometry makes $u = (1, \dots, 1)/\sqrt p$ an axis. Take coordinates that begin with $u$. The hypothesis is then that the first score is uncorrelated with the rest, so the fitted matrix keeps two blocks of $S$: the variance $u'Su$, and the matrix $S_{\text{rest}}$ of the others. By "The likelihood ratio" in [chapter 1](01_common_principal_components.ipynb), LR is $m = n - 1$ times the logarithm of $u'Su\, |S_{\text{rest}}| / |S|$. Cramer's rule says that $|S_{\text{rest}}| / |S|$ is the first entry of the inverse in these coordinates, which is $u'S^{-1}u$. So
+# With equal noise, isometry makes $(1, \dots, 1)/\sqrt p$ an axis. So let's test whether a given unit vector $u$ is an axis, from the sample matrix $\tilde S$ with divisor $m = n - 1$.
 #
-# $$\mathrm{LR} = m \log\big( u'Su \cdot u'S^{-1}u \big). \tag{3.3}$$
+# 1. Turn the coordinates so that the first is the score along $u$, with variance $u'\tilde Su$. Then $u$ is an axis exactly when that score is uncorrelated with the others.
+# 2. Regress the score on the others, and let $r^2$ be the share of its variance that they explain. As for two variables in [chapter 1](01_common_principal_components.ipynb), setting those correlations to zero costs $\mathrm{LR} = -m \log(1 - r^2)$, on $p - 1$ df.
+# 3. The variance that such a regression leaves is 1 over a diagonal entry of the inverse matrix. Here that says $(1 - r^2)\, u'\tilde Su = 1 / u'\tilde S^{-1}u$. So
 #
-# We have set $p - 1$ covariances to zero, and that is the number of df. Independent groups add their LR and their df.
+# $$\mathrm{LR}(u) = m \log\big( u'\tilde Su \cdot u'\tilde S^{-1}u \big). \tag{3.3}$$
+#
+# Try $\tilde S = \begin{pmatrix} 5 & 3 \\ 3 & 5 \end{pmatrix}$ and $u = (1, 0)$. Then $r = 0.6$, and the regression leaves $0.64 \times 5 = 3.2$. The inverse begins with $5/16 = 1/3.2$, so the product in (3.3) is $25/16$. Along the true axis $(1, 1)/\sqrt 2$ it is $8 \times 1/8$, and LR is 0.
 
 
 # %%
-def lr_isometry(x):
-    n, p = x.shape
-    S = np.cov(x.T)
-    u = np.ones(p) / np.sqrt(p)
-    return (n - 1) * np.log((u @ S @ u) * (u @ np.linalg.inv(S) @ u))
+def lr_axis(direction, S, m):
+    u = direction / np.linalg.norm(direction)
+    return m * np.log((u @ S @ u) * (u @ np.linalg.solve(S, u)))
 
 
 for (species, sex), group in crabs.groupby(["species", "sex"]):
-    lr = lr_isometry(np.log(group[parts].to_numpy()))
+    lr = lr_axis(np.ones(5), np.cov(np.log(group[parts]).T), 49)
     print(f"{species} {sex}: LR = {lr:.1f} on 4 df, p = {stats.chi2.sf(lr, 4):.1g}")
 
 # %% [markdown]
@@ -128,7 +129,32 @@ for (species, sex), group in crabs.groupby(["species", "sex"]):
 #
 # ### Do two groups grow alike?
 #
-# Groups with the same $b$ have parallel first axes, as long as the noise is equal in all parts or small beside the variation in size. They may still differ in their means, in the variance $\sigma^2$ of their sizes, and in the pattern of that small noise. That is the model CPC(1) of "Flury's hierarchy" in chapter 1. Full CPC would also ask the noise to have common axes, which is no part of our question.
+# Groups with the same $b$ have parallel first axes, if the noise is equal in all parts, or small. They may still differ in their means, their range of sizes and the pattern of that noise. That is chapter 1's CPC(1): think of two cigars that point the same way, with cross-sections that are turned differently.
+
+# %%
+cigars = [linalg.block_diag(40, cb.simulate.bivariate_covariance(1, 0.3, t)) for t in (0, 1)]
+pair = cb.Groups.from_covariances(cigars, [50, 50], variables=["size", "noise 1", "noise 2"])
+_, (side, end) = plt.subplots(1, 2, figsize=(8.5, 3), width_ratios=[2, 1])
+cb.plots.ellipses(pair, variables=["size", "noise 1"], legend=False, ax=side)
+cb.plots.ellipses(pair, variables=["noise 1", "noise 2"], legend=False, ax=end)
+figure("Figure 3.2. CPC(1). From the side, one axis is common. Seen along it, the others aren't.")
+
+# %% [markdown]
+# Independent groups add their LR. So to fit CPC(1), minimise the sum of (3.3) over $u$, starting near the first axes. Choosing $u$ uses up $p - 1$ of the two groups' $2(p - 1)$ df. Here are the males of the two species.
+
+# %%
+males = cb.Groups.from_frame(crabs.query("sex == 'male'"), by="species", columns=parts, log=True)
+found = optimize.minimize(lambda u: sum(lr_axis(u, S, 49) for S in males.covariances), np.ones(5))
+male_rates = np.sqrt(5) * found.x / np.linalg.norm(found.x)
+ladder = cb.flury_hierarchy(males, rng=seed)
+assert np.isclose(found.fun, ladder.table.loc["CPC(1)", "lr"], atol=1e-4)
+assert np.allclose(male_rates, np.sqrt(5) * ladder.common_axes["CPC(1)"]["CPC1"], atol=1e-3)
+show(
+    pd.DataFrame([male_rates], ["males"], parts), f"Table 3.2. Common rates: LR = {found.fun:.2f}."
+)
+
+# %% [markdown]
+# The library agrees. Now all four contrasts.
 
 # %%
 contrasts = {
@@ -149,39 +175,27 @@ for name, (frame, by) in contrasts.items():
         "verdict": "rates differ" if test["pvalue"] <= alpha else "no difference found",
     }
 crab_tests = pd.DataFrame.from_dict(rows, orient="index")
-show(crab_tests, f"Table 3.2. Tests of a common first axis, each on 4 df, at α = {alpha}.")
+show(crab_tests, f"Table 3.3. Tests of a common first axis, each on 4 df, at α = {alpha}.")
 book.keep("crab_tests", crab_tests)
 
 # %% [markdown]
 # Sex matters more than species. In both species the sexes' axes are about 4° apart, which sounds little, and yet makes the gap in Figure 3.1. The males of the two species are only 0.6° apart. The females give weaker evidence of a difference, in the frontal lobe and the depth of the body. Multiply their p-value by 4, to allow for the four tests, and it is 0.09.
 #
-# For the males, then, one set of rates is a fair summary. The library gives it with the standard errors of "Reading the components" in chapter 1.
-
-# %%
-males = cb.Groups.from_frame(crabs.query("sex == 'male'"), by="species", columns=parts, log=True)
-components = cb.common_components(males, n_components=1, rng=seed)
-male_rates = np.sqrt(len(parts)) * components.loadings["CPC1"]
-errors = np.sqrt(len(parts)) * components.standard_errors["CPC1"]
-
-by_hand = crab_rates.loc[["blue male", "orange male"], parts].mean()
-assert np.allclose(male_rates, by_hand, atol=0.01)
-show(
-    pd.DataFrame({"rate": male_rates, "standard error": errors}).T,
-    "Table 3.3. The males' common growth rates.",
-)
-
-# %% [markdown]
-# A growing male becomes deeper, and narrower at the rear.
+# For the males, then, Table 3.2 is a fair summary: a growing male becomes deeper, and narrower at the rear.
 #
 # ## When the first axis misleads
 #
-# **Unequal noise tilts the axis.** Take two parts that grow in exact isometry, $b = (1, 1)$, but let the first be noisier. By (3.2), their variances are $\sigma^2 + \psi_1$ and $\sigma^2 + \psi_2$, and their covariance is $\sigma^2$. The first axis of a $2 \times 2$ matrix has an angle $\theta$ with
-#
-# $$\tan 2\theta = \frac{2\,\Sigma_{12}}{\Sigma_{11} - \Sigma_{22}} = \frac{2 \sigma^2}{\psi_1 - \psi_2}.$$
-#
-# That is the 45° of isometry only if the noises are equal, or negligible beside $\sigma^2$. Otherwise the axis leans toward the noisier part, which *seems* to grow faster. More rows don't help.
-#
-# What can we say without knowing the noise? By (3.2), $\Sigma_{12} = \sigma^2 b_1 b_2$, while $\Sigma_{11} \ge \sigma^2 b_1^2$ and $\Sigma_{22} \ge \sigma^2 b_2^2$. For positive rates, it follows that
+# **Unequal noise tilts the axis.** Take two parts that grow in exact isometry, $b = (1, 1)$, but let the first be noisier. Its variance is then the larger, so the first axis leans toward it, and it *seems* to grow faster. More rows don't help, but a wider range of sizes does. Here $\psi = (2, 0.5)$, and the true slope $b_2 / b_1$ is 1.
+
+# %%
+for size_variance in (1, 10, 100):
+    Sigma = size_variance * np.ones((2, 2)) + np.diag([2, 0.5])
+    first, second = growth_rates(Sigma)
+    r = Sigma[0, 1] / np.sqrt(Sigma[0, 0] * Sigma[1, 1])
+    print(f"τ² = {size_variance}: correlation {r:.2f}, first axis's slope {second / first:.2f}")
+
+# %% [markdown]
+# What can we say without knowing the noise? By (3.2), $\Sigma_{12} = \tau^2 b_1 b_2$, while $\Sigma_{11} \ge \tau^2 b_1^2$ and $\Sigma_{22} \ge \tau^2 b_2^2$. For positive rates, it follows that
 #
 # $$\frac{\Sigma_{12}}{\Sigma_{11}} \le \frac{b_2}{b_1} \le \frac{\Sigma_{22}}{\Sigma_{12}}. \tag{3.4}$$
 #
@@ -205,89 +219,79 @@ def slopes(groups):
 
 show(slopes(shells), "Table 3.4. The rate of rear width over that of length, in blue crabs.")
 
-# %%
-_, ax = plt.subplots(figsize=(6.5, 3.4))
-for ratio, style in {1: ":", 2: "--", 4: "-"}.items():
-    noise = np.diag([ratio, 1])
-    seen_r, seen_slope = [], []
-    for size_variance in np.geomspace(0.3, 1000, 200):
-        matrix = size_variance * np.ones((2, 2)) + noise
-        seen_r.append(matrix[0, 1] / np.sqrt(matrix[0, 0] * matrix[1, 1]))
-        seen_slope.append(growth_rates(matrix)[1] / growth_rates(matrix)[0])
-    ax.plot(seen_r, seen_slope, style, label=f"ψ₁ / ψ₂ = {ratio}")
-ax.axvspan(0.96, 1, color="0.9")
-ax.text(0.98, 0.55, "the crabs", rotation=90, ha="center", va="center")
-ax.set(xlabel="correlation of the two logarithms", ylabel="slope of the first axis")
-ax.set(xlim=(0.25, 1), ylim=(0, 1.08))
-ax.legend(loc="lower center")
-figure(
-    "Figure 3.2. Growth is isometric everywhere in this figure, so the true slope is 1. With "
-    "unequal noise, the first axis finds it only when the correlation is high."
-)
-
 # %% [markdown]
-# The crabs are safe: however the noise is divided, the males' estimated slope lies between 0.77 and 0.80, well below the females'. The bounds allow for unequal noise only, and sampling error comes on top.
+# The crabs are safe: however the noise is divided, the males' estimated slope lies between 0.77 and 0.80, well below the females'. The bounds take the noises to be independent, and sampling error comes on top.
 #
-# **Variation in size need not be growth.** Our crabs run from small to large, so their axis plausibly traces the path along which one crab grows. That is *ontogenetic* allometry. A sample of adults of one age shows how large adults differ from small ones, which is *static* allometry. The arithmetic is the same, but the rates need not be (Klingenberg 1996). Only the design of the study can tell you which you have.
+# **Variation in size need not be growth.** Our crabs run from small to large, so their axis plausibly traces the path along which one crab grows. That is *ontogenetic* allometry. A sample of adults of one age shows how large adults differ from small ones, which is *static* allometry. The arithmetic is the same, but the rates need not be (Klingenberg 1996).
 #
 # ## Exercises on the crabs
 #
-# **1. Derive.** Let $z$ hold an animal's logarithms, with covariance matrix $\Sigma$. Call $u'z$ its *size*, and $(I - uu')z$ its *shape*, with $u$ as in (3.3). Show that shape doesn't change when all parts are doubled. Then show that shape is uncorrelated with size exactly when $u$ is an eigenvector of $\Sigma$.
+# **1. Derive.** Let $w$ hold an animal's logarithms, with covariance matrix $\Sigma$. Call $u'w$ its *size*, and $(I - uu')w$ its *shape*, with $u = (1, \dots, 1)/\sqrt p$. Show that shape doesn't change when all parts are doubled. Then show that shape is uncorrelated with size exactly when $u$ is an eigenvector of $\Sigma$.
 
 # %% [markdown] tags=["solution"]
-# Doubling adds $\log 2$ to every entry of $z$. That is a multiple of $u$, and $(I - uu')u = 0$.
+# Doubling adds $\log 2$ to every entry of $w$. That is a multiple of $u$, and $(I - uu')u = 0$.
 #
 # The covariance of shape with size is $(I - uu')\Sigma u = \Sigma u - (u'\Sigma u)\,u$. It is zero exactly when $\Sigma u$ is a multiple of $u$. So (3.3) tests whether shape is uncorrelated with size.
 
 # %% [markdown]
-# **2. Implement** an estimate of one part's rate over another's that unequal noise can't tilt. The noise is only on the diagonal of (3.2), so use their covariances with a third part.
+# **2. Implement** growth rates that unequal noise can't tilt. Given a matrix that obeys (3.2) exactly, with $p \ge 3$ and positive rates, return $b$, scaled so that its squares average 1.
 
 
 # %% tags=["starter"]
-def rate_ratio(S, part, other, third):
-    # Write S[part, third] and S[other, third] in terms of b.
+def untilted_rates(Sigma):
     return None
 
 
-# %% tags=["solution"]
-def rate_ratio(S, part, other, third):
-    return S[part, third] / S[other, third]
-
-
 # %% tags=["check"]
-b = np.array([1.2, 0.7, 1.0])
-noisy = 0.002 * np.outer(b, b) + np.diag([0.001, 0.004, 0.002])
 book.check(
-    [rate_ratio(noisy, 1, 0, third=2), rate_ratio(noisy, 2, 1, third=0)],
-    [b[1] / b[0], b[2] / b[1]],
-    hint="Off the diagonal, entry (j, l) is σ² b_j b_l. Find a quotient in which the rest cancels.",
+    untilted_rates(np.array([[5.0, 2, 2], [2, 6, 4], [2, 4, 5]])),
+    [0.57735, 1.15470, 1.15470],
+    hint="Which entries of (3.2) are free of noise? Three of them determine one rate.",
+    atol=1e-4,
 )
+
+
+# %% tags=["solution"]
+def untilted_rates(Sigma):
+    squares = np.zeros(len(Sigma))
+    for j in range(len(Sigma)):
+        one, other = j - 1, j - 2  # any two other parts
+        squares[j] = Sigma[j, one] * Sigma[j, other] / Sigma[one, other]
+    return np.sqrt(squares / squares.mean())
+
+
+# %% tags=["hidden-test"]
+b = np.array([1.4, 0.2, 1.0, 1.0])
+mine = untilted_rates(0.3 * np.outer(b, b) + np.diag([0.1, 0.4, 0.2, 0.9]))
+np.testing.assert_allclose(mine, b, atol=1e-3)
 
 # %% [markdown]
-# **3. Implement** a correction for size. To compare the two species' males regardless of how far they have grown, remove from each row its part along the common growth axis, a vector of length 1. Return the corrected rows.
+# **3. Implement** a comparison that ignores how far the animals have grown. Keep only the directions at right angles to `axis` (`linalg.null_space` finds them). There, return the squared Mahalanobis distance between two groups' means, under their pooled matrix.
 
 
 # %% tags=["starter"]
-def without_growth(x, axis):
-    scores = x @ axis
-    # Take from each row its score times the axis.
+def shape_gap(x1, x2, axis):
     return None
 
 
-# %% tags=["solution"]
-def without_growth(x, axis):
-    scores = x @ axis
-    return x - np.outer(scores, axis)
-
-
 # %% tags=["check"]
-Q = cb.fit(males, "CPC", rng=seed).orientations[0]
-other_axes = Q[:, 1:]
-book.check(
-    without_growth(males.data[0], Q[:, 0]),
-    males.data[0] @ other_axes @ other_axes.T,
-    hint="np.outer(scores, axis) has the same shape as x.",
-)
+mine = shape_gap(males.data[0], males.data[1][:10], np.ones(5) / np.sqrt(5))
+book.check(mine, 57.423, hint="Pool as in chapter 1: these groups differ in size.", atol=1e-3)
+
+
+# %% tags=["solution"]
+def shape_gap(x1, x2, axis):
+    across = linalg.null_space([axis])
+    matrices = [np.cov((x @ across).T) for x in (x1, x2)]
+    pooled = np.average(matrices, axis=0, weights=[len(x1) - 1, len(x2) - 1])
+    gap = (x1.mean(axis=0) - x2.mean(axis=0)) @ across
+    return gap @ np.linalg.solve(pooled, gap)
+
+
+# %% tags=["hidden-test"]
+x1, x2, u = males.data[0][:15, :3], males.data[1][:, :3], np.array([2, 1, 2]) / 3
+W, d = np.linalg.inv((14 * np.cov(x1.T) + 49 * np.cov(x2.T)) / 63), x1.mean(0) - x2.mean(0)
+np.testing.assert_allclose(shape_gap(x1, x2, u), d @ W @ d - (u @ W @ d) ** 2 / (u @ W @ u), 1e-4)
 
 # %% [markdown]
 # **4. Investigate.** The model (3.1) says that the rates are the same at every size. Split each group of crabs at its median length, and regress log RW on log CL in each half. Is the power law good enough?
@@ -307,14 +311,13 @@ show(halves)
 bent = halves.index[halves["z"].abs() > stats.norm.isf(alpha / 2)]
 say(
     f"At α = {alpha}, a change of slope is found in {len(bent)} of the four groups. Half the "
-    "range gives a much less precise slope, so only a sharp bend would show. If a line did "
-    "bend, the first axis would give an average rate over the sizes in the sample."
+    "range gives an imprecise slope, so a change of 0.1 could easily go unseen."
 )
 
 # %% [markdown]
 # ## The voles
 #
-# The rest of the chapter needs the two downloads, which accompany Flury (1997). *Microtus multiplex* and *M. subterraneus* are voles whose skulls are hard to tell apart. For 89 skulls, the species is known from the chromosomes (Airoldi, Flury and Salvioni 1995). Bagnato and Punzo compare them on two measurements, the palatal bone and the rostrum, or snout.
+# The rest of the chapter downloads two data sets that accompany Flury (1997). *Microtus multiplex* and *M. subterraneus* are voles whose skulls are hard to tell apart. For 89 skulls, the species is known from the chromosomes (Airoldi, Flury and Salvioni 1995). Bagnato and Punzo compare them on two measurements, the palatal bone and the rostrum, or snout.
 
 # %%
 skulls = cb.datasets.load("microtus").query("species != 'unknown'")
@@ -331,26 +334,21 @@ ax.axline((0, 0), 0.01 * vole_axis[:2], color="black", linestyle="--", label="co
 ax.axline((0, 0), slope=1, color="black", linestyle=":", label="isometry")
 ax.legend(loc="lower right")
 figure(
-    "Figure 3.3. The voles, with each species moved to the origin. Compare these plump ellipses "
-    "with the crabs' needles: an axis through them is far less certain."
+    "Figure 3.3. The voles, with each species moved to the origin. Compare their ellipses "
+    "with the crabs' needles: the plumper an ellipse, the less certain its axis."
 )
 
 # %% [markdown]
 # The palatal bone was recorded in 0.001 mm and the rostrum in 0.01 mm. No matter: a factor only shifts a logarithm, and a shift leaves covariances alone.
 
-# %%
-stretched = skulls.copy()
-stretched[vole_columns[0]] *= 10
-again = cb.Groups.from_frame(stretched, by="species", columns=vole_columns, log=True)
-assert np.allclose(again.covariances, voles.covariances)
-
+# %% tags=["folded"]
 rates = {name: growth_rates(S) for name, S in zip(voles.names, voles.covariances)}
 rates["common axis"] = np.sqrt(len(vole_axis)) * vole_axis * np.sign(vole_axis.sum())
 vole_rates = pd.DataFrame(rates, vole_columns)
 show(vole_rates, "Table 3.5. The voles' first axes, scaled as growth rates.")
 book.keep("vole_rates", vole_rates)
 
-lr = sum(lr_isometry(x) for x in voles.data)
+lr = sum(lr_axis(np.ones(x.shape[1]), np.cov(x.T), len(x) - 1) for x in voles.data)
 df = 2 * (len(vole_columns) - 1)
 say(
     f"At face value, {vole_rates['common axis'].idxmax()} grows fastest and "
@@ -361,21 +359,21 @@ say(
 # %% [markdown]
 # But that test, like the rates, takes the noise to be equal or small. Is it?
 
-# %%
+# %% tags=["folded"]
 bounds = slopes(voles)
 show(bounds, f"Table 3.6. The rate of {vole_columns[1]} over that of {vole_columns[0]}.")
 for name, row in bounds.iterrows():
     if row["at least"] <= 1 <= row["at most"]:
-        say(f"{name}: exact isometry with unequal noise would give this very covariance matrix.")
+        say(f"{name}: exact isometry with unequal noise would give this pair's very matrix.")
     else:
         say(f"{name}: the bounds exclude isometry, though they have sampling errors of their own.")
 
 # %% [markdown]
-# In the paper's two measurements, the largest skull of a species is only about 1.3 times the smallest, where the crabs differed threefold. We can still ask whether the species *vary* along the same axes, but we should not call the answer growth.
+# In the paper's two measurements, the largest skull of a species is only about 1.3 times the smallest, where each group of crabs spans a factor of 2 to 3. We can compare the species' axes, but shouldn't call them growth.
 #
 # ### Tails and axes
 #
-# A few skulls in Figure 3.3 lie far out. With $y_i$ the squared Mahalanobis distance of row $i$, the sample's excess kurtosis is $\frac1n \sum_i y_i^2 - p(p+2)$. For large normal samples it has mean 0 and variance $8p(p+2)/n$ (Mardia 1970), which gives the test statistic
+# Do some skulls in Figure 3.3 lie too far out? With $y_i$ the squared Mahalanobis distance of row $i$, the sample's excess kurtosis is $\frac1n \sum_i y_i^2 - p(p+2)$. For large normal samples it has mean 0 and variance $8p(p+2)/n$ (Mardia 1970), which gives the test statistic
 #
 # $$z = \frac{\frac1n \sum_i y_i^2 - p(p+2)}{\sqrt{8p(p+2)/n}}. \tag{3.5}$$
 
@@ -391,12 +389,13 @@ for name, x in zip(voles.names, voles.data):
     print(f"{name}: excess kurtosis {excess:.3f}, z = {z:.3f}")
 
 # %% [markdown]
-# A $z$ above 2 points to heavy tails, which make the normal test of common axes too eager. So we fit the four models of [chapter 2](02_plr_decomposition.ipynb): normal (N) or leptokurtic-normal (LN), with common (CPC) or separate (PC) axes. With two variables, CPC is the same as CPC(1).
+# A $z$ above 2 points to heavy tails, which make the normal test of common axes too eager. So we fit the four models of [chapter 2](02_plr_decomposition.ipynb): normal (N) or leptokurtic-normal (LN), with common (CPC) or separate (PC) axes. With two variables, CPC is the same as CPC(1). The tails get the p-value (2.4).
 
 
-# %%
+# %% tags=["folded"]
 def findings(models):
-    tails_p = models.tests.loc[("N-PC", "LN-PC"), "pvalue"]
+    lr = models.tests.loc[("N-PC", "LN-PC"), "lr"]
+    tails_p = stats.chi2.sf(lr, 1) / 2 + stats.chi2.sf(lr, 2) / 4 if lr > 1e-6 else 1
     normal_p = models.tests.loc[("N-CPC", "N-PC"), "pvalue"]
     axes_p = models.tests.loc[("LN-CPC", "LN-PC"), "pvalue"]
     tails = "The tails are heavy" if tails_p <= alpha else "No excess in the tails is found"
@@ -413,7 +412,7 @@ say(findings(vole_models))
 book.keep("vole_models", vole_models.table)
 
 # %% [markdown]
-# For the paper's two measurements, AIC, BIC and the tests at 5% all reach its conclusion: the data ask for heavier tails, and not for a second set of axes. It is a statement about two measurements of some 45 skulls a species. Exercise 5 tries all eight.
+# For the paper's two measurements, AIC, BIC and the tests at 5% all reach its conclusion: the data ask for heavier tails, and not for a second set of axes. Exercise 5 tries all eight measurements.
 #
 # ## The soldiers
 #
@@ -429,7 +428,7 @@ labels = [*soldier_columns, "lowest correlation", "highest correlation"]
 show(pd.DataFrame(rows, labels).T, "Table 3.8. The soldiers' first axes, scaled as growth rates.")
 
 # %% [markdown]
-# In the paper's three measurements the men's axis is a weak factor of size. The women's correlations are near zero, so they show no such factor at all. Their first axis is simply the most variable measurement, the frontal breadth. It would be absurd to conclude that their foreheads grow and their chins don't.
+# In the paper's three measurements the men's axis is a weak factor of size. The women's correlations are near zero, so they show no such factor at all. Their first axis is simply the most variable measurement, the frontal breadth.
 #
 # ### Whose heads?
 #
@@ -452,7 +451,7 @@ show(pd.DataFrame(means, soldier_columns).T, "Table 3.9. Means of the logarithms
 splits = {"the paper's split": paper, "the real sexes": real}
 
 # %% [markdown]
-# This is our inference, and we can't know how the labels came about. But the evidence is strong: with that split and the paper's variables, its means, its kurtosis figures and its normal fits all come out as printed.
+# This is our inference, and we can't know how the labels came about. But the evidence is strong: with that split and the paper's variables, its means, its kurtosis figures and its normal fits all come out as printed, but for one last digit.
 
 # %%
 side = min(len(soldier_columns), 3) - 1
@@ -463,10 +462,10 @@ for panel, (title, groups) in zip(panels, splits.items()):
     panel.suptitle(title)
 figure(
     "Figure 3.4. The same 259 heads, labelled in two ways. On the left, the 'male' group holds 141 "
-    "men and all 59 women. Its stragglers are, on the right, mostly women."
+    "men and all 59 women. Find its stragglers on the right."
 )
 
-# %%
+# %% tags=["folded"]
 soldier_models, summary = {}, {}
 for title, groups in splits.items():
     models = cb.compare_leptokurtic(groups, rng=seed)
@@ -486,14 +485,14 @@ for title, models in soldier_models.items():
     say(f"{title.capitalize()}. {findings(models)}")
 
 # %% [markdown]
-# For the paper's variables, both of its findings reverse. Its "men" are a mixture, in which the women form a long tail. Its "women" are men, so it compared men with a group of mostly men, and found no difference in their axes. The real sexes show no excess in the tails, and the test tells their axes apart, though BIC still prefers common ones. On the paper's split, heavy tails raise the log-likelihood by 15. The recorded labels beat that fit by another 90. None of this touches the PLR decomposition, which is the paper's contribution.
+# For the paper's variables, both of its findings reverse. Its "men" are a mixture, in which the women form a long tail. Its "women" are men, whose axes it compared with those of mostly men. The real sexes show no excess in the tails, and the test tells their axes apart, though BIC still prefers common ones. On the paper's split, heavy tails raise the log-likelihood by 15. The recorded labels beat that fit by another 92. None of this touches the PLR decomposition, which is the paper's contribution.
 #
 # ## What to conclude
 #
 # - The first axis of the logarithms gives growth rates if size varies far more than the noise, and if that variation is growth. Look at the correlations, and at how the sample was taken.
 # - "Do they grow alike?" is the hypothesis CPC(1). Test it before you interpret a common axis. The crabs' sexes differ, above all in the rear width.
 # - With low correlations, as in the voles and the soldiers, you can compare axes, but can't read them as rates.
-# - Heavy tails can be a symptom. A heavy-tailed model will absorb a mixture of populations without complaint. Plot the data by group first.
+# - Heavy tails can be a symptom. A heavy-tailed model can win on a mixture of populations. Plot the data by group first.
 #
 # ## Exercises on the voles and soldiers
 #
@@ -506,67 +505,48 @@ show(ladder.table.loc[["equal", "CPC", "CPC(1)"], ["lr", "df", "pvalue"]])
 all_axes, first_axis = ladder.table.loc["CPC"], ladder.table.loc["CPC(1)"]
 say(
     ladder.conclusion,
-    f"A common first axis now has p = {first_axis['pvalue']:.1g}, so the finding for two "
-    "measurements doesn't carry over to the skull as a whole. AIC accepts CPC because its misfit, "
+    f"A common first axis has p = {first_axis['pvalue']:.1g}, so the paper's finding "
+    "doesn't carry over to the skull as a whole. AIC accepts CPC because its misfit, "
     f"{all_axes['lr']:.0f}, is less than twice the {all_axes['df']:.0f} parameters that it saves. "
-    f"But {first_axis['lr']:.0f} of that lies in the first axis alone, and the other axes dilute "
-    "it. A model can be good on average and wrong in the one part that you care about.",
+    f"But {first_axis['lr']:.0f} of that lies in the first axis alone, and the others hide it.",
 )
 
 # %% [markdown]
-# **6. Investigate.** Make heavy tails out of nothing. Draw 5,000 bivariate normal rows, shift a share of them by four standard deviations, and compute the excess kurtosis. Which shares give heavy tails? The women are 30% of the paper's "men". Their log MFB lies 2.5 of the men's standard deviations from the men's mean, and its own standard deviation is 1.8 times as large. Is the shift enough to explain the tails?
+# **6. Investigate.** In MFB, TFH and LTG, the women differ from the men in mean and in spread. Which makes the tails of the paper's "men" heavy? Compute that group's excess kurtosis as it is, with the women moved to the men's mean, and with the women given the men's covariance matrix.
 
 # %% tags=["solution"]
-rng = np.random.default_rng(seed)
-mixtures = {}
-for share in (0, 0.02, 0.1, 0.3, 0.5):
-    x = rng.normal(size=(5000, 2))
-    x[: int(5000 * share), 0] += 4
-    mixtures[f"{share:.0%} shifted"] = x
-for spread in (1, 1.8):
-    x = rng.normal(size=(5000, 2))
-    x[:1500, 0] = spread * x[:1500, 0] + 2.5
-    mixtures[f"30% shifted by 2.5, with s.d. {spread}"] = x
+men, women = np.split(np.log(heads[["MFB", "TFH", "LTG"]].to_numpy()[59:]), [141])
+residuals = women - women.mean(axis=0)
+to_men = np.linalg.solve(linalg.sqrtm(np.cov(women.T)), linalg.sqrtm(np.cov(men.T)))
+mixtures = {
+    "as it is": np.vstack([men, women]),
+    "only the spreads differ": np.vstack([men, men.mean(axis=0) + residuals]),
+    "only the means differ": np.vstack([men, women.mean(axis=0) + residuals @ to_men]),
+}
 show(cb.mardia_test(cb.Groups.from_arrays(mixtures)).table[["excess_kurtosis", "kurtosis_pvalue"]])
-say(
-    "A small shifted minority makes heavy tails, and a large one light tails. The last two rows "
-    "imitate the women. Their shift alone would make the tails light. It takes their wider spread "
-    "as well to make them heavy."
-)
+say("The shift alone makes no heavy tails. The spread alone does, and the shift then adds to them.")
 
 # %% [markdown]
 # ## Checking the paper
 #
-# Here are the numbers that Bagnato and Punzo print, beside ours. Figure 3.3 redraws their Figure 1, with the means removed, and the left half of Figure 3.4 their Figure 2.
+# We compare every number that Bagnato and Punzo print with ours. Figure 3.3 redraws their Figure 1, with the means removed, and the left half of Figure 3.4 their Figure 2.
 #
-# Their Tables 1 and 3 list every estimate of the four models. We lay ours out likewise: one row for each model, group and axis, with the eigenvalues multiplied by 100.
+# Their Tables 1 and 3 list every estimate of the four models. Their eigenvalues are multiplied by 100.
 
 
-# %%
-def rows_of_group(mean, axes, covariance, beta):
-    rows = []
-    for j, axis in enumerate(axes.T):
-        row = {"mean": mean[j], "eigenvalue": 100 * axis @ covariance @ axis}
-        for number, loading in enumerate(axis, start=1):
-            row[f"q{number}"] = loading
-        for number, entry in enumerate(covariance[j], start=1):
-            row[f"cov{number}"] = entry
-        row["beta"] = beta
-        rows.append(row)
-    return rows
-
-
+# %% tags=["folded"]
 def estimates(models, groups):
     table = {}
     for model, fit in models.fits.items():
-        for h, name in enumerate(groups.names):
-            if model.startswith("LN"):
-                rows = rows_of_group(fit.means[h], fit.axes[h], fit.covariances[h], fit.betas[h])
-            else:
-                mean = groups.data[h].mean(axis=0)
-                rows = rows_of_group(mean, fit.orientations[h], fit.covariances[h], np.nan)
-            for number, row in enumerate(rows, start=1):
-                table[f"{model} {name} {number}"] = row
+        heavy = model.startswith("LN")
+        for h, (name, Sigma) in enumerate(zip(groups.names, fit.covariances)):
+            mean = fit.means[h] if heavy else groups.data[h].mean(axis=0)
+            for j, axis in enumerate((fit.axes if heavy else fit.orientations)[h].T):
+                row = {"mean": mean[j], "eigenvalue": 100 * axis @ Sigma @ axis}
+                row |= {f"q{i + 1}": loading for i, loading in enumerate(axis)}
+                row |= {f"cov{i + 1}": entry for i, entry in enumerate(Sigma[j])}
+                row["beta"] = fit.betas[h] if heavy else np.nan
+                table[f"{model} {name} {j + 1}"] = row
     return pd.DataFrame.from_dict(table, orient="index")
 
 
@@ -593,7 +573,7 @@ compare("bagnato_punzo/table_2a", vole_models.table, applies=papers_voles)
 compare("bagnato_punzo/table_2b", pvalues(vole_models), applies=papers_voles)
 
 # %% [markdown]
-# Our maximum for LN-CPC is slightly higher than the printed one. When two maximisations disagree, the higher likelihood wins, provided that it is computed correctly. So we check ours with nothing but the density. The same check shows that the printed eigenvalue 0.432 would lower the paper's own maximum for LN-PC: it is probably a misprint of 0.422.
+# Our maximum for LN-CPC is slightly higher than the printed one. We check it with nothing but the density. The same check shows that the printed eigenvalue 0.432 would lower the paper's own maximum for LN-PC: it is probably a misprint of 0.422.
 
 
 # %%
