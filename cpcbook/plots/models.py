@@ -22,12 +22,12 @@ _PLACES |= {"VVE": (0, 0), "VEV": (1, 0), "EVV": (2, 0)}
 
 
 def model_gallery(*, ax: Any = None) -> Any:
-    """Draw two groups under each of the eight models. `ax` is an array of eight axes.
+    """Draw two groups under each model, titled by its claim. `ax` is an array of eight axes.
 
     Examples
     --------
-    >>> cb.plots.model_gallery().shape
-    (2, 4)
+    >>> cb.plots.model_gallery()[1, 2].get_title().splitlines()
+    ['EVV', 'same volume']
     """
     if ax is None:
         _, ax = plt.subplots(2, 4, figsize=(8, 4.6), layout="constrained")
@@ -36,9 +36,10 @@ def model_gallery(*, ax: Any = None) -> Any:
         own = [a if letter == "E" else b for letter, a, b in zip(model, first, second)]
         draw_ellipse(panel, np.zeros(2), bivariate_covariance(*first), COLOURS[0])
         draw_ellipse(panel, np.zeros(2), bivariate_covariance(*own), COLOURS[1], style="--")
-        free = [feature for feature, letter in zip(FEATURES, model) if letter == "V"]
-        differs = "all differ" if len(free) == 3 else ", ".join(free) or "none differs"
-        panel.set(title=f"{model}\n{differs}", aspect="equal", xlim=(-7.5, 7.5), ylim=(-7.5, 7.5))
+        same = [feature for feature, letter in zip(FEATURES, model) if letter == "E"]
+        claim = {"EEE": "same matrix", "VVV": "no claim"}.get(model, f"same {', '.join(same)}")
+        panel.set_title(f"{model}\n{claim}", size=10)
+        panel.set(aspect="equal", xlim=(-7.5, 7.5), ylim=(-7.5, 7.5))
         panel.set_axis_off()
     return ax
 
