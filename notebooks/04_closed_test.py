@@ -405,7 +405,7 @@ say(
 #
 # ## The crabs and the turtles
 #
-# Both are far from round, so we can answer the opening questions.
+# Their ellipses are far from round, so we can answer the opening questions.
 
 
 # %% tags=["folded"]

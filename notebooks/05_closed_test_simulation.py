@@ -106,11 +106,11 @@ for _ in range(1000):
 print(f"Equal volumes were rejected in {hits} of 1000 samples.")
 
 # %% [markdown]
-# Another seed would give another count. The count is binomial, so a frequency $f$ from $K$ replications has the standard error
+# Another seed would give another count. The count is binomial, so a frequency $f$ from $K$ replications has the standard error, or *Monte Carlo error*,
 #
 # $$\sqrt{f(1 - f)/K}. \tag{5.2}$$
 #
-# With $K = 1000$ that is 0.007 for a rate near 0.05, and 0.016 for one near a half. One more digit costs a hundred times the work. This is the *Monte Carlo error*.
+# With $K = 1000$ that is 0.007 for a rate near 0.05, and 0.016 for one near a half. One more digit costs a hundred times the work.
 #
 # The library runs the whole closed test in such a loop, and gives each rate a 95% interval. Its `table` says how often each model is selected. Its `local` says how often each model's own test rejects, and for EVV that is what we just counted.
 
@@ -240,7 +240,7 @@ figure(
 # %% [markdown]
 # The gap between the grey and the blue curves is the price of asking three questions with one error rate. If you know *before* seeing the data that only the volume matters, use its local test alone.
 #
-# In three panels the forecast is fair, though the other hurdles make it too hopeful: at $\alpha = 5\%$, by up to ten points. In the third panel it fails. EEE is rejected ever more often, but the power to name the *orientation* stalls. Of the differences in Figure 5.2, the turn is the hardest to see.
+# The forecast is mostly fair, though the other hurdles make it too hopeful: at $\alpha = 5\%$, by up to ten points. In the third panel it fails. EEE is rejected ever more often, but the power to name the *orientation* stalls. Of the differences in Figure 5.2, the turn is the hardest to see.
 #
 # ### When the formula fails
 #
@@ -255,7 +255,7 @@ for delta, degrees in [(0.7, 18), (0.7, 45), (0.7, 90), (0.057, 6.4)]:
 show(pd.DataFrame(rows).T, "Table 5.2. η for a turn, under the four models that end in E.")
 
 # %% [markdown]
-# From 45° to 90°, EEE's $\eta$ nearly doubles, while those of EVE and VVE stay put. These two can keep one group's axes and fit a *circle* to the other, as in Figure 4.4. For VVE that costs $2n \log\frac{1/\delta + \delta}{2} = 6.2$ at any angle, which is little when the group is nearly round already.
+# From 45° to 90°, EEE's $\eta$ nearly doubles, while those of EVE and VVE stay put. These two can keep one group's axes and fit a *circle* to the other, as in Figure 4.4. For VVE that costs $2n \log\frac{1/\delta + \delta}{2} = 6.2$ however large the turn, which is little when the group is nearly round already.
 #
 # The last row is chapter 4's crabs. The formula overshoots, since for so long an ellipse 6.4° is no small turn. The true 66.8 is close to their observed 67.3, and hardly any sample would miss it. Their ratio of volumes, 1.43, is another matter: it has $\eta \approx 3$.
 
@@ -443,13 +443,13 @@ say(
 )
 
 # %% [markdown]
-# The volume suffers most because one random factor stretches a whole row. That makes the two sample variances rise together, which partly cancels in their ratio but adds up in their product. Give each variable a factor of its own, and the shape suffers as much. That is a warning for chapter 4's bank notes: the one difference found there was in volume, and the more variable group had heavy tails.
+# The volume suffers most because one random factor stretches a whole row. That makes the two sample variances rise together, which partly cancels in their ratio but adds up in their product. Give each variable a factor of its own, and the shape suffers as much. Beware, then, of chapter 4's bank notes: the one difference found at 5% was in volume, and the more variable group had heavy tails.
 #
 # ## What to conclude
 #
 # - For normal data, two variables and 50 rows a group, the $\chi^2$ approximation is good, and a test at 5% keeps its promise to within a point.
 # - Before you report an E, use (5.4) to see how large a difference you could have found. Confirm it by simulation.
-# - The orientation of a nearly round group is hard to see, and an E there says little. For a long ellipse a few degrees are enough.
+# - The orientation of a nearly round group is hard to see, and an E there says little. For the crabs' long ellipses a few degrees are enough.
 # - Heavy tails break the promise, first for the volume, and more rows don't mend it. [Chapter 8](08_beyond_normality.ipynb) does.
 # - A simulation speaks only for its designs. These have two variables and distinct eigenvalues. With few rows to a variable, the test rejects too often even for normal data (exercise 5). So it does with a perfectly round group (chapter 4).
 #
