@@ -37,7 +37,7 @@ def robust_ellipses(
     rng: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each group's robust 95% ellipse (solid) and its classical one (dashed).
+    """Draw each group's robust 95% ellipse (solid) and its classical one (dashed), with long axes.
 
     Examples
     --------
@@ -56,7 +56,7 @@ def robust_ellipses(
         fitted, _ = fit_group(estimator, name, rows)
         location = np.asarray(getattr(fitted, "location", np.median(rows, axis=0)))
         draw_points(ax, rows[:, pair], look, groups)
-        draw_ellipse(ax, rows.mean(axis=0)[pair], matrix[block], look["color"], style="--")
+        _draw_dashed(ax, rows.mean(axis=0)[pair], matrix[block], look["color"])
         draw_ellipse(ax, location[pair], np.asarray(fitted.scatter)[block], look["color"])
     label_plane(ax, groups, pair, unit)
     if legend:
@@ -64,6 +64,14 @@ def robust_ellipses(
         lines = (Line2D([], [], color="0.3", linestyle=s, label=name) for name, s in styles.items())
         group_legend(ax, groups.names, *lines, outside=True)
     return ax
+
+
+def _draw_dashed(ax: Axes, centre: Array, matrix: Array, colour: str) -> None:
+    """Draw an ellipse as a solid one is drawn, with its long axis, and then dash its lines."""
+    drawn = len(ax.lines)
+    draw_ellipse(ax, centre, matrix, colour)
+    for line in ax.lines[drawn:]:
+        line.set_linestyle("--")
 
 
 @with_fonts
