@@ -9,7 +9,7 @@
 # %% [markdown]
 # # 7. What robustness buys, and where it fails
 #
-# Among a hundred forged bank notes, a cluster lies apart from the rest. Can we trust a test on such data? A test should reject a true hypothesis rarely (its *size*), and a false one often (its *power*). Outliers can ruin either, and the influence function of [chapter 6](06_robust_tests.ipynb) speaks only of a vanishing share of them. For a tenth of the rows, we have to simulate.
+# Among a hundred forged bank notes, thirteen trail away from the rest. Can we trust a test on such data? A test should reject a true hypothesis rarely (its *size*), and a false one often (its *power*). Outliers can ruin either, and the influence function of [chapter 6](06_robust_tests.ipynb) speaks only of a vanishing share of them. For a tenth of the rows, we have to simulate.
 #
 # After this chapter you can run such a study, read a power curve, and predict from a picture of the outliers which test they will break. The design is that of Boente, Pires and Rodrigues (2009).
 
@@ -29,7 +29,7 @@ from cpcbook.book import compare, figure, say, show
 cb.plots.use_style()
 
 # %% tags=["parameters"]
-replications = 500  # for each rate; the robust power curves take half beyond A = 0
+replications = 500  # for each rate; the robust power curves take a quarter beyond A = 0
 scatter = "stahel_donoho"  # the robust estimator; or "reweighted" or "s", which are slower
 alpha = 0.05
 seed = 0
@@ -40,10 +40,12 @@ measured = cb.datasets.load("banknotes")[["status", "bottom", "diagonal"]]
 notes = cb.Groups.from_frame(measured, by="status")
 
 # %%
-cb.plots.robust_ellipses(notes, scatter=scatter, unit="mm", rng=seed)
+ax = cb.plots.robust_ellipses(notes, scatter=scatter, unit="mm", rng=seed)
+ax.axhline(138.95, color="0.6", linestyle=":")
 figure(
-    "Figure 7.1. Contamination in real data. The forged notes at the lower left tilt their group's "
-    "classical ellipse, so that its axes seem to differ from those of the genuine notes."
+    "Figure 7.1. The forged notes under the dotted line tilt their group's classical axis (dashed) "
+    "away from that of the genuine notes. The classical CPC test gives "
+    f"p = {cb.cpc_test(notes).pvalue:.2f}. Can we believe it?"
 )
 
 # %% [markdown]
@@ -58,13 +60,13 @@ figure(
 #
 # $$x \sim (1 - \varepsilon)\, N(0, \Sigma_h) + \varepsilon\, G_h. \tag{7.1}$$
 #
-# | | $G_1$ | $G_2$ |
+# | name (the paper's) | $G_1$ | $G_2$ |
 # | --- | --- | --- |
-# | C0 | clean | clean |
-# | C1 | three times as spread out | three times as spread out |
-# | C2 | three times as spread out | a cluster at $-100$ in variable 2 (and 1 in variable 4) |
-# | C3 | a cluster at 300 in variable 4 | a cluster at 600 in variable 4 |
-# | C4 | clean | variances $(160, 80, 20, 145)$: mild outliers, mostly in variable 4 |
+# | *clean* (C0) | no outliers | no outliers |
+# | *heavy tails* (C1) | three times as spread out | three times as spread out |
+# | *tails and cluster* (C2) | three times as spread out | a cluster at $-100$ in variable 2 (and 1 in variable 4) |
+# | *twin clusters* (C3) | a cluster at 300 in variable 4 | a cluster at 600 in variable 4 |
+# | *mild outliers* (C4) | no outliers | variances $(160, 80, 20, 145)$: wider, most of all in variable 4 |
 #
 # "Three times as spread out" means the matrix $9\Sigma_h$. A cluster has the spread of its group, about another centre.
 #
@@ -73,6 +75,8 @@ figure(
 # %%
 design = cb.simulate.robust_study_covariances
 null = design("CPC", 0)
+titles = {"C0": "clean", "C1": "heavy tails", "C2": "tails and cluster"}
+titles |= {"C3": "twin clusters", "C4": "mild outliers"}
 rng = np.random.default_rng(seed)
 examples = {}
 for kind in ["C1", "C2", "C3", "C4"]:
@@ -83,22 +87,22 @@ _, axes = plt.subplots(1, 4, figsize=(9.5, 2.8))
 for ax, (kind, sample) in zip(axes, examples.items()):
     for name, rows, marker in zip(["first", "second"], sample.data, "o^"):
         ax.scatter(rows[:, 1], rows[:, 3], s=10, marker=marker, alpha=0.6, label=name)
-    ax.set(title=kind, xlabel="variable 2")
+    ax.set(title=f"{titles[kind]} ({kind})", xlabel="variable 2")
 axes[0].set_ylabel("variable 4")
 axes[3].legend(title="group", loc="center left", bbox_to_anchor=(1, 0.5))
 figure(
-    "Figure 7.2. One sample under each contamination, each on its own scales. C2 and C3 look "
-    "alike, with far clusters along an axis. Guess which of them does more harm."
+    "Figure 7.2. One sample under each contamination, each on its own scales. The middle two "
+    "both have far clusters along an axis. Guess which of them does more harm."
 )
 
 # %% [markdown]
 # ## One point of the study
 #
-# To find the size of the CPC test under C1, draw samples in which CPC holds, test each, and count.
+# To find the size of the CPC test under heavy tails, draw samples in which CPC holds, test each, and count.
 
 
 # %%
-def draw_c1(covariance):
+def heavy_tailed(covariance):
     rows = rng.multivariate_normal(np.zeros(4), covariance, size=100)
     wild = rng.random(100) < 0.1
     rows[wild] *= 3
@@ -108,14 +112,14 @@ def draw_c1(covariance):
 estimators = {"classical": "sample", "robust": scatter}
 counts = {"classical": 0, "robust": 0}
 for _ in range(40):
-    groups = cb.Groups.from_arrays({"first": draw_c1(null[0]), "second": draw_c1(null[1])})
+    groups = cb.Groups.from_arrays({"1": heavy_tailed(null[0]), "2": heavy_tailed(null[1])})
     for name, estimator in estimators.items():
         if cb.cpc_test(groups, scatter=estimator).pvalue <= alpha:
             counts[name] += 1
 print("false rejections in 40 samples:", counts)
 
 # %% [markdown]
-# As in [chapter 5](05_closed_test_simulation.ipynb), a rate $r$ from $B$ samples has the standard error $\sqrt{r(1 - r)/B}$. Forty samples can tell 5% from 50%, but it takes 500 to know a rate near 5% to within two points. The library runs them in batches, and gives 95% intervals. It does chapter 6's three tests at once: $T_\mathrm{CPC}$ for the axes, and Wald and $T_\mathrm{PROP}$ for proportionality. Every call starts from the same seed, so that neighbouring points of a curve share their random numbers, and the curve is smooth.
+# As in [chapter 5](05_closed_test_simulation.ipynb), a rate has the standard error $\sqrt{\text{rate}\,(1 - \text{rate})/\text{samples}}$. Forty samples can tell 5% from 50%, but it takes 500 to know a rate near 5% to within two points. The library runs them in batches, and gives 95% intervals. It does chapter 6's three tests at once: $T_\mathrm{CPC}$ for the axes, and Wald and $T_\mathrm{PROP}$ for proportionality. Every call starts from the same seed, so that neighbouring points of a curve share random numbers.
 
 
 # %%
@@ -132,21 +136,21 @@ c1 = study("C1", "sample")
 rate = c1.loc["T_CPC", "rate"]
 variance = 0.25 / 40 + 0.25 / replications  # of the difference, at most
 assert abs(counts["classical"] / 40 - rate) < 4 * np.sqrt(variance)
-show(c1, "Table 7.1. False rejections by the classical tests under C1.")
+show(c1, "Table 7.1. False rejections by the classical tests under heavy tails.")
 
 # %% [markdown]
 # ## Testing common principal components
 #
-# A *power curve* repeats this for growing $A$. A good test starts at $\alpha$ and climbs steeply. Its start must be told from $\alpha$ to a point or two, but the rest need not be so precise. So beyond $A = 0$ the slow robust tests get half of the samples.
+# A *power curve* repeats this for growing $A$. A good test starts at $\alpha$ and climbs steeply. Its start must be told from $\alpha$ to a point or two, but the rest need not be so precise. So beyond $A = 0$ the slow robust tests get a quarter of the samples.
 
 
 # %%
-half = (replications + 1) // 2
+quarter = (replications + 3) // 4
 
 
 def curves(broken, departures, kinds):
     tables = {}
-    samples = {"classical": replications, "robust": half}
+    samples = {"classical": replications, "robust": quarter}
     for kind, name, A in itertools.product(kinds, estimators, departures):
         if A == 0:  # both designs start from the same matrices
             tables[kind, name, A] = study(kind, estimators[name])
@@ -159,61 +163,51 @@ cpc_power = curves("CPC", [0, 3, 6, 9], ["C0", "C1", "C2", "C3"])
 book.keep("cpc_power", cpc_power)
 
 
-# %%
-def draw_curves(power, test):
-    power = power.xs(test, level="test")
+# %% tags=["folded"]
+def draw_curves(power, test, beside=None):
     fig, axes = plt.subplots(1, 4, figsize=(9.5, 3), sharey=True)
     for ax, kind in zip(axes, power.index.unique("kind")):
-        for name, style in {"classical": "o-", "robust": "^--"}.items():
-            curve = power.loc[kind, name]
-            ax.plot(curve["rate"], style, markersize=4, label=name)
-            ax.fill_between(curve.index, curve["low"], curve["high"], alpha=0.2)
-        ax.plot(power.loc["C0", "classical"]["rate"], "k:", label="classical, clean data")
+        for name, style, colour in zip(estimators, ["o-", "^--"], ["C0", "C1"]):
+            curve = power.loc[kind, name, :, test]
+            ax.plot(curve["rate"], style, color=colour, markersize=4, label=name)
+            ax.fill_between(curve.index, curve["low"], curve["high"], color=colour, alpha=0.2, lw=0)
+            if beside:
+                ax.plot(power.loc[kind, name, :, beside]["rate"], color=colour, linewidth=0.7)
+        ax.plot(power.loc["C0", "classical", :, test]["rate"], "k:", label="classical, clean data")
         ax.axhline(alpha, color="0.6", linewidth=1)
-        ax.set(title=kind, xlabel="departure A", ylim=(0, 1.03))
+        ax.set(title=f"{titles[kind]} ({kind})", xlabel="departure A", ylim=(0, 1.03))
     axes[0].set_ylabel(f"share rejected by {test}")
     fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
+# %%
 draw_curves(cpc_power, "T_CPC")
 figure(
     "Figure 7.3. The CPC test, with 95% bands (the paper's Figure 4). A good test starts on the "
-    "grey line and follows the dotted one. The classical test starts far too high under C1 and C2, "
-    "and never climbs under C2 and C3."
+    "grey line and follows the dotted one. The classical test starts far too high in the middle "
+    "two panels, and never climbs in the last two."
 )
 
-# %%
-cpc = cpc_power["rate"].xs("T_CPC", level="test")
-sentences = []
-for kind, A in {"C0": 6, "C1": 6, "C2": 9, "C3": 9}.items():
-    classical, robust = cpc[kind, "classical"], cpc[kind, "robust"]
-    sentences.append(
-        f"{kind}: from A = 0 to {A}, the classical test goes from {classical[0]:.0%} to "
-        f"{classical[A]:.0%}, and the robust one from {robust[0]:.0%} to {robust[A]:.0%}."
-    )
-error = np.sqrt(0.25 / half)
-say(*sentences, f"Each of these rates has a standard error of up to {100 * error:.0f} points.")
-
 # %% [markdown]
-# ## Why C2 ruins the size, and C3 doesn't
+# ## Why the wildest outliers spare the size
 #
-# C3 has much the wilder outliers, yet the classical test keeps its size there. Two facts explain that.
+# The twin clusters are by far the wildest, yet the classical test keeps its size there. Two facts explain that.
 #
 # **The noise of a correlation.** For two uncorrelated variables with mean 0, the sample covariance is a mean of products $x_j x_l$. So $n$ times the variance of the sample correlation is about
 #
 # $$\gamma = \frac{\mathrm{E}\,x_j^2 x_l^2}{\mathrm{E}\,x_j^2\ \mathrm{E}\,x_l^2}. \tag{7.2}$$
 #
-# The $\chi^2$ reference assumes $\gamma = 1$. That holds whenever the two variables are *independent*, however wild either of them is. Under C3 the outliers are extreme in variable 4 alone, and ordinary in the others. So $\gamma = 1$ in both groups, and the size is safe. Under C1 a wild row is wild in all variables at once, and $\gamma = (0.9 + 0.1 \cdot 81)/(0.9 + 0.1 \cdot 9)^2 = 2.78$.
+# The $\chi^2$ reference assumes $\gamma = 1$. That holds whenever the two variables are *independent*, however wild either of them is. The twin clusters are extreme in variable 4 alone, and ordinary in the others. So $\gamma = 1$ in both groups, and the size is safe. Under heavy tails a wild row is wild in all variables at once, and $\gamma = (0.9 + 0.1 \cdot 81)/(0.9 + 0.1 \cdot 9)^2 = 2.78$.
 #
-# **Whose noise counts.** [Chapter 6](06_robust_tests.ipynb), under "Plug-in tests", wrote each pair of axes' part of $T_\mathrm{CPC}$ as $\min_\theta \sum_h n_h(\rho_h - g_h\theta)^2$. Here $\rho_h$ is the group's correlation, and $g_h = (\lambda_{hj} - \lambda_{hl})/\sqrt{\lambda_{hj}\lambda_{hl}}$ measures its elongation. For two groups of $n$ rows, the minimum is the squared distance of the point $\sqrt{n}\,(\rho_1, \rho_2)$ from the line through $(g_1, g_2)$:
+# **Whose noise counts.** [Chapter 6](06_robust_tests.ipynb), under "Plug-in tests", wrote each pair of axes' part of $T_\mathrm{CPC}$ as $\min_\theta \sum_h n_h(r_h - g_h\theta)^2$. Here $r_h$ is the group's correlation, and $g_h = (\lambda_{hj} - \lambda_{hl})/\sqrt{\lambda_{hj}\lambda_{hl}}$ measures its elongation. For two groups of $n$ rows, the minimum is the squared distance of the point $\sqrt{n}\,(r_1, r_2)$ from the line through $(g_1, g_2)$:
 #
-# $$\frac{n\,(g_2\rho_1 - g_1\rho_2)^2}{g_1^2 + g_2^2} \;\approx\; \frac{g_2^2\,\gamma_1 + g_1^2\,\gamma_2}{g_1^2 + g_2^2}\ \chi^2_1. \tag{7.3}$$
+# $$\frac{n\,(g_2 r_1 - g_1 r_2)^2}{g_1^2 + g_2^2} \;\approx\; \frac{g_2^2\,\gamma_1 + g_1^2\,\gamma_2}{g_1^2 + g_2^2}\ \chi^2_1. \tag{7.3}$$
 #
-# The right side is its distribution under CPC, since $\sqrt{n}\,\rho_h$ has the variance $\gamma_h$. Each group's noise is weighted by the *other* group's elongation. A long, thin group dictates the common axes, and the rounder one is judged against them.
+# The right side is its distribution under CPC, since $\sqrt{n}\,r_h$ has the variance $\gamma_h$. Each group's noise is weighted by the *other* group's elongation. A long, thin group dictates the common axes, and the rounder one is judged against them.
 #
-# Now read the row of C2 in the design again. Its cluster is as harmless as those of C3: it lies half a degree off the axis, and so slight a turn costs the first group next to nothing. But its *first* group has the heavy tails of C1. And the cluster makes the second group so long that, in the three pairs with variable 2, all the weight falls on that noisy first group.
+# Now take *tails and cluster*. Its cluster lies only half a degree off the axis. But the cluster makes the second group so long that, in the three pairs with variable 2, nearly all the weight falls on the first group. And that is the one with heavy tails.
 #
-# If this is right, the heavy tails alone should do most of the damage, and the cluster alone none. Let's take C2 apart, and predict each size from (7.2) and (7.3). A *sampler* is a function that draws one group's rows. The library's `gross_outliers` makes one that moves exactly a tenth of them, where (7.1) leaves their number to chance.
+# If this is right, the tails alone should do most of the damage, and the cluster alone none. Let's take them apart, and predict each size from (7.2) and (7.3). A *sampler* is a function that draws one group's rows. The library's `gross_outliers` makes one that moves exactly a tenth of them, where (7.1) leaves their number to chance.
 
 
 # %%
@@ -260,18 +254,14 @@ for name, kind in cases.items():
     simulated = study(kind, "sample").loc["T_CPC", "rate"]
     anatomy[name] = {**factors, "predicted size": predicted, "simulated size": simulated}
 anatomy = pd.DataFrame(anatomy).T
-show(anatomy, "Table 7.2. The factor in (7.3) for each pair of variables, and the classical size.")
+named = anatomy.rename(lambda case: f"{titles[case]} ({case})" if case in titles else case)
+show(named, "Table 7.2. The factor in (7.3) for each pair of variables, and the classical size.")
 book.keep("classical_cpc_sizes", anatomy)
-size = anatomy["simulated size"]
-say(
-    f"The cluster alone gives a size of {size['C2, cluster only']:.0%}, the heavy tails alone "
-    f"{size['C2, tails only']:.0%}, and the two together {size['C2']:.0%}."
-)
 
 # %% [markdown]
-# So the outliers that catch the eye in Figure 7.2 are not the ones that break the test. The predictions are limits, and run a little high for heavy tails, whose full noise doesn't show in 100 rows.
+# So the outliers that catch the eye in Figure 7.2 don't spoil the size on their own. The predictions are limits, and run a little high for heavy tails, whose full noise doesn't show in 100 rows.
 #
-# The clusters do their harm to the *power*. A cluster at the distance $d$ adds $\varepsilon(1 - \varepsilon)d^2$ to the variance along its axis. Under C3 that takes the second group's fourth variance from 4 to about 32,400. The covariance $A = 9$, which was a correlation of 0.8, is now one of less than 0.01. Under C2 the second variance grows from 32 to about 930, and another half a degree absorbs all of $A$. Either way the evidence drowns, and the classical curve is flat.
+# The clusters do their harm to the *power*. Its twin cluster takes the second group's fourth variance from 4 to about 32,400 (exercise 2). The covariance $A = 9$, which was a correlation of 0.8, is now one of less than 0.01. Under *tails and cluster* the second variance grows from 32 to about 930, and a turn of half a degree absorbs that covariance. Either way the evidence drowns, and the classical curve is flat.
 #
 # ## Testing proportionality
 #
@@ -282,60 +272,44 @@ proportional_power = curves("proportional", [0, 1.5, 3, 4.5, 6, 9, 15], ["C0", "
 book.keep("proportional_power", proportional_power)
 
 # %%
-draw_curves(proportional_power, "Wald")
+draw_curves(proportional_power, "Wald", beside="T_PROP")
 figure(
-    "Figure 7.4. The Wald test of proportionality (the paper's Figure 5). Look at where the curves "
-    "start under C3 and C4, and at the classical one under C4, which falls."
-)
-
-# %%
-draw_curves(proportional_power, "T_PROP")
-figure(
-    "Figure 7.5. The likelihood-ratio test of proportionality (the paper's Figure 6). It behaves "
-    "like the Wald test, but starts a little higher, even for clean data."
+    "Figure 7.4. The Wald test of proportionality, and as thin lines T_PROP (the paper's Figures 5 "
+    "and 6). Look at where the curves start in the last two panels, and at the one that falls."
 )
 
 # %% [markdown]
-# How can a test reject *less* as the hypothesis gets more wrong? Under C4 the second group's variances are 0.9 times those of $\Sigma_2$, plus 0.1 times those of $G_2$. Relative to the first group's, that is $4.6 + 0.9A$ for three variables, and $18.1$ for the fourth. The outliers have inflated one variance, and $A$ inflates the other three. At $A = 15$ the two errors cancel, and the contaminated matrices are exactly proportional. What rejections remain come from the heavy tails. A robust scatter lets less of the inflation through, so its dip comes early, and its curve has room to recover.
+# How can a test reject *less* as the hypothesis gets more wrong? With mild outliers, the second group's variances are 0.9 times those of $\Sigma_2$, plus 0.1 times those of $G_2$. Relative to the first group's, that is $4.6 + 0.9A$ for three variables, and $18.1$ for the fourth. The outliers have inflated one variance, and $A$ inflates the other three. At $A = 15$ the two errors cancel, and the contaminated matrices are exactly proportional. The rejections that remain come from the mixture's long tails. Stahel–Donoho lets less of the inflation through, so its dip comes early, and its curve has room to recover.
 #
 # ## All the sizes together
 
 # %%
-tests, kinds = ["T_CPC", "Wald", "T_PROP"], ["C0", "C1", "C2", "C3", "C4"]
-sizes = {}
-for name, test in itertools.product(estimators, tests):
-    sizes[f"{name} {test}"] = [study(kind, estimators[name]).loc[test, "rate"] for kind in kinds]
-sizes = pd.DataFrame(sizes, index=kinds).T
+tables = {(name, kind): study(kind, e) for name, e in estimators.items() for kind in titles}
+at_null = pd.concat(tables).unstack(1, sort=False)
+at_null.index = at_null.index.map(" ".join)
+sizes = at_null["rate"]
 book.keep("sizes", sizes)
 
 # %%
-cb.plots.rate_map(sizes, marked=sizes > 3 * alpha).set_xlabel("contamination")
+_, ax = plt.subplots(figsize=(8, 2.5))
+cb.plots.rate_map(sizes.rename(columns=titles), marked=at_null["low"] > 2 * alpha, ax=ax)
 figure(
-    f"Figure 7.6. False rejections in per cent, which should all be near {100 * alpha:g}. A frame "
-    "marks a broken test, one that rejects more than three times too often."
-)
-for test in tests:
-    row = sizes.loc[f"robust {test}"].drop("C0")
-    failures = ", ".join(row.index[row > 3 * alpha]) or "none"
-    say(f"Robust {test}: at worst {row.max():.0%}. Contaminations that break it: {failures}.")
-classical, robust = sizes.loc["classical Wald", "C3"], sizes.loc["robust Wald", "C3"]
-say(
-    f"Under C3 the robust Wald test does {'worse' if robust > classical else 'no worse'} than the "
-    f"classical one: {robust:.0%} against {classical:.0%}."
+    f"Figure 7.5. False rejections in per cent, which should all be near {100 * alpha:g}. A frame "
+    "marks a rate whose whole 95% interval lies above twice that."
 )
 
 # %% [markdown]
-# Stahel–Donoho, the default estimator, bounds the pull of an outlier but doesn't remove it. By chapter 6, a far row counts like one at the cutoff $c$, and $c^2 = 9.5$ for four variables. So a tenth of the rows along one axis add about $\varepsilon c^2 \approx 1$ to that variance, in standard units: they roughly double it.
+# Why does Stahel–Donoho, the default estimator, fail with proportionality? By chapter 6, a far row counts like one at the cutoff $c$, and $c^2 = 9.5$ for four variables. So a tenth of the rows, far along one axis, add about $\varepsilon c^2 \approx 1$ to that variance, in standard units. They also lengthen the MAD, which raises their own weight, and the variance ends up near 2.5 instead of 1.
 #
-# Under C2 and C4 this happens in one group only, and the tests see a difference in shape. Under C3 it happens in both, which on average keeps them proportional. (So it does for the sample covariances, since each cluster is 300 of its own group's standard deviations out.) But the number of outliers in a group is $10 \pm 3$, so the two variances are rarely inflated alike, and their ratio is noisier than the tests assume.
+# If that happens in one group only, the tests see a difference in shape. Mild outliers do the same on a smaller scale. Twin clusters inflate both groups, which on average keeps them proportional. But the number of outliers in a group is $10 \pm 3$, so the two variances are rarely inflated alike. With exactly ten in each group, most of the excess rejections vanish.
 #
-# C4 also spoils the size of the classical CPC test, unlike the clusters along an axis. Its outliers are wider in every variable at once, so the second group's $\gamma$ is 1.9 in the pairs with variable 4.
+# Mild outliers also spoil the size of the classical CPC test. They are wider in every variable at once, so the second group's $\gamma$ is 1.9 in the pairs with variable 4.
 #
 # ## A cluster between the axes
 #
 # None of the four contaminations turns the axes to speak of, so they never really try the robust CPC test. Its influence function was largest on the diagonals. So let's move a tenth of the second group by $(0, 100, 0, 35)$, which is about 18 standard deviations in both variables.
 #
-# We can foresee the result. The added $\varepsilon c^2$ now lies on the diagonal, so half of it goes to each variance and half to the covariance. That makes a correlation of roughly $0.5/1.5$, which 100 rows can detect. The cure would be a weight of exactly zero. So we also try `scatter="reweighted"`, which drops the far rows and takes the covariance of the rest ([chapter 8](08_beyond_normality.ipynb) builds it).
+# We can foresee the result. The added variance of 1.5 now lies on the diagonal, so each variance and the covariance gain half of it. That makes a correlation of roughly $0.75/1.75 \approx 0.4$, which 100 rows can detect. The cure would be a weight of exactly zero. So we also try `scatter="reweighted"`, which drops the far rows and takes the covariance of the rest.
 
 # %%
 between = cb.simulate.gross_outliers(0.1, [0, 100, 0, 35], group=1)
@@ -364,7 +338,7 @@ ax.annotate("", (22, 7.7), (29, 10.15), arrowprops=arrow)
 ax.set(xlim=(-30, 30), ylim=(-13, 13), aspect="equal", xlabel="variable 2", ylabel="variable 4")
 ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 figure(
-    "Figure 7.7. The second group's 95% ellipses, all drawn about the origin. The arrow points to "
+    "Figure 7.6. The second group's 95% ellipses, all drawn about the origin. The arrow points to "
     "the cluster, far outside the picture. The classical ellipse reaches for it, Stahel–Donoho's "
     "leans toward it, and the reweighted one ignores it."
 )
@@ -373,26 +347,21 @@ figure(
 turned = pd.DataFrame({name: study(between, e)["rate"] for e, name in names.items()})
 show(turned, "Table 7.3. False rejections with a cluster between the axes.")
 book.keep("between_axes", turned)
-say(
-    f"The CPC test with Stahel–Donoho rejects {turned.loc['T_CPC', 'Stahel–Donoho']:.0%} of true "
-    f"hypotheses, and with the reweighted scatter {turned.loc['T_CPC', 'reweighted']:.0%}. On "
-    f"clean data the classical test rejects {sizes.loc['classical T_CPC', 'C0']:.0%}."
-)
 
 # %% [markdown]
-# Each outlier's pull is bounded, but ten of them pull the same way. That is a bias, so more rows would only make the false rejection surer. The reweighted scatter sees a clean sample of 90 rows. (The test still counts 100, which makes it a little eager.) But a cut works only on outliers that are *far*. The wild rows of C1 overlap the bulk, and those that survive the cut keep their full weight.
+# Each outlier's pull is bounded, but ten of them pull the same way. That is a bias, so more rows would only make the false rejection surer. The reweighted scatter drops them, and its tests count only the rows that remain. But a cut works only on outliers that are *far*. Heavy tails overlap the bulk, and the wild rows that survive the cut keep their full weight.
 
-# %%
-cut = study("C1", "reweighted", count=half).loc["T_CPC"]
+# %% tags=["folded"]
+cut = study("C1", "reweighted", count=2 * quarter).loc["T_CPC"]
 say(
-    f"Under C1 the CPC test with the reweighted scatter rejects {cut['rate']:.0%} of true "
+    f"Under heavy tails the CPC test with the reweighted scatter rejects {cut['rate']:.0%} of true "
     f"hypotheses (95% interval {cut['low']:.0%} to {cut['high']:.0%})."
 )
 
 # %% [markdown]
 # ## Back to the bank notes
 #
-# The cluster in Figure 7.1 lies between the axes too, and it is near. So we should expect the cut to miss it. Let's test the two measurements of that figure with every estimator. For comparison, we also simply remove the cluster: the 13 forged notes whose diagonal is under 139 mm.
+# The trailing notes of Figure 7.1 form a cluster that lies between the axes too, and it is near. So we should expect the cut to miss it. Let's test the two measurements of that figure with every estimator. For comparison, we also remove the cluster by hand.
 
 # %%
 bulk = cb.Groups.from_frame(measured.query("diagonal >= 139"), by="status")
@@ -416,23 +385,24 @@ show(on_notes, "Table 7.4. Do genuine and forged notes have common axes?")
 book.keep("bank_notes", on_notes)
 
 # %% [markdown]
-# The forged notes owe their positive correlation to those 13. Stahel–Donoho lets part of the pull through, and the S-estimator, whose weights fall smoothly to zero, much less. The reweighted scatter keeps the whole cluster, and drops only one *genuine* note: the blue dot that lies among the forged ones. That makes the genuine ellipse thinner and its axes surer, so this estimator gives the smallest p-value of all.
+# The forged notes owe their positive correlation to the cluster. Stahel–Donoho lets part of the pull through, and the S-estimator, whose weights fall smoothly to zero, much less. The reweighted scatter keeps the whole cluster, and drops only one *genuine* note: the blue dot that lies among the forged ones. That makes the genuine ellipse thinner and its axes surer, so this estimator gives the smallest p-value of all.
 #
-# So don't trust a single test on such data. Run several, and find out why they disagree. For the bulk of the notes, no difference in the axes is found. What evidence there is comes from the cluster, which deserves a look of its own: it may be another batch of forgeries.
+# So don't trust a single test on such data. Run several, and find out why they disagree. For the bulk of the notes, no difference in the axes is found. What evidence there is comes from the cluster. [Chapter 8](08_beyond_normality.ipynb) returns to such subpopulations.
 #
 # ## What to conclude
 #
-# For the default settings:
+# At the 5% level, with 100 rows to a group:
 #
 # | outliers | classical tests | with Stahel–Donoho |
 # | --- | --- | --- |
-# | none | about right | about right, at little cost in power |
-# | heavy tails (C1) | all reject far too often | all within about twice the level |
-# | along an axis (the clusters of C2 and C3; C4) | proportionality loses its size; CPC loses all power to far clusters, and its size to C4 | proportionality loses its size; CPC keeps its size and some power |
-# | a cluster between the axes | all fail | all fail; the reweighted scatter holds if the cluster is far |
+# | none | T_CPC and Wald hold the level; T_PROP rejects about 8% | Wald holds it; T_CPC rejects about 7%, and T_PROP 8% to 10% |
+# | heavy tails | all reject about 40% or more | all reject too often, from about 6% (Wald) to 13% (T_PROP) |
+# | clusters along an axis | proportionality loses its size, and CPC its power | proportionality loses its size; CPC keeps its size and some power |
+# | mild outliers | all lose their size | proportionality loses its size |
+# | a cluster between the axes | all fail | all fail; the reweighted scatter copes if the cluster is far |
 #
 # - Read a power curve from its left end. Rejections count as power only if the size is right.
-# - $T_\mathrm{PROP}$ rejects too often even for clean data, up to twice the level. The Wald test is the safer of the two.
+# - The Wald test gives fewer false rejections than $T_\mathrm{PROP}$.
 # - A simulation vouches only for the cases in it. Use the influence function to find the case that would hurt most, and add it.
 #
 # ## Exercises
@@ -444,63 +414,71 @@ book.keep("bank_notes", on_notes)
 #
 # $$\gamma = \frac{1 + \varepsilon(s^4 - 1)}{\big(1 + \varepsilon(s^2 - 1)\big)^2}.$$
 #
-# The derivative of its logarithm vanishes where $(s^2 + 1)\big(1 + \varepsilon(s^2 - 1)\big) = 2\big(1 + \varepsilon(s^4 - 1)\big)$, that is at $\varepsilon = 1/(s^2 + 1)$. For $s = 3$ this is 0.1: C1 has the worst share there is. With more wild rows, they begin to be the bulk.
+# The derivative of its logarithm vanishes where $(s^2 + 1)\big(1 + \varepsilon(s^2 - 1)\big) = 2\big(1 + \varepsilon(s^4 - 1)\big)$, that is at $\varepsilon = 1/(s^2 + 1)$. For $s = 3$ this is 0.1: our heavy tails have the worst share there is.
 
 # %% [markdown]
-# **2. Implement** the covariance matrix that the classical test sees, when a share $\varepsilon$ of a group's rows is moved by the vector $d$. Write a row as a clean one plus $b\,d$, where $b$ is 1 for a moved row and 0 otherwise. The check compares your formula with a large sample.
+# **2. Implement** the covariance matrix that the classical test sees under (7.1). The clean rows have the mean 0 and the matrix `clean`. The outliers have the mean `centre` and the matrix `wild`.
 
 
 # %% tags=["starter"]
-def with_cluster(covariance, share, d):
-    # The clean row and b are independent, so their contributions add.
+def mixture_covariance(clean, wild, centre, share):
+    # Begin with the mixture's mean and its second moments.
     return None
-
-
-# %% tags=["solution"]
-def with_cluster(covariance, share, d):
-    return covariance + share * (1 - share) * np.outer(d, d)
-
-
-# %% tags=["check"]
-shift = np.array([0, 20, 0, 7])
-cluster = cb.simulate.gross_outliers(0.1, shift, group=1)
-large = cb.simulate.sample(null, [200_000] * 2, distribution=cluster, rng=seed)
-book.check(
-    with_cluster(null[1], 0.1, shift),
-    np.cov(large.data[1].T),
-    atol=1,
-    hint="The variance of b is ε(1 − ε), and the cluster adds to the covariances too.",
-)
-
-# %% [markdown]
-# **3. Implement** a prediction of the classical CPC test's power for clean data. In (7.3), put $\rho_1 = 0$ and the true $\rho_2 = A/\sqrt{128}$. That gives the *non-centrality* of a $\chi^2$ on 6 degrees of freedom (`stats.ncx2`). The approximation is made for small departures, so we check it at $A = 3$, against the simulation.
-
-
-# %% tags=["starter"]
-def predicted_power(A, n=100):
-    # The two groups are equally elongated.
-    return None
-
-
-# %% tags=["solution"]
-def predicted_power(A, n=100):
-    rho = A / np.sqrt(128)
-    return stats.ncx2.sf(stats.chi2.isf(alpha, df=6), df=6, nc=n * rho**2 / 2)
 
 
 # %% tags=["check"]
 book.check(
-    predicted_power(3),
-    study("C0", "sample", "CPC", 3, count=4000).loc["T_CPC", "rate"],
-    atol=0.03,
-    hint="With g₁ = g₂, the best turn of the axes absorbs half of n ρ².",
+    mixture_covariance(
+        np.array([[30, 10], [10, 20]]), np.diag([80, 140]), np.array([20, -10]), 0.1
+    ),
+    [[71, -9], [-9, 41]],
+    hint="The outliers move the mean too. Can they change a covariance, or only variances?",
 )
 
-# %% [markdown]
-# **4. Investigate.** Under C1, the classical CPC test rejects more often than the robust one at $A = 3$. Is it the more powerful test? Make the contest fair: run `study` for the classical test at a smaller `level`, at which its size is about that of the robust test. Then compare their power.
 
 # %% tags=["solution"]
-contest = pd.DataFrame({name: cpc["C1", name] for name in estimators})
+def mixture_covariance(clean, wild, centre, share):
+    return (1 - share) * clean + share * wild + share * (1 - share) * np.outer(centre, centre)
+
+
+# %% tags=["hidden-test"]
+mine = mixture_covariance(np.diag([4, 8, 12]), np.diag([8, 4, 20]), np.array([4, 0, 8]), 0.25)
+np.testing.assert_allclose(mine, [[8, 0, 6], [0, 7, 0], [6, 0, 26]], atol=1e-9)
+
+# %% [markdown]
+# **3. Implement** a prediction of the classical CPC test's power for clean data, with $n$ rows to a group. Put the true correlations into the left side of (7.3). That gives the *non-centrality* of the test's $\chi^2$ (`stats.ncx2`). Then compare with Figure 7.3.
+
+
+# %% tags=["starter"]
+def predicted_power(A, n, level):
+    # Only one of the pairs of axes departs from CPC, but the test looks at them all.
+    return None
+
+
+# %% tags=["check"]
+book.check(
+    predicted_power(3, 100, 0.05),
+    0.238,
+    atol=0.005,
+    hint="Compare g₁ with g₂, and count the degrees of freedom.",
+)
+
+
+# %% tags=["solution"]
+def predicted_power(A, n, level):
+    r = A / np.sqrt(32 * 4)
+    return stats.ncx2.sf(stats.chi2.isf(level, df=6), df=6, nc=n * r**2 / 2)
+
+
+# %% tags=["hidden-test"]
+np.testing.assert_allclose(predicted_power(2, 400, 0.05), 0.419, atol=0.005)
+np.testing.assert_allclose(predicted_power(4, 200, 0.01), 0.539, atol=0.005)
+
+# %% [markdown]
+# **4. Investigate.** Under heavy tails, the classical CPC test rejects more often than the robust one at $A = 3$. Is it the more powerful test? Make the contest fair: run `study` for the classical test at a smaller `level`, at which its size is about that of the robust test. Then compare their power.
+
+# %% tags=["solution"]
+contest = cpc_power.loc["C1", :, :, "T_CPC"]["rate"].unstack("estimator")
 gaps = {}
 for level in alpha / 4.0 ** np.arange(1, 8):
     size = study("C1", "sample", level=level).loc["T_CPC", "rate"]
@@ -509,34 +487,34 @@ stricter = min(gaps, key=gaps.get)
 contest["classical, stricter"] = [
     study("C1", "sample", "CPC", A, level=stricter).loc["T_CPC", "rate"] for A in contest.index
 ]
-show(contest, "Rejections of CPC under C1.")
+show(contest, f"Rejections of CPC under heavy tails; the stricter level is {stricter:.0e}.")
 fair, rival = contest["classical, stricter"], contest["robust"]
 say(
-    f"No: its lead came from false rejections. At the level {stricter:.0e} its size is "
-    f"{fair[0]:.0%}, against the robust test's {rival[0]:.0%}. It then finds A = 3 in {fair[3]:.0%} "
-    f"of the samples, against {rival[3]:.0%}, and A = 6 in {fair[6]:.0%}, against {rival[6]:.0%}. A "
-    "stricter level can mend the size, but the sample covariance stays as noisy as it was."
+    f"At like sizes, the classical test finds A = 6 in {fair[6]:.0%} of the samples, and the robust "
+    f"one in {rival[6]:.0%}. A stricter level can mend the size, but the sample covariance stays as "
+    "noisy as it was."
 )
 
 # %% [markdown]
-# **5. Investigate.** The S-estimator (`scatter="s"`) also gives far rows a weight of exactly zero. Does that rescue the tests of proportionality under C2, whose cluster is far, and under C4, whose outliers are mild? Compare with its own size for clean data, and mind the Monte Carlo error.
+# **5. Investigate.** The S-estimator (`scatter="s"`) also gives far rows a weight of exactly zero. Does that rescue the tests of proportionality from the far cluster of C2, and from the mild outliers of C4? Compare with its own size for clean data, and mind the Monte Carlo error.
 
 # %% tags=["solution"]
-with_s = {kind: study(kind, "s", count=min(replications, 200)) for kind in ["C0", "C2", "C4"]}
+with_s = {kind: study(kind, "s", count=min(quarter, 200)) for kind in ["C0", "C2", "C4"]}
 rates = pd.DataFrame({kind: table["rate"] for kind, table in with_s.items()})
-show(rates, "False rejections with the S-estimator.")
+show(rates.rename(columns=titles), "False rejections with the S-estimator.")
 for kind in ["C2", "C4"]:
     above = with_s[kind]["low"] > with_s["C0"]["high"]
     if above["Wald"] or above["T_PROP"]:
         say(f"{kind}: no. The tests still reject clearly more often than for clean data.")
     else:
-        say(f"{kind}: yes, as far as these samples can tell. The intervals overlap the clean ones.")
-say(f"But even for clean data, its T_PROP rejects {rates.loc['T_PROP', 'C0']:.0%} of the samples.")
+        say(f"{kind}: the 95% intervals overlap the clean ones, so these samples show no harm.")
+low, high = with_s["C0"].loc["T_PROP", ["low", "high"]]
+say(f"Mind its size for clean data, too: that of T_PROP lies between {low:.0%} and {high:.0%}.")
 
 # %% [markdown]
 # ## Checking the paper
 #
-# Boente, Pires and Rodrigues (2009) give their study as curves, and print four numbers from it: the sizes of the tests of proportionality for clean data. They note that C4 breaks those tests. We find that C3 does too, and C2, which they try only on the CPC test. The cluster between the axes is our addition.
+# Boente, Pires and Rodrigues (2009) give their study as curves, and print four numbers from it: the sizes of the tests of proportionality for clean data. They note that the mild outliers break those tests. With their estimator, we find that the twin clusters do too, as do *tails and cluster*, which they try only on the CPC test. The cluster between the axes is our addition.
 
 # %%
 clean = pd.DataFrame({name: study("C0", e)["rate"] for name, e in estimators.items()})
