@@ -189,6 +189,8 @@ figure(
 )
 
 # %% [markdown]
+# With Stahel–Donoho the test climbs in every panel, though far clusters cost it power.
+#
 # ## Why the wildest outliers spare the size
 #
 # The twin clusters are by far the wildest, yet the classical test keeps its size there. Two facts explain that.
@@ -261,7 +263,7 @@ book.keep("classical_cpc_sizes", anatomy)
 # %% [markdown]
 # So the outliers that catch the eye in Figure 7.2 don't spoil the size on their own. The predictions are limits, and run a little high for heavy tails, whose full noise doesn't show in 100 rows.
 #
-# The clusters do their harm to the *power*. Its twin cluster takes the second group's fourth variance from 4 to about 32,400 (exercise 2). The covariance $A = 9$, which was a correlation of 0.8, is now one of less than 0.01. Under *tails and cluster* the second variance grows from 32 to about 930, and a turn of half a degree absorbs that covariance. Either way the evidence drowns, and the classical curve is flat.
+# The clusters do their harm to the *power*. Under *twin clusters* the second group's fourth variance grows from 4 to about 32,400 (exercise 2 finds the formula). The covariance $A = 9$, which was a correlation of 0.8, is now one of less than 0.01. Under *tails and cluster* the second variance grows from 32 to about 930, and a turn of half a degree absorbs that covariance. Either way the evidence drowns, and the classical curve is flat.
 #
 # ## Testing proportionality
 #
@@ -361,7 +363,7 @@ say(
 # %% [markdown]
 # ## Back to the bank notes
 #
-# The trailing notes of Figure 7.1 form a cluster that lies between the axes too, and it is near. So we should expect the cut to miss it. Let's test the two measurements of that figure with every estimator. For comparison, we also remove the cluster by hand.
+# The trailing notes of Figure 7.1 form a cluster that lies between the axes too, and it is near. So we should expect the cut to miss it. Let's test the two measurements of that figure with every estimator. For comparison, we also remove the notes under the dotted line.
 
 # %%
 bulk = cb.Groups.from_frame(measured.query("diagonal >= 139"), by="status")
