@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             case "init":
                 from cpcbook.press.copies import init
 
-                return init(options["folder"], options["student"])
+                return init(options["folder"], options["student"], options["nbgrader"])
             case _:
                 from cpcbook.report.command import answer
 
@@ -103,7 +103,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print one JSON object")
     add("--report", type=Path, metavar="OUT.html", help="also write the full report")
 
-    add = commands.add_parser("init", help="copy the notebooks into a folder").add_argument
-    add("folder", type=Path, metavar="DIR", help="files that exist there are kept")
+    init = commands.add_parser("init", help="copy the notebooks into a folder")
+    init.add_argument("folder", type=Path, metavar="DIR", help="files that exist there are kept")
+    add = init.add_mutually_exclusive_group().add_argument
     add("--student", action="store_true", help="leave out the solutions")
+    add("--nbgrader", action="store_true", help="write a course for nbgrader to mark")
     return parser

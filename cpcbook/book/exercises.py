@@ -1,16 +1,23 @@
-"""Tell a student whether an answer is right."""
+"""Tell a student whether an answer is right, and read those verdicts back from a notebook."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from cpcbook.book.display import say
+from cpcbook.book.notebooks import exercises, tagged
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 UNANSWERED = "Check: not answered yet."
 WRONG = "Check: not yet."
 RIGHT = "Check: right."
+# Archived notebooks hold these sentences, so `states` must always know them.
+_STATES = {WRONG: "not yet", UNANSWERED: "not answered", RIGHT: "right"}
+_WORST_FIRST = ["not run", *_STATES.values()]
 
 
 def check(
@@ -36,6 +43,25 @@ def check(
         say(RIGHT)
     else:
         say(f"{WRONG} Hint: {hint}" if hint else WRONG)
+
+
+def states(notebook: "NotebookNode") -> dict[str, str]:
+    """Return what each exercise's check last said. Of several checks, the worst counts."""
+    found = {}
+    for number, cells in exercises(notebook).items():
+        if checks := tagged(cells, "check"):
+            found[f"exercise_{number}"] = min(map(_state, checks), key=_WORST_FIRST.index)
+    return found
+
+
+def _state(check: "NotebookNode") -> str:
+    said = []
+    for output in check.get("outputs", []):
+        if output.output_type == "error":
+            return _STATES[WRONG]
+        text = output.get("data", {}).get("text/plain", "")
+        said += [state for verdict, state in _STATES.items() if text.startswith(verdict)]
+    return min(said, key=_WORST_FIRST.index, default="not run")
 
 
 def _is_blank(answer: Any) -> bool:

@@ -1,5 +1,6 @@
 """Figures with sliders. Each is a plain function, so that it also gives the static picture."""
 
+import base64
 import io
 from collections.abc import Callable
 from typing import Any
@@ -71,6 +72,8 @@ def one_outlier(distance: float = 1.5, degrees: float = 150.0) -> Figure:
 def explore(draw: Callable[..., Figure], **ranges: tuple[float, float, float]) -> Any:
     """Return sliders over a figure that `draw` redraws. Each range is (low, high, step).
 
+    Where widgets can't run, as in the HTML book, the figure is shown without the sliders.
+
     Examples
     --------
     >>> from cpcbook.book.explorers import explore, two_ellipses
@@ -101,7 +104,14 @@ def explore(draw: Callable[..., Figure], **ranges: tuple[float, float, float]) -
         plt.close(figure)
         picture.value = buffer.getvalue()
 
+    class Explorer(ipywidgets.VBox):
+        def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+            settings = ", ".join(f"{name} = {s.value:g}" for name, s in sliders.items())
+            words = f"The explorer's picture at {settings}."
+            still = {"image/png": base64.b64encode(picture.value).decode(), "text/plain": words}
+            return super()._repr_mimebundle_(**options) | still, {"image/png": {"alt": words}}
+
     for slider in sliders.values():
         slider.observe(redraw, "value")
     redraw()
-    return ipywidgets.VBox([*sliders.values(), picture])
+    return Explorer([*sliders.values(), picture])

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cpcbook.book.display import publish
+from cpcbook.book.exercises import states
 from cpcbook.book.notebooks import assigned, read
 from cpcbook.book.stored import MEDIA_TYPE, from_record, to_record
 from cpcbook.errors import DataWarning, InputError
@@ -30,11 +31,14 @@ def keep(name: str, value: Any) -> None:
 
 
 def collect(notebooks: Iterable[str | PathLike[str]] | str | PathLike[str]) -> pd.DataFrame:
-    """Return one row for each executed notebook: its parameters, then what it kept.
+    """Return one row for each executed notebook: its parameters, what it kept, and its checks.
 
     `notebooks` are paths, or one folder to search. A kept list or table fills one cell. If a name
     was kept twice, the later value counts; if a parameter has it too, the column is `kept_<name>`.
     A warning names any notebook that failed or kept nothing.
+
+    Each exercise that has a check gets a column such as `exercise_2`, which holds "right",
+    "not yet" (also if the code raised), "not answered", or "not run" if the check has no output.
 
     Examples
     --------
@@ -43,16 +47,16 @@ def collect(notebooks: Iterable[str | PathLike[str]] | str | PathLike[str]) -> p
     [0.05]
     """
     paths = _paths(notebooks)
-    parameters, kept = zip(*map(_contents, paths))
+    parameters, kept, checked = zip(*map(_contents, paths))
     index = pd.Index(map(str, paths), name="notebook")
     columns = {}
-    for rows in parameters, kept:
+    for prefix, rows in {"": parameters, "kept_": kept, "checked_": checked}.items():
         for name in dict.fromkeys(name for row in rows for name in row):
             cells = pd.Series([None] * len(rows), dtype=object)
             for position, row in enumerate(rows):
                 cells.array[position] = row.get(name)
             while name in columns:
-                name = f"kept_{name}"
+                name = prefix + name
             columns[name] = cells.infer_objects().set_axis(index)
     return pd.DataFrame(columns, index)
 
@@ -70,7 +74,7 @@ def _paths(notebooks: Iterable[str | PathLike[str]] | str | PathLike[str]) -> li
     return paths
 
 
-def _contents(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def _contents(path: Path) -> tuple[dict[str, Any], dict[str, Any], dict[str, str]]:
     notebook = read(path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     records = [
@@ -89,4 +93,4 @@ def _contents(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     if doubt:
         warnings.warn(f"{path} {doubt} Its row is incomplete.", DataWarning, stacklevel=3)
     given = assigned(notebook, "parameters") | assigned(notebook, "injected-parameters")
-    return {name: assignment.value for name, assignment in given.items()}, kept
+    return {name: assignment.value for name, assignment in given.items()}, kept, states(notebook)

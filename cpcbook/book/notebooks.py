@@ -1,6 +1,7 @@
-"""Read a notebook, its tags and its parameters, without running it."""
+"""Read a notebook, its tags, its exercises and its parameters, without running it."""
 
 import ast
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,6 +9,8 @@ from cpcbook.errors import InputError
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
+
+_TASK = re.compile(r"^\*\*(\d+)\. ", re.MULTILINE)
 
 
 class Assignment(NamedTuple):
@@ -33,6 +36,24 @@ def read(path: Path) -> "NotebookNode":
 def tags(cell: "NotebookNode") -> list[str]:
     """Return a cell's tags."""
     return list(cell.metadata.get("tags", []))
+
+
+def tagged(cells: list["NotebookNode"], tag: str) -> list["NotebookNode"]:
+    """Return the cells that have this tag."""
+    return [cell for cell in cells if tag in tags(cell)]
+
+
+def exercises(notebook: "NotebookNode") -> dict[int, list["NotebookNode"]]:
+    """Return each exercise's tagged cells, under the number of the task that they follow."""
+    found: dict[int, list[NotebookNode]] = {}
+    number = None
+    for cell in notebook.cells:
+        if {"starter", "check", "solution", "hidden-test"}.intersection(tags(cell)):
+            if number is not None:
+                found.setdefault(number, []).append(cell)
+        elif cell.cell_type == "markdown" and (numbers := _TASK.findall(cell.source)):
+            number = int(numbers[-1])
+    return found
 
 
 def assigned(notebook: "NotebookNode", tag: str) -> dict[str, Assignment]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ WITHIN_ERROR = "within Monte Carlo error"
 DIFFERS = "differs"
 UNCHECKED = "can't be checked"
 FALSE_ALARM = 0.001  # the chance that a correct simulated table fails its comparison
+_MARKS = {DIFFERS: " ≠", UNCHECKED: " ?"}
 
 
 class PublishedMismatch(AssertionError):
@@ -25,24 +25,17 @@ class PublishedMismatch(AssertionError):
 
 @record
 class Comparison(Result):
-    """`cells` has one row to a printed number; `table` lays them out as the paper does."""
+    """`cells` has one row to a printed number; `table` lays them out as the paper does.
+
+    It prints as a count, and the numbers that disagree.
+    """
 
     cells: pd.DataFrame
 
-    def _repr_html_(self) -> str:
-        if self.cells.empty:
-            return super()._repr_html_()
-        grid = self.table.map(_cell_html)
-        body = f'<div style="overflow-x: auto">{grid.to_html(border=0, escape=False)}</div>'
-        body = f"<details><summary>Show every number</summary>{body}</details>"
-        notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in self.notes)
-        return f"<div><p><strong>{escape(self.conclusion)}</strong></p>{body}{notes}</div>"
-
-
-def _cell_html(text: str) -> str:
-    ours, bracket, printed = escape(text).partition(" [")
-    html = f"{ours}<br><small>[{printed}</small>" if bracket else ours
-    return f"<mark>{html}</mark>" if "≠" in html else html
+    def _tables(self) -> list[pd.DataFrame]:
+        disagrees = self.table.map(lambda text: any(mark in text for mark in _MARKS.values()))
+        shown = self.table.where(disagrees).dropna(how="all").dropna(how="all", axis="columns")
+        return [] if shown.empty else [shown.fillna("")]
 
 
 def read(name: str) -> pd.DataFrame:
@@ -69,7 +62,9 @@ def compare(
     applies: bool = True,
     replications: int | None = None,
 ) -> Comparison:
-    """Show our numbers beside the printed ones, and raise on a difference without a reason.
+    """Count the printed numbers that agree with ours, and show the rest with their reasons.
+
+    A difference that has no reason on record raises an error.
 
     Parameters
     ----------
@@ -85,7 +80,6 @@ def compare(
     >>> ours = cb.closed_test(iris).table.eval("minus_2_loglik = -2 * loglik")
     >>> book.compare("greselin_punzo/table_5", ours)
     Greselin and Punzo, Table 5: all 72 numbers reproduced.
-    ...
     """
     catalogue = read("catalogue").reset_index().set_index("file").drop("")
     check_choice("published table", name, list(catalogue.index))
@@ -110,7 +104,7 @@ def compare(
 
     agreed = REPRODUCED if replications is None else WITHIN_ERROR
     cells["status"] = cells["status"].replace("", agreed)
-    shown = [_side_by_side(cell, agreed) for cell in cells.itertuples()]
+    shown = [_side_by_side(cell) for cell in cells.itertuples()]
     table = pd.Series(shown, cells.index).unstack().reindex_like(paper).fillna("")
     reasons = cells[cells["status"] != agreed].groupby("reason", sort=False)
     counts = cells["status"].value_counts()
@@ -121,11 +115,12 @@ def compare(
         summary += f"; {counts[DIFFERS]} with a known difference"
     if UNCHECKED in counts:
         summary += f"; {counts[UNCHECKED]} {UNCHECKED}"
-    key = "Ours first, the printed number in brackets; ≠ marks a known difference."
+    key = "Ours first, then the printed number. ≠ marks a known difference, and ? no check."
+    notes = [f"{_places(group.index)}: {reason}" for reason, group in reasons]
     return Comparison(
         conclusion=f"{title}: {summary}.",
         table=table.rename_axis(index=None, columns=None),
-        notes=(key, *(f"{_places(group.index)}: {reason}" for reason, group in reasons)),
+        notes=(key, *notes) if notes else (),
         cells=cells.drop(columns="matches"),
     )
 
@@ -181,13 +176,13 @@ def _within_error(cells: pd.DataFrame, theirs: int, ours: int) -> list[bool]:
     return [not rejected for rejected in multipletests(pvalues, FALSE_ALARM, "bonferroni")[0]]
 
 
-def _side_by_side(cell: pd.Series, agreed: str) -> str:
+def _side_by_side(cell: pd.Series) -> str:
     if "e" in cell.printed or 0 < cell.ours < 1e-6:
         ours = f"{cell.ours:.2e}"
     else:
         digits = len(cell.printed.partition(".")[2])
         ours = f"{cell.ours:z.{digits}f}"
-    mark = {agreed: "", DIFFERS: " ≠", UNCHECKED: " ?"}[cell.status]
+    mark = _MARKS.get(cell.status, "")
     return f"{ours}{mark} [{cell.printed}]"
 
 

@@ -3,17 +3,17 @@
 import hashlib
 import re
 from pathlib import Path
-from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
 
-from cpcbook.book.notebooks import read, tags
+from cpcbook.book.notebooks import read, tagged, tags
+from cpcbook.book.stored import MEDIA_TYPE
 from cpcbook.errors import InputError
 from cpcbook.files import write_atomically
 from cpcbook.inputs.resources import resource
 
-__all__ = ["read", "tags"]
+__all__ = ["read", "tagged", "tags"]
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
@@ -35,9 +35,14 @@ def find_chapter(name: str) -> Path:
     raise InputError(f"There is no chapter {name!r}. The chapters are {stems}.")
 
 
+def as_text(notebook: NotebookNode) -> str:
+    """Return what a notebook's file holds."""
+    return f"{nbformat.writes(notebook)}\n"
+
+
 def write(notebook: NotebookNode, path: Path) -> None:
     """Write a notebook atomically."""
-    write_atomically(path, nbformat.writes(notebook) + "\n")
+    write_atomically(path, as_text(notebook))
 
 
 def content(notebook: NotebookNode) -> list[tuple[str, str, list[str]]]:
@@ -58,8 +63,25 @@ def read_script(path: Path) -> NotebookNode:
     return notebook
 
 
+def leave_out(notebook: NotebookNode, *unwanted: str) -> None:
+    """Remove the cells that have any of these tags."""
+    notebook.cells = [cell for cell in notebook.cells if set(tags(cell)).isdisjoint(unwanted)]
+
+
+def forget_kept(notebook: NotebookNode) -> None:
+    """Remove the results that `book.keep` stored."""
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [o for o in cell.outputs if MEDIA_TYPE not in o.get("data", {})]
+
+
+def has_picture(outputs: list[NotebookNode]) -> bool:
+    """Tell whether any of a cell's outputs is a picture."""
+    return any("image/png" in output.get("data", {}) for output in outputs)
+
+
 def tidy(notebook: NotebookNode) -> NotebookNode:
-    """Remove timings, paths, progress bars and live widgets, which mean nothing to a reader."""
+    """Remove timings, paths, progress bars and live widgets, and collapse the folded cells."""
     notebook.metadata = NotebookNode(
         kernelspec=notebook.metadata.kernelspec,
         language_info=NotebookNode(name="python", pygments_lexer="ipython3"),
@@ -67,12 +89,22 @@ def tidy(notebook: NotebookNode) -> NotebookNode:
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         cell.metadata = NotebookNode(tags=tags(cell)) if tags(cell) else NotebookNode()
+        if "folded" in tags(cell):
+            cell.metadata["jupyter"] = {"source_hidden": True}
         if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if not _is_transient(output)]
+            cell.outputs = _lasting(cell.outputs)
     return notebook
 
 
-def _is_transient(output: Any) -> bool:
-    if output.get("name") == "stderr":
-        return bool(re.fullmatch(r"(\r[^\n\r]*)+", output.text))
-    return WIDGET in output.get("data", {})
+def _lasting(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """A widget leaves its picture behind, unless its cell has just drawn one."""
+    kept: list[NotebookNode] = []
+    for output in outputs:
+        if output.get("name") == "stderr" and re.fullmatch(r"(\r[^\n\r]*)+", output.text):
+            continue
+        if WIDGET in output.get("data", {}):
+            if has_picture(kept) or not has_picture([output]):
+                continue
+            del output.data[WIDGET]
+        kept.append(output)
+    return kept

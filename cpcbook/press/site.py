@@ -7,7 +7,6 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-from cpcbook.book.stored import MEDIA_TYPE
 from cpcbook.inputs.resources import resource
 from cpcbook.press import chapters
 
@@ -28,18 +27,21 @@ def for_readers(committed: Path, executed: Path) -> NotebookNode:
         notebook = chapters.read(committed)
         why = "its data could not be downloaded" if status == "skipped" else "it has no passing run"
         notebook.cells.insert(1, nbformat.v4.new_markdown_cell(_NOT_RUN % why))
+    chapters.leave_out(notebook, "hidden-test")
+    chapters.forget_kept(notebook)
     for cell in chapters.tidy(notebook).cells:
         if cell.cell_type == "markdown":
             if "solution" in chapters.tags(cell):
                 cell.source = _FOLDED_SOLUTION % cell.source
             continue
-        cell.outputs = [o for o in cell.outputs if MEDIA_TYPE not in o.get("data", {})]
         if "check" in chapters.tags(cell):
             cell.outputs = []
         elif "solution" in chapters.tags(cell):
             _fold(cell, "hide-cell", "the solution")
-        elif any("image/png" in output.get("data", {}) for output in cell.get("outputs", [])):
+        elif chapters.has_picture(cell.outputs):
             _fold(cell, "hide-input", "the code of this figure")
+        elif "folded" in chapters.tags(cell):
+            _fold(cell, "hide-input", "the code")
     return notebook
 
 
