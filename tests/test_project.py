@@ -123,5 +123,6 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
     assert str(tmp_path) in python(
         "-c", "from cpcbook.inputs.resources import *; print(resource('data'))"
     )
-    assert python("-m", "cpcbook", "init", "mine").count("copied") == 10
+    chapters = len(list(ROOT.glob("notebooks/*.py")))
+    assert python("-m", "cpcbook", "init", "mine").count("copied") == chapters
     assert "1 passed" in python("-m", "cpcbook", "run", "02")

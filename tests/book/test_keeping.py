@@ -97,6 +97,35 @@ def test_failed_and_unexecuted_notebooks_are_named(tmp_path):
     assert table["a"].isna().tolist() == [True, False]
 
 
+def test_each_exercise_collects_to_its_state_in_either_order_of_cells(tmp_path):
+    def cell(tag, source):
+        return nbformat.v4.new_code_cell(source, metadata={"tags": [tag]})
+
+    cells = [nbformat.v4.new_code_cell("from cpcbook import book; book.keep('exercise_1', 0)")]
+    for number, answer in enumerate(["2", "3", "None", "None", "1 / 0", "2"], 1):
+        starter, check = (
+            cell("starter", f"f = lambda: {answer}"),
+            cell("check", "book.check(f(), 2)"),
+        )
+        solution = cell("solution", "f = lambda: 2")
+        cells += [nbformat.v4.new_markdown_cell(f"**{number}. Implement** two."), starter]
+        # Released chapters have the solution first.
+        cells += [solution, check] if number == 4 else [check, solution]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "n.ipynb")
+    assert main(["run", str(tmp_path / "n.ipynb"), "--out", str(tmp_path / "out")]) == 1
+    with pytest.warns(cb.DataWarning, match="ZeroDivision"):
+        (row,) = book.collect(tmp_path / "out").to_dict("records")
+    assert row == {
+        "exercise_1": 0,
+        "checked_exercise_1": "right",
+        "exercise_2": "not yet",
+        "exercise_3": "not answered",
+        "exercise_4": "right",
+        "exercise_5": "not yet",
+        "exercise_6": "not run",
+    }
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [('"version": 1', '"version": 2', "Upgrade cpcbook"), ('"levels"', '"x"', "damaged")],

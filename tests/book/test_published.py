@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -20,7 +22,16 @@ def corrected():
 def test_each_cell_gets_its_status(corrected):
     comparison = compare(TURTLES, corrected)
     assert comparison.cells["status"].value_counts().to_dict() == {"reproduced": 71, "differs": 1}
-    assert "misprinted exponent" in comparison._repr_html_()
+    assert comparison.table.shape == corrected.shape
+
+
+def test_only_the_count_and_the_disagreements_are_shown(corrected):
+    comparison = compare(TURTLES, corrected)
+    for shown in repr(comparison), comparison._repr_html_():
+        assert "71 of 72 numbers" in shown and "misprinted exponent" in shown
+        assert re.findall(r"\[(.*?)\]", shown) == [read(TURTLES).loc["EEE", "pvalue"]]
+    agreeing = compare("greselin_punzo/table_10", printed("greselin_punzo/table_10"))
+    assert repr(agreeing) == "Greselin and Punzo, Table 10: all 288 numbers reproduced."
 
 
 @pytest.mark.parametrize(

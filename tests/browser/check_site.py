@@ -15,6 +15,8 @@ CHECKS = {
     "a formula is not rendered": "[...document.querySelectorAll('.math')]"
     ".some(e => !e.querySelector('mjx-container') || e.querySelector('mjx-merror'))",
     "a solution starts unfolded": "!!document.querySelector('details.hide[open]')",
+    "an explorer has no picture": "[...document.querySelectorAll('div.cell')]"
+    ".some(cell => cell.textContent.includes('explore(') && !cell.querySelector('img'))",
 }
 
 
@@ -27,10 +29,9 @@ def page_problems(page, path):
     link = page.locator("a.btn-download-source-button").first.get_attribute("href")
     if not (link.endswith(".ipynb") and (path.parent / link).is_file()):
         yield "the notebook can't be downloaded"
-    if not path.name.startswith("09"):
-        page.get_by_text("Show the solution").first.click()
-        if not page.locator("details[open] > :not(summary)").first.is_visible():
-            yield "a solution doesn't unfold"
+    page.get_by_text("Show the solution").first.click()
+    if not page.locator("details[open] > :not(summary)").first.is_visible():
+        yield "a solution doesn't unfold"
 
 
 def check(browser, html, device):

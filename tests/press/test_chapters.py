@@ -1,12 +1,18 @@
+import json
 import re
 import subprocess
 import sys
+from pathlib import Path
 
+import jupytext
 import pytest
+from nbformat.v4 import new_code_cell, new_notebook, new_output
+from press import trials
 from support import load
 
 from cpcbook import book
 from cpcbook.book import exercises, explorers
+from cpcbook.book.notebooks import exercises as tasks_of
 from cpcbook.press import chapters
 from cpcbook.press.copies import for_students
 from cpcbook.press.parameters import parameters_of
@@ -18,6 +24,8 @@ FEWER = {
     "05": {"replications": 300},
     "07": {"replications": 60, "n_jobs": 1},
     "08": {"replications": 60, "n_jobs": 1},
+    "11": {"replications": 20},
+    "12": {"replications": 5},
 }
 OTHER = {
     "01": {"replications": 1},
@@ -29,39 +37,91 @@ OTHER = {
     "08": {"replications": 20, "n_jobs": 1},
     "09": {"by": "sex", "log": True, "method": "elliptical"},
     "10": {"first": "Chinstrap", "second": "Adelie", "replications": 3},
+    "11": {"replications": 5},
+    "12": {"replications": 3},
 }
+ROLES = ["starter", "check", "solution", "hidden-test"]
 each_chapter = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
 
 
-def count_checks(path):
-    return sum("check" in chapters.tags(cell) for cell in chapters.read(path).cells)
+def code_exercises(path):
+    """Map each code exercise's number to the sources of its cells, in the order of ROLES."""
+    found = {}
+    for number, cells in tasks_of(chapters.read(path)).items():
+        if chapters.tagged(cells, "starter"):
+            found[number] = [chapters.tagged(cells, role)[0].source for role in ROLES]
+    return found
+
+
+def wrong_answers(path):
+    """Map each exercise's number to its wrong answers, by their titles."""
+    found = {}
+    for cell in jupytext.read(trials.WRONG_ANSWERS / f"{path.stem[:2]}.py", fmt="py:percent").cells:
+        if title := re.match(r"Exercise (\d+).*", cell.metadata.get("title", "")):
+            found.setdefault(int(title[1]), {})[title[0]] = cell.source
+    return found
+
+
+def add_trials(notebook, path, answers):
+    """After each check, try that exercise's answers, each in a copy of the namespace."""
+    for number, (_, check, _, hidden_test) in code_exercises(path).items():
+        source = (
+            f"__import__('sys').path.append({str(Path(__file__).parents[1])!r})\n"
+            "from press.trials import report as _report\n"
+            f"_report(globals(), {answers[number]!r}, {check!r}, {hidden_test!r})"
+        )
+        (after,) = chapters.tagged(tasks_of(notebook)[number], "check")
+        notebook.cells.insert(notebook.cells.index(after) + 1, new_code_cell(source))
+    return notebook
 
 
 def run(notebook, parameters, path):
+    """Return the text that a chapter shows, and the outcomes of its trials."""
     if path.stem == "03_allometry":
         load("microtus")
     executed, status, reason = execute(notebook, parameters, path.stem)
     assert status == "passed", reason
     outputs = [o for cell in chapters.tidy(executed).cells for o in cell.get("outputs", [])]
     assert [o.text for o in outputs if o.get("name") == "stderr"] == []
-    return "\n".join(o.get("data", {}).get("text/plain", "") for o in outputs)
+    assert not any(cell.outputs for cell in chapters.tagged(executed.cells, "hidden-test"))
+    assert exercises.states(executed) == {
+        f"exercise_{number}": "not answered" for number in code_exercises(path)
+    }
+    printed = "".join(o.get("text", "") for o in outputs)
+    outcomes = dict(map(json.loads, re.findall("^Trial: (.*)", printed, re.M)))
+    return "\n".join(o.get("data", {}).get("text/plain", "") for o in outputs), outcomes
 
 
 @each_chapter
-def test_a_chapter_runs_and_its_comparisons_apply(path):
-    text = run(chapters.read(path), FEWER.get(path.stem[:2], {}), path)
+def test_a_chapter_runs_and_its_checks_and_hidden_tests_tell_answers_apart(path):
+    answers, expected = wrong_answers(path), {}
+    for number, (starter, check, solution, _) in code_exercises(path).items():
+        expected |= {title: [exercises.WRONG, "fails"] for title in answers[number]}
+        for name, source, outcome in [
+            ("starter", starter, [exercises.UNANSWERED, "fails"]),
+            ("solution", trials.definitions(solution), [exercises.RIGHT, "passes"]),
+            ("constant", trials.constant(starter, solution, check), [exercises.RIGHT, "fails"]),
+        ]:
+            answers[number][f"Exercise {number}: {name}"] = source
+            expected[f"Exercise {number}: {name}"] = outcome
+    notebook = add_trials(chapters.read(path), path, answers)
+    text, outcomes = run(notebook, FEWER.get(path.stem[:2], {}), path)
     assert "doesn't apply" not in text or "turtles_ade4" in text
-    assert re.findall("^Check: .*", text, re.M) == [exercises.RIGHT] * count_checks(path)
+    assert outcomes == expected
 
 
 @each_chapter
-def test_a_student_copy_runs_with_other_parameters(path):
-    notebook = for_students(chapters.read(path))
-    text = run(notebook, {"alpha": 0.1, "seed": 7, **OTHER.get(path.stem[:2], {})}, path)
+def test_a_student_copy_runs_and_can_be_solved_with_other_parameters(path):
+    answers, so_far = {}, ""
+    for number, (_, _, solution, _) in code_exercises(path).items():
+        so_far += f"{trials.definitions(solution)}\n"
+        answers[number] = {f"Exercise {number}": so_far}
+    notebook = add_trials(for_students(chapters.read(path)), path, answers)
+    text, outcomes = run(notebook, {"alpha": 0.1, "seed": 7, **OTHER.get(path.stem[:2], {})}, path)
     assert ("doesn't apply" in text) == (
         path.stem[:2] in ("03", "05", "07")
     ) or "turtles_ade4" in text
-    assert re.findall("^Check: .*", text, re.M) == [exercises.UNANSWERED] * count_checks(path)
+    assert outcomes == {f"Exercise {number}": [exercises.RIGHT, "passes"] for number in answers}
 
 
 @each_chapter
@@ -76,21 +136,27 @@ def test_the_pair_agrees_and_the_notebook_is_executed_and_clean(path):
     assert {"alpha", "seed"} <= set(parameters_of(notebook))
 
 
-@pytest.mark.parametrize("path", PATHS[:8] + PATHS[9:], ids=lambda path: path.stem)
-def test_each_exercise_has_a_solution_that_students_dont_get(path):
+@each_chapter
+def test_each_exercise_has_its_cells_in_order_and_students_get_no_answer(path):
     notebook = chapters.read(path)
-    tasks = [cell for cell in notebook.cells if re.search(r"^\*\*\d\.", cell.source, re.M)]
-    solutions = [cell for cell in notebook.cells if "solution" in chapters.tags(cell)]
-    assert 4 <= len(tasks) == len(solutions) <= 6
-    order = [tag for cell in notebook.cells for tag in chapters.tags(cell)]
-    assert 2 <= " ".join(order).count("starter solution check") == count_checks(path)
-    assert not any(cell in for_students(notebook).cells for cell in solutions)
+    tasks, code = tasks_of(notebook), code_exercises(path)
+    asked = [n for cell in notebook.cells for n in re.findall(r"^\*\*(\d+)\. ", cell.source, re.M)]
+    assert list(map(int, asked)) == list(tasks) == list(range(1, len(tasks) + 1))
+    assert 3 <= len(tasks) <= 6 and code
+    for number, cells in tasks.items():
+        roles = [tag for cell in cells for tag in chapters.tags(cell) if tag in ROLES]
+        assert roles == (ROLES if number in code else ["solution"])
+    assert wrong_answers(path).keys() == code.keys()
+    withheld = [cell for role in ROLES[2:] for cell in chapters.tagged(notebook.cells, role)]
+    given = [cell.source for cell in for_students(notebook).cells]
+    assert not any(cell.source in given for cell in withheld)
+    assert sum("Your answer" in source for source in given) == len(tasks) - len(code)
 
 
 @each_chapter
 def test_a_committed_chapter_has_kept_its_results(path):
     kept = book.collect([path]).drop(columns=list(parameters_of(chapters.read(path))))
-    assert not kept.empty
+    assert not all(kept.columns.str.startswith("exercise_"))
     if path.stem == "04_closed_test":
         assert kept["iris_selected"].tolist() == ["VEV"]  # the paper's Table 5
 
@@ -139,6 +205,19 @@ def test_the_closed_test_explorer(settings, model):
 def test_the_outlier_explorer_sinks_only_the_classical_pvalue():
     classical, robust = (bar.get_width() for bar in explorers.one_outlier(2).axes[1].patches)
     assert classical < 0.01 < 0.05 < robust
+
+
+def test_an_explorer_leaves_one_picture_where_widgets_cant_run():
+    explorer = explorers.explore(explorers.two_ellipses, volume=(0.5, 2.0, 0.1))
+    data, metadata = explorer._repr_mimebundle_()
+    assert chapters.WIDGET in data
+    figure = new_output("display_data", {"image/png": "drawn"})
+    for before, picture in ([], data["image/png"]), ([figure], "drawn"):
+        outputs = [*before, new_output("display_data", data, metadata=metadata)]
+        notebook = new_notebook(cells=[new_code_cell(outputs=outputs)])
+        notebook.metadata.kernelspec = {}
+        (output,) = chapters.tidy(notebook).cells[0].outputs
+        assert output.data["image/png"] == picture and chapters.WIDGET not in output.data
 
 
 def test_a_slider_redraws_the_picture():

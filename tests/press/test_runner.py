@@ -144,5 +144,6 @@ def test_init_keeps_a_students_work(tmp_path):
     mine = tmp_path / "04_closed_test.ipynb"
     mine.write_text("my work")
     assert main(["init", str(tmp_path), "--student"]) == 0
-    assert mine.read_text() == "my work" and len(list(tmp_path.glob("*.ipynb"))) == 10
+    assert mine.read_text() == "my work"
+    assert len(list(tmp_path.glob("*.ipynb"))) == len(chapters.all_chapters())
     assert '"solution"' not in (tmp_path / "02_plr_decomposition.ipynb").read_text(encoding="utf-8")

@@ -20,4 +20,13 @@ def test_the_site_builds_without_warnings_and_marks_a_skipped_chapter(tmp_path, 
         "03"
     ]
     assert "Show the solution" in pages["04"]
+    assert "Show the code</" in pages["10"] and "hidden-test" not in "".join(pages.values())
     assert "closed_test" in (tmp_path / "html" / "reference.html").read_text(encoding="utf-8")
+
+
+def test_each_explorer_has_a_picture_in_the_book(tmp_path):
+    pages = [site.for_readers(path, tmp_path / path.name) for path in chapters.all_chapters()]
+    cells = [cell for page in pages for cell in page.cells]
+    explorers = [cell for cell in cells if cell.cell_type == "code" and "explore(" in cell.source]
+    assert explorers
+    assert all(chapters.has_picture(cell.outputs) for cell in explorers), "run `make outputs`"
