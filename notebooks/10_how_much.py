@@ -248,7 +248,7 @@ ax.margins(y=0.35)
 figure("Figure 10.4. The deals' distances aren't near zero. Judge a distance against their limit.")
 
 # %% [markdown]
-# For large normal groups, chance averages about $d^2 = p(p+1)(1/m_1 + 1/m_2)$, where $m_h$ are the degrees of freedom. It grows quickly with the number of traits: with 35 of them and 65 animals a group, equal populations lie about 7.5 apart, even more than the formula says. Never report a distance without its chance limit.
+# For large normal groups, chance averages about $d^2 = p(p+1)(1/m_1 + 1/m_2)$, where $m_h$ are the degrees of freedom. It grows quickly with the number of traits: with 35 of them and 65 animals a group, equal populations lie about 8 apart, even more than the formula's 6.3. Never report a distance without its chance limit.
 #
 # ## Which species
 #
@@ -267,7 +267,7 @@ show(looks, "Table 10.4. The three pairs, in both looks.")
 book.keep("differences", differences.table)
 
 # %%
-_, (left, right) = plt.subplots(1, 2, figsize=(9, 3), width_ratios=[1, 1.2])
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3), width_ratios=[1.2, 1])
 cb.plots.volumes(differences, ax=left)
 cb.plots.group_map(differences, ax=right)
 figure(

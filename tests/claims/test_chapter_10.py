@@ -51,7 +51,7 @@ def test_the_shape_and_the_chinstraps_hang_on_the_one_bird_that_is_ignored(seed)
     assert cb.differences(WITH_HER, rng=seed).table.loc[("Adelie", "Chinstrap"), "pvalue"] > 0.2
 
 
-@pytest.mark.parametrize(("p", "m", "expected"), [(4, 500, (20 * 2 / 500) ** 0.5), (35, 64, 7.5)])
+@pytest.mark.parametrize(("p", "m", "expected"), [(4, 500, (20 * 2 / 500) ** 0.5), (35, 64, 8)])
 def test_the_distance_by_chance(p, m, expected):
     pairs = stats.wishart.rvs(m, np.eye(p), size=(300, 2), random_state=0)
     squares = [np.sum(np.log(linalg.eigvalsh(*pair)) ** 2) for pair in pairs]

@@ -1,7 +1,7 @@
-import ast
 import copy
 import re
 import subprocess
+import symtable
 import sys
 import warnings
 
@@ -59,18 +59,23 @@ def test_init_keeps_a_lecturers_changes(tmp_path):
     assert [path.read_text() for path in own] == ["my work"] * 2
 
 
+def global_names(table):
+    """Yield the symbols of a cell that belong to the notebook's namespace."""
+    yield from (symbol for symbol in table.get_symbols() if symbol.is_global())
+    for child in table.get_children():
+        yield from global_names(child)
+
+
 def only_what_is_needed(cells, tests):
     """Leave out the cells that define nothing for the exercises, which take most of the time."""
     kept, needed = [], set(re.findall(r"\w+", tests))
     for cell in reversed(cells):
-        nodes = list(ast.walk(ast.parse(cell.source))) if cell.cell_type == "code" else []
-        names = [node for node in nodes if isinstance(node, ast.Name)]
-        defined = {node.id for node in names if isinstance(node.ctx, ast.Store)}
-        defined |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-        imports = any(isinstance(node, ast.Import | ast.ImportFrom) for node in nodes)
-        if not nodes or imports or "nbgrader" in cell.metadata or defined & needed:
+        code = cell.source if cell.cell_type == "code" and "figure(" not in cell.source else ""
+        names = list(global_names(symtable.symtable(code, "cell", "exec")))
+        defined = {name.get_name() for name in names if name.is_assigned() or name.is_imported()}
+        if "nbgrader" in cell.metadata or defined & needed:
             kept.append(cell)
-            needed |= {node.id for node in names}
+            needed |= {name.get_name() for name in names if name.is_referenced()}
     return kept[::-1]
 
 
