@@ -80,6 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add("--columns", **several, help="the measurements; FIRST:LAST names a run")
     add("--exclude", **several, help="columns to leave out")
+    add("--missing", **several | {"metavar": "VALUE"}, help="codes for a missing value, such as -9")
     add("--groups", **several, help="compare only these groups")
     add("--drop-small", action="store_true", help="leave out groups with too few rows")
     add("--covariates", **several, help="columns to regress out within each group")
@@ -95,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--encoding", metavar="E", help="such as utf-8 or cp1250 (default: guessed)")
     add("--sep", metavar="S", help="the separator: a character, tab or space (default: guessed)")
     add("--decimal", metavar="D", help="the decimal mark, . or , (default: guessed)")
-    add("--header-row", type=int, metavar="N", help="counted from 1 (default: guessed)")
+    add("--header-row", type=int, metavar="N", help="from 1, or 0 for none (default: guessed)")
     add("--alpha", type=float, help="the level (default: 0.05)")
     add("--method", help=f"{', '.join(METHODS)} (default: what suits the data)")
     add("--scatter", help=f"{', '.join(SCATTERS)} (default: what suits the data)")

@@ -34,7 +34,7 @@ class Problem(NamedTuple):
         note = Note(self.text)
         for name, value in self.options.items():
             words = _REMEDIES[name].format(
-                listed=", ".join(map(repr, value)) if name == "exclude" else value
+                listed=", ".join(map(repr, value)) if isinstance(value, list) else value
             )
             note = (
                 Note(note, f" {words}", **{name: value})
@@ -49,6 +49,11 @@ _REMEDIES = {
     "drop_small": "Leave out the small groups",
     "components": "Analyse the {listed} leading components instead",
     "log": "Do without logarithms",
+    "missing": "Take {listed} as missing",
+    "cluster": "Treat the rows of each {listed} as one unit",
+    "columns": "Name the measurements",
+    "header_row": "Number the columns",
+    "by": "Take the groups from column {listed}",
 }
 
 

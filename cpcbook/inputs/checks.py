@@ -1,6 +1,8 @@
 """Checks on one group's rows or matrix. Each error names the culprit and a remedy."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -34,12 +36,22 @@ def check_labels(names: Sequence[str], variables: Sequence[str]) -> None:
 
 def positions(wanted: Iterable[object], names: Sequence[str]) -> list[int]:
     """Return the positions of some groups, each of which must exist and be named once."""
-    labels = [label(name) for name in wanted]
+    labels = [_spelt_as(label(name), names) for name in wanted]
     if unknown := [name for name in labels if name not in names]:
         raise InputError(f"There is no group {listed(unknown)}. The groups are {listed(names)}.")
     if len(set(labels)) < len(labels):
         raise InputError(f"A group is named twice in {listed(labels)}.")
     return [list(names).index(name) for name in labels]
+
+
+def _spelt_as(name: str, names: Sequence[str]) -> str:
+    """Find the one name that differs from this in letter case, width or spaces at most."""
+
+    def plain(text: str) -> list[str]:
+        return unicodedata.normalize("NFKC", text).casefold().split()
+
+    matches = [other for other in names if plain(other) == plain(name)]
+    return matches[0] if len(matches) == 1 else name
 
 
 def label(value: object) -> str:
@@ -50,7 +62,7 @@ def label(value: object) -> str:
 
 
 def checked_matrix(name: str, matrix: Array, variables: Sequence[str]) -> Array:
-    """Return a published matrix, if it is symmetric and positive definite."""
+    """Return a published matrix, if it is symmetric but for rounding, and positive definite."""
     where = f"The matrix of group {name!r}"
     if not np.isfinite(matrix).all():
         raise InputError(f"{where} holds a missing or infinite value. Fill in every entry.")
@@ -60,7 +72,10 @@ def checked_matrix(name: str, matrix: Array, variables: Sequence[str]) -> Array:
                 f"{where} is not positive definite: the variance of {variable!r} is {variance:g}."
             )
     gaps = np.abs(correlation(matrix) - correlation(matrix).T)
-    if gaps.max() > 1e-8:
+    for i, j in np.argwhere(gaps > 1e-8):
+        if gaps[i, j] < 0.01 and _agree_but_for_rounding(matrix[i, j], matrix[j, i]):
+            gaps[i, j] = 0
+    if gaps.max() > 1e-6:
         pair = listed(variables[int(j)] for j in np.unravel_index(gaps.argmax(), gaps.shape))
         raise InputError(f"{where} is not symmetric: check the two entries for {pair}.")
     if not is_definite(matrix):
@@ -69,6 +84,13 @@ def checked_matrix(name: str, matrix: Array, variables: Sequence[str]) -> Array:
             f"{listed(dependent(matrix, variables))}, or give more digits."
         )
     return (matrix + matrix.T) / 2
+
+
+def _agree_but_for_rounding(first: float, second: float) -> bool:
+    """Tell whether one number is the other with fewer digits, be it rounded or cut short."""
+    last_digits = (Decimal(repr(float(x))).normalize().as_tuple().exponent for x in (first, second))
+    coarse, fine = sorted(map(int, last_digits), reverse=True)
+    return coarse > fine and abs(first - second) < 10.0**coarse
 
 
 def dependent(matrix: Array, variables: Sequence[str]) -> list[str]:

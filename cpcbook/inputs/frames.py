@@ -1,6 +1,5 @@
 """Split a frame into each group's complete rows, or say everything that stands in the way."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal, check_count
 from cpcbook.inputs import checks
+from cpcbook.inputs.artefacts import functions, placeholders
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.choices import Choices
 from cpcbook.inputs.clusters import check_clusters, cluster_labels, idle_ties
@@ -17,9 +17,10 @@ from cpcbook.inputs.columns import choose, group_codes, mostly_numbers, numbers
 from cpcbook.inputs.covariates import encode
 from cpcbook.inputs.dropout import on_dropout
 from cpcbook.inputs.parts import Part
-from cpcbook.inputs.roles import suspicion
+from cpcbook.inputs.patterns import Column
+from cpcbook.inputs.roles import find_roles, on_doubts
 from cpcbook.inputs.shortage import Shortage
-from cpcbook.notes import Note
+from cpcbook.notes import alert
 
 
 class Split(NamedTuple):
@@ -76,17 +77,19 @@ def split(
             f"Rows dropped: {listed(frame.index[~complete], 10)}."
         )
         notes += on_dropout(values, codes, gaps, names)
+    p = choices.components or len(variables)
     shortage = Shortage(
         names=names,
         sizes=np.array([len(part.values) for part in parts]),
         df=np.array([part.df for part in parts]),
-        p=choices.components or len(variables),
+        distinct=np.array([_distinct_rows(part, p) for part in parts]),
+        p=p,
         codes=codes,
         gaps=gaps[variables],
     )
     notes += shortage.settle(choices.drop_small)
     if guessed:
-        notes += _doubts(frame, chosen, [*by, *covariates, *cluster, *choices.exclude])
+        notes += _doubts(frame, chosen, codes, unused, choices)
     kept = [part for part, small in zip(parts, shortage.small) if not small]
     check_clusters(kept, cluster)
     return Split(kept, variables, tuple(map(str, unused.columns)), tuple(notes))
@@ -115,18 +118,26 @@ def _values(frame: pd.DataFrame, chosen: list[Any], log: bool) -> Array:
     return values
 
 
-def _doubts(frame: pd.DataFrame, chosen: list[Any], named: list[Hashable]) -> list[str]:
-    doubts: list[str] = []
-    for name, column in frame.items():
-        if name in chosen:
-            if kind := suspicion(str(name), column.dropna().to_numpy(dtype=float)):
-                doubts.append(
-                    Note(
-                        f"Column {name!r} looks like {kind}, but is used as a measurement. "
-                        "If it is none, leave it out",
-                        exclude=[name],
-                    )
-                )
-        elif name not in named and mostly_numbers(column):
+def _doubts(
+    frame: pd.DataFrame, chosen: list[Any], codes: Array, unused: pd.DataFrame, choices: Choices
+) -> list[str]:
+    """Warn of what a file's reader would leave out or refuse. A frame's columns are all used."""
+    names = {Column(str(n), frame[n].to_numpy(float, na_value=np.nan), codes): n for n in chosen}
+    roles = find_roles(list(names), unused)
+    doubts: list[str] = [*on_doubts({names[column]: role for column, role in roles.items()})]
+    traits = [column for column in names if column not in roles]
+    derived = [] if choices.components else functions(traits)
+    doubts += [alert(problem.text) for problem in (*placeholders(traits), *derived)]
+    for name, column in unused.items():
+        if name not in choices.exclude and mostly_numbers(column):
             doubts.append(f"Column {name!r} is left out: it looks numeric, but is stored as text.")
     return doubts
+
+
+def _distinct_rows(part: Part, p: int) -> int:
+    """Count a group's distinct rows, or give all its rows if over p of them differ."""
+    rows = part.values
+    if part.predictors or len({row.tobytes() for row in rows[: 2 * p]}) > p:
+        return len(rows)
+    distinct = int((~pd.DataFrame(rows).duplicated()).sum())
+    return distinct if distinct <= p else len(rows)

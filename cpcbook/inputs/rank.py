@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import linalg
 
 from cpcbook.algebra.matrices import SINGULAR, correlation
 from cpcbook.arrays import Array
@@ -64,6 +65,12 @@ def check_dimension(pooled: Array, noise: Array, df: int, variables: Sequence[st
     if dimension < 2:
         raise Refusal(Problem(f"{text} At least two are needed."))
     if dimension < p - 1:
+        null = directions[:, : p - dimension] * np.sqrt(np.diag(pooled))[:, None]
+        if ties := _short_ties(null):
+            each = "; ".join(listed(variables[j] for j in tie) for tie in ties)
+            cause = f"In each of these sets, one column follows from the others: {each}."
+            redundant = [variables[tie[-1]] for tie in ties]
+            raise Refusal(Problem(f"{text} {cause}", {"exclude": redundant}))
         cause = "That is usual for aligned coordinates, and for columns computed from others."
         spread = np.linalg.eigvalsh(correlation(pooled))[p - dimension :]
         if dimension > 2 and spread[0] < spread[1] / GAP:
@@ -84,6 +91,27 @@ def check_dimension(pooled: Array, noise: Array, df: int, variables: Sequence[st
     else:
         cause = f"Columns {listed(names)} are collinear: one follows from the others."
     raise Refusal(Problem(f"{text} {cause}", {"exclude": names[-1:]}))
+
+
+def _short_ties(null: Array) -> list[list[int]]:
+    """Return the columns of each tie, the redundant one last, if every tie binds only a few.
+
+    `null` spans the directions without variance, in standardised variables.
+    """
+    p, count = null.shape
+    basis = linalg.orth(null)
+    if basis.shape[1] < count:
+        return []
+    # Of columns that serve equally well, the later is likelier to be the computed one.
+    redundant = linalg.qr(basis.T * np.linspace(1, 1.2, p), pivoting=True)[2][:count]
+    weights = basis @ np.linalg.inv(basis[redundant])
+    ties = [
+        [*(int(j) for j in np.flatnonzero(np.abs(tie) > 0.05) if j != last), int(last)]
+        for last, tie in sorted(zip(redundant, weights.T), key=lambda pair: pair[0])
+    ]
+    longest, bound = max(map(len, ties)), set().union(*ties)
+    # Coordinates are all tied, and none is more redundant than another.
+    return ties if longest <= 2 or (longest <= 4 and len(bound) < p) else []
 
 
 def _against_floor(pooled: Array, noise: Array, df: int) -> tuple[Array, Array]:

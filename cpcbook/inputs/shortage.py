@@ -2,6 +2,7 @@
 
 import difflib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,19 +19,26 @@ MOST_COMPONENTS = 10
 class Shortage:
     """The groups' complete rows and degrees of freedom, against `p` variables.
 
+    `distinct` is below the size of a group that is short of rows that differ.
     `codes` gives each row's group, or −1, and `gaps` marks each row's missing measurements.
     """
 
     names: list[str]
     sizes: Array
     df: Array
+    distinct: Array
     p: int
     codes: Array
     gaps: pd.DataFrame
 
     @property
     def small(self) -> Array:
-        return self.df < self.p
+        return self.room < self.p
+
+    @property
+    def room(self) -> Array:
+        """The most variables that each group can bear."""
+        return np.minimum(self.df, self.distinct - 1)
 
     def settle(self, drop: bool) -> list[str]:
         """Return notes if the small groups may be dropped, or if there are none; else refuse."""
@@ -57,18 +65,23 @@ class Shortage:
                 f"Missing values are the cause: of {len(self.gaps)} rows, they affect {missing}."
             )
             return Problem(f"{text} {cause}", {"exclude": sparse})
-        enough = ~self.small
-        if enough.sum() >= 2 and self.sizes[enough].sum() >= 0.75 * self.sizes.sum():
-            return Problem(text, {"drop_small": True})
-        # Stray groups shouldn't decide how many components the others get.
-        sizeable = self.df[(self.df >= 2) & (self.df >= self.df.max() / 4)]
-        if len(sizeable) >= 2:
-            count = np.clip(sizeable.min() // ROWS_PER_COMPONENT, 2, MOST_COMPONENTS)
-            if count < self.p:
-                return Problem(text, {"components": int(count)})
-        if enough.sum() >= 2:
-            return Problem(text, {"drop_small": True})
+        if options := self._least_loss():
+            return Problem(text, options)
         return Problem(f"{text} Check that the grouping column holds groups.")
+
+    def _least_loss(self) -> dict[str, Any]:
+        """Choose between fewer groups and fewer dimensions. Both are offered only if need be."""
+        enough = ~self.small
+        kept = self.sizes[enough].sum() / max(1, self.sizes.sum()) if enough.sum() >= 2 else 0
+        # Neither stray groups nor one large one should decide how many components the others get.
+        sizeable = self.room[self.room >= max(2, np.sort(self.room)[-2] / 4)]
+        if kept < 0.75 and len(sizeable) >= 2:
+            count = int(np.clip(sizeable.min() // ROWS_PER_COMPONENT, 2, MOST_COMPONENTS))
+            if count <= self.room.min():
+                return {"components": count}
+            if count < self.p and kept < 0.5:
+                return {"components": count, "drop_small": True}
+        return {"drop_small": True} if kept else {}
 
     def _shortfall(self) -> str:
         need = f"{self.p} variables need at least {self.p + 1}"
@@ -78,10 +91,13 @@ class Shortage:
             return f"Some groups have too few complete rows: {self._listed()}. {need}."
         h = int(self.small.argmax())
         rows = "row" if self.sizes[h] == 1 else "rows"
+        if self.distinct[h] < self.sizes[h]:
+            rows += f", only {self.distinct[h]} of them distinct"
         return f"Group {self.names[h]!r} has {self.sizes[h]} complete {rows}, but {need}."
 
     def _listed(self) -> str:
-        small = [f"{self.names[h]!r} ({self.sizes[h]})" for h in np.flatnonzero(self.small)]
+        counts = [n if d == n else f"{d} distinct" for n, d in zip(self.sizes, self.distinct)]
+        small = [f"{self.names[h]!r} ({counts[h]})" for h in np.flatnonzero(self.small)]
         return ", ".join(small[:30]) + (f" and {len(small) - 30} more" if len(small) > 30 else "")
 
     def _sparse_columns(self) -> list[str]:

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from cpcbook.arrays import Array
 from cpcbook.errors import Problem, Refusal
-from cpcbook.inputs.checks import listed
-from cpcbook.inputs.columns import quote_cells
 from cpcbook.notes import Note
 
 # "None" and "-" are missing as numbers, but may well name a group.
@@ -19,7 +19,7 @@ NO_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
-_NARROW = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {ord("−"): ord("-")}
 _PATTERNS = {
     mark: re.compile(
         rf"[+-]?(([0-9]+|[1-9][0-9]{{0,2}}([{other}' ][0-9]{{3}})+)([{mark}][0-9]*)?"
@@ -31,17 +31,47 @@ _PATTERNS = {
 
 def tidy(cell: object) -> str:
     """Return a cell's text without stray or invisible spaces."""
-    return " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
+    text = str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+def narrow(text: str) -> str:
+    """Replace full-width letters, digits and signs by plain ones."""
+    return text if text.isascii() else text.translate(_NARROW)
 
 
 def key(cell: object) -> str:
     """Return what two spellings of one name have in common."""
-    return tidy(cell).casefold()
+    return narrow(tidy(cell)).casefold()
 
 
 def looks_numeric(cell: object) -> bool:
     """Tell whether a cell is a number under some convention."""
-    return bool(_NUMBER.fullmatch(tidy(cell).translate(_NARROW)))
+    return bool(_NUMBER.fullmatch(narrow(tidy(cell))))
+
+
+class Missing(NamedTuple):
+    """The user's own codes for a missing value. A number matches however it is written."""
+
+    numbers: list[float]
+    words: set[str]
+
+    @classmethod
+    def of(cls, codes: Sequence[str]) -> "Missing":
+        numbers = [_parse(tidy(code).replace(",", "."), ".") for code in codes]
+        words = {key(code) for code, number in zip(codes, numbers) if np.isnan(number)}
+        infinite = [float(word) for word in words if re.fullmatch(r"[+-]?inf(inity)?", word)]
+        return cls([number for number in numbers if not np.isnan(number)] + infinite, words)
+
+    def blank(self, values: Array) -> Array:
+        """Replace the codes by NaN, also where they were stored in single precision."""
+        if not self.numbers:
+            return values
+        with np.errstate(over="ignore"):
+            codes = [*self.numbers, *np.array(self.numbers, dtype=np.float32)]
+        return np.where(np.isin(values, codes), np.nan, values)
 
 
 class TextColumn:
@@ -50,12 +80,13 @@ class TextColumn:
     A workbook's column may hold true numbers too. Those are the same under both readings.
     """
 
-    def __init__(self, column: pd.Series) -> None:
+    def __init__(self, column: pd.Series, missing: Missing) -> None:
         self.column = column
         self.codes, levels = pd.factorize(column.fillna(""))
         self.texts = [tidy(level) for level in levels]
         self.counts = np.bincount(self.codes, minlength=len(levels))
-        self.filled = np.array([text.casefold() not in NO_NUMBER for text in self.texts], bool)
+        blanks = NO_NUMBER | missing.words
+        self.filled = np.array([key(text) not in blanks for text in self.texts], bool)
         self.readings = {
             mark: np.array(
                 [_parse(t, mark) if isinstance(v, str) else v for v, t in zip(levels, self.texts)],
@@ -74,16 +105,17 @@ class TextColumn:
         point, comma = (self.counts[~np.isnan(self.readings[mark])].sum() for mark in ".,")
         return None if point == comma else "." if point > comma else ","
 
-    def roughly(self) -> pd.Series:
+    def roughly(self) -> Array:
         """Return the numbers by the likelier mark, with NaN for every other cell."""
-        return pd.Series(self.readings[self.decimal_mark() or "."][self.codes], self.column.index)
+        return self.readings[self.decimal_mark() or "."][self.codes]
 
     def numbers(
         self, marks: set[str], semicolons: bool, given: str | None
-    ) -> tuple[pd.Series, list[str]]:
+    ) -> tuple[Array, Array, list[str]]:
         """Convert the column by the `given` decimal mark, or by the `marks` that the file uses.
 
-        Raises if cells are no numbers, or could be either of two.
+        Returns the numbers, a mark on each cell that is none, and notes. Raises if a cell could be
+        either of two numbers.
         """
         mark, notes = given or self.decimal_mark(), []
         point, comma = self.readings.values()
@@ -103,11 +135,7 @@ class TextColumn:
                 value = self.readings[mark][i]
                 notes.append(f"{self._quote(i)}. Going by the other columns, that is {value:g}.")
         values = self.readings[mark or "."]
-        if (wrong := self.filled & np.isnan(values)).any():
-            cells = quote_cells(self.column, wrong[self.codes])
-            text = f"{cells}: not a number like the others. Correct that if you can."
-            raise Refusal(Problem(text, {"exclude": [self.column.name]}))
-        return pd.Series(values[self.codes], self.column.index), notes
+        return values[self.codes], (self.filled & np.isnan(values))[self.codes], notes
 
     def _quote(self, level: int | np.integer) -> str:
         row = self.column.index[np.argmax(self.codes == level)]
@@ -115,37 +143,8 @@ class TextColumn:
 
 
 def _parse(text: str, mark: str) -> float:
-    text = text.translate(_NARROW)
+    text = narrow(text)
     if not _PATTERNS[mark].fullmatch(text):
         return np.nan
     other = "," if mark == "." else "."
     return float(text.replace(other, "").replace(" ", "").replace("'", "").replace(",", "."))
-
-
-def group_labels(column: pd.Series) -> tuple[pd.Series, list[str]]:
-    """Merge labels that differ in spaces or letter case, under their commonest spelling."""
-    codes, levels = pd.factorize(column.fillna("").astype(str))
-    texts = [re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", tidy(level)) for level in levels]
-    spellings: dict[str, Counter[str]] = {}
-    for text, count in zip(texts, np.bincount(codes, minlength=len(texts))):
-        if text.casefold() not in NO_LABEL:
-            spellings.setdefault(text.casefold(), Counter())[text] += int(count)
-    # Genotypes such as AA, Aa and aa differ in case alone.
-    merge = len(spellings) > 1
-    names = {
-        text: counter.most_common(1)[0][0] if merge else text
-        for counter in spellings.values()
-        for text in counter
-    }
-    notes = [
-        f"The labels {listed(counter)} are taken as one group. If they differ, rename them."
-        for counter in spellings.values()
-        if merge and len(counter) > 1
-    ]
-    if blanks := sorted({text for text in texts if text and text not in names}):
-        notes.append(
-            f"The label {listed(blanks)} in column {column.name!r} is taken as missing. "
-            "If it names a group, rename it."
-        )
-    labels = np.array([names.get(text) for text in texts], dtype=object)
-    return pd.Series(labels[codes], column.index), notes

@@ -23,6 +23,7 @@ from cpcbook.reading.sheets import (
     is_data,
     is_filled,
     last_data_row,
+    numbered,
 )
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -48,18 +49,26 @@ def read_text(request: Request) -> Sheet:
     with path.open(encoding=encoding) as file:
         count = HEAD + min(request.header_row or 0, LIMITS["rows"])
         lines = list(itertools.islice(iter(lambda: file.readline(2**20), ""), count))
+    if any(re.fullmatch(r"LM3? *= *\d+\s*", line, re.IGNORECASE) for line in lines[:5]):
+        raise InputError(
+            f"{path.name} is a TPS file of raw landmarks, not a table. Align the landmarks first, "
+            "with gpagen in R's geomorph or with MorphoJ, say. Save the coordinates with one row "
+            "for each specimen and a column of groups, and reduce them to components."
+        )
 
     def locate(rows: list[list[str]]) -> Header:
         if request.header_row is None:
             return find_header(rows, request.by[0])
         top = request.header_row - 1
-        return Header(top < len(rows) and key(request.by[0]) in map(key, rows[top]), top)
+        return Header(0 <= top < len(rows) and key(request.by[0]) in map(key, rows[top]), top)
 
     def merit(delimiter: str) -> tuple[bool, bool, float]:
         rows, _ = _split(lines, delimiter)
         if delimiter != " ":
             check_limit("columns", commonest([len(row) for row in rows]))
         found, top = locate(rows)
+        if top < 0:  # the first row of data stands in for the header
+            top = next((i for i, row in enumerate(rows) if row), 0)
         widths = [len(row) - len(rows[top]) for row in rows[top + 1 :] if row]
         fitting = sum(width in (0, 1) for width in widths) / max(1, len(widths))
         return found, top < len(rows) and len(rows[top]) > 1, round(fitting, 1)
@@ -70,20 +79,13 @@ def read_text(request: Request) -> Sheet:
     body = [row for row in rows[top + 1 :] if any(map(tidy, row))]
     if not body:
         raise InputError(f"{path.name} holds no table with a header and rows of data.")
-    header = [tidy(cell) for cell in rows[top]]
-    check_limit("columns", len(header))
-    if not header:
-        raise InputError(f"Row {top + 1} is empty, so it can't be the header.")
-    if header[0] == "#" and len(header) == len(body[0]) + 1:  # as numpy.savetxt writes it
-        del header[0]
-    if _has_row_names(header, body):
-        header.insert(0, "")
+    header = numbered(commonest(list(map(len, body)))) if top < 0 else _header(rows, top, body)
     width = max(len(header), *map(len, rows[top + 1 :]))
     check_limit("columns", width)
 
     def parse(texts: list[int]) -> pd.DataFrame:
         with path.open(encoding=encoding) as file, warnings.catch_warnings(action="ignore"):
-            for _ in range(ends[top]):
+            for _ in range(ends[top] if top >= 0 else 0):
                 file.readline()
             try:
                 cells = pd.read_csv(
@@ -103,7 +105,7 @@ def read_text(request: Request) -> Sheet:
             raise _too_long(top + 2)
         return cells.set_axis(cells.index + top + 2)
 
-    group = [j for j, name in enumerate(header) if key(name) in map(key, request.by)]
+    group = [j for j, name in enumerate(header) if request.holds_labels(name)]
     cells = parse(group)
     texts = [j for j in range(width) if not is_measurement(cells[j])]
     # Beside decimal commas, 1.234 is not the number that it seemed.
@@ -116,6 +118,16 @@ def read_text(request: Request) -> Sheet:
     check_not_matrices(cells, header)
     _check_rows(cells, texts, len(header), delimiter)
     return Sheet(header, cells.iloc[:, : len(header)], delimiter, notes)
+
+
+def _header(rows: list[list[str]], top: int, body: list[list[str]]) -> list[str]:
+    header = [tidy(cell) for cell in rows[top]]
+    check_limit("columns", len(header))
+    if not header:
+        raise InputError(f"Row {top + 1} is empty, so it can't be the header.")
+    if header[0] == "#" and len(header) == len(body[0]) + 1:  # as numpy.savetxt writes it
+        del header[0]
+    return ["", *header] if _has_row_names(header, body) else header
 
 
 def _has_row_names(header: list[str], body: list[list[str]]) -> bool:

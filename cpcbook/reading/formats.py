@@ -1,15 +1,47 @@
 """Tell a file's format by its first bytes, whatever its name, and open it."""
 
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
 from cpcbook.errors import InputError
+from cpcbook.notes import Note
 from cpcbook.reading.delimited import read_text
 from cpcbook.reading.limits import check_limit
 from cpcbook.reading.request import Request
+from cpcbook.reading.rfiles import read_r
 from cpcbook.reading.sheets import Sheet
-from cpcbook.reading.statistical import read_r, read_spss, read_stata
+from cpcbook.reading.statistical import read_spss, read_stata
 from cpcbook.reading.workbook import read_workbook
 
-_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_R = (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0")
+
+class Format(NamedTuple):
+    """A format's name, how its files begin, its reader, and the options that it has no use for."""
+
+    name: str
+    start: bytes
+    read: Callable[[Request], Sheet]
+    unused: tuple[str, ...]
+
+
+_FORMATS = [
+    Format("A workbook", rb"PK\x03\x04|\xd0\xcf\x11\xe0", read_workbook, ("encoding", "sep")),
+    Format(
+        "A file of R",
+        rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|RD[XAB][23]\r?\n|X\n\0|A\r?\n[23]\r?\n\d{6}|B\n[\2\3]\0",
+        read_r,
+        ("sep", "header_row"),
+    ),
+    Format("A file of SPSS", rb"\$FL[23]", read_spss, ("sheet", "sep", "header_row")),
+    # Before version 13, a Stata file begins with its format, its byte order and a 1.
+    Format(
+        "A file of Stata",
+        rb"<stata_dta>|[h-s][\1\2]\x01.{13}",
+        read_stata,
+        ("sheet", "sep", "header_row"),
+    ),
+    Format("A text file", rb"", read_text, ("sheet",)),
+]
 
 
 def open_table(request: Request) -> Sheet:
@@ -20,16 +52,11 @@ def open_table(request: Request) -> Sheet:
     check_limit("bytes", path.stat().st_size)
     with path.open("rb") as file:
         head = file.read(16)
-    if head.startswith(_WORKBOOK):
-        return read_workbook(request)
-    if head.startswith(_R):
-        return read_r(request)
-    if request.sheet is not None:
+    form = next(form for form in _FORMATS if re.match(form.start, head, re.DOTALL))
+    unused = {name: value for name in form.unused if (value := getattr(request, name)) is not None}
+    if "sheet" in unused:
         raise InputError(f"{path.name} is not a workbook, so it has no sheet {request.sheet!r}.")
-    if head.startswith((b"$FL2", b"$FL3")):
-        return read_spss(request)
-    # Before version 13, a Stata file begins with its format, its byte order and a 1.
-    old_stata = len(head) == 16 and 104 <= head[0] <= 115 and head[1:3] in (b"\1\1", b"\2\1")
-    if head.startswith(b"<stata_dta>") or old_stata:
-        return read_stata(request)
-    return read_text(request)
+    sheet = form.read(request)
+    if unused:
+        sheet.notes.append(Note(f"{form.name} has no use for ", unused, ", which is left unused."))
+    return sheet

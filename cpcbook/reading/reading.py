@@ -4,23 +4,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 
+import numpy as np
 import pandas as pd
 
-from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.columns import is_measurement
+from cpcbook.errors import InputError, Refusal
+from cpcbook.inputs import checks
+from cpcbook.inputs.columns import group_codes
 from cpcbook.inputs.groups import Groups, announce, split_frame
+from cpcbook.notes import Note, caution
 from cpcbook.reading import layout
-from cpcbook.reading.cells import TextColumn, group_labels
+from cpcbook.reading.cells import Missing, tidy
 from cpcbook.reading.formats import open_table
+from cpcbook.reading.labels import read_labels
 from cpcbook.reading.limits import check_limit
+from cpcbook.reading.measurements import Measurements
 from cpcbook.reading.request import Request
-from cpcbook.reading.selection import guess_measurements, named_header, positions
+from cpcbook.reading.selection import named_header, positions
 from cpcbook.reading.sheets import Sheet, is_filled
-
-_CODES = (-99, -999, -9999)
-_UNCALCULATED = (
-    "Formulas without stored values look like this: open the workbook, recalculate, and save it."
-)
 
 
 def read_groups(
@@ -40,6 +40,7 @@ def read_groups(
     decimal: str | None = None,
     header_row: int | None = None,
     cluster: str | Sequence[str] | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
 ) -> Groups:
     """Read a text file, a workbook, or a file of SPSS, Stata or R, and split it into groups.
 
@@ -49,13 +50,18 @@ def read_groups(
     Parameters
     ----------
     columns : list of names, optional
-        By default the numeric columns, but for identifiers, years, constants and two-valued codes.
+        By default the numeric columns, but for identifiers, dates, codes and the like. A column
+        that is named here is used even if it looks like one of those.
     sheet : str, optional
         A workbook's sheet, or a data frame of an rda file.
     groups : list of str, optional
         Read only these groups.
     encoding, sep, decimal, header_row : optional
-        Guessed unless given. The header's row is counted from 1.
+        Guessed unless given. The header's row is counted from 1. With 0 there is no header, and
+        the columns are called "1", "2" and so on.
+    missing : list of numbers or words, optional
+        Codes for a missing value, such as -9, beside the usual NA. A number counts in the
+        measurements and in numeric covariates, and a word in labels too.
 
     Examples
     --------
@@ -70,116 +76,94 @@ def read_groups(
 
 def read_quietly(request: Request) -> Groups:
     """Do the work of `read_groups`, leaving the warnings in the notes."""
-    table = open_table(request)
-    header = named_header(table.header)
-    by = list(dict.fromkeys(positions(request.by, header)))
-    covariates = list(dict.fromkeys(positions(request.covariates, header)))
-    cluster = list(dict.fromkeys(positions(request.cluster, header)))
-    excluded = positions(request.exclude, header)
-    layout.check_not_matrices(table.cells, header)
-    cells, skipped = layout.individuals(table.cells, by[0])
-    notes, columns = [*table.notes, *skipped], {}
-    for j in dict.fromkeys([*by, *cluster]):
-        columns[j], remarks = group_labels(cells[j].rename(header[j]))
-        notes += remarks
-    codes = pd.DataFrame(columns).groupby(by, sort=False).ngroup()
-    check_limit("groups", len(request.groups or ()) or codes.nunique())
+    sheet = open_table(request)
+    header = named_header(sheet.header)
+    layout.check_not_matrices(sheet.cells, header)
+    if request.header_row is None and sheet.header_is_guessed:
+        layout.check_header(sheet.cells, header, request.by)
+    by, covariates, cluster, excluded = (
+        list(dict.fromkeys(positions(names, header)))
+        for names in (request.by, request.covariates, request.cluster, request.exclude)
+    )
+    cells, skipped = layout.individuals(sheet.cells, by[0])
+    labels, remarks = _labels(cells, header, by, cluster, request)
+    codes, names = group_codes(labels, by)
+    check_limit("groups", len(request.groups or names))
+    if request.groups is not None:
+        # Faults in the rows of other groups needn't stop this analysis.
+        kept = np.isin(codes, checks.positions(request.groups, names))
+        cells, labels, codes = cells[kept], labels[kept], codes[kept]
+    sheet = replace(sheet, header=header, cells=cells)
+    reader = Measurements(sheet, request, codes)
+    if problems := [problem for j in labels for problem in reader.uncalculated(j)]:
+        raise Refusal(*problems)
 
+    taken = [*by, *covariates, *cluster, *excluded]
     if request.columns is None:
         if not cluster:
             layout.check_not_long(cells, header, by)
-        wanted = [j for j, name in enumerate(header) if name and j not in by]
+        candidates = [j for j, name in enumerate(header) if name and j not in taken]
+        traits = reader.guess(candidates, ties=[*cluster, *excluded])
     else:
-        wanted = positions(request.columns, header)
-        if clash := [
-            header[j] for j in positions(request.by, header) if header[j] in request.columns
-        ]:
+        if clash := [header[j] for j in by if header[j] in request.columns]:
             raise InputError(f"Column {clash[0]!r} names the groups, so it is no measurement.")
-    wanted = [j for j in wanted if j not in (*by, *covariates, *cluster, *excluded)]
-    if request.groups is not None and len(by) == 1:
-        # Faults in the rows of other groups needn't stop this analysis.
-        cells = cells.where(columns[by[0]].isin(request.groups), axis="index")
-    texts = {
-        j: TextColumn(cells[j].rename(header[j]))
-        for j in (*wanted, *covariates)
-        if not is_measurement(cells[j])
-    }
-    if request.columns is None:
-        wanted, remarks = guess_measurements(cells[wanted], header, texts, codes)
-        notes += remarks
+        traits = [j for j in positions(request.columns, header) if j not in taken]
     if request.components is None:
-        check_limit("variables", len(wanted))
+        check_limit("variables", len(traits))
 
-    factors = [j for j in covariates if j in texts and texts[j].share_numeric() < 0.5]
-    for j in factors:
-        columns[j], _ = group_labels(cells[j].rename(header[j]))
-    numeric = [j for j in (*wanted, *covariates) if j not in factors]
-    values, doubts = _numbers(cells, header, numeric, texts, table, request)
-    columns |= values
-    frame = pd.DataFrame(columns).set_axis([header[j] for j in columns], axis="columns")
+    columns = dict(labels.items())
+    for j in covariates:
+        if j not in columns and reader.is_factor(j):
+            columns[j], _ = read_labels(reader.cells(j), reader.missing.words)
+    columns |= reader.convert(traits, [j for j in covariates if j not in columns])
+    frame = pd.DataFrame(columns, cells.index, copy=False)
     found = replace(
         request,
         by=[header[j] for j in by],
-        columns=[header[j] for j in wanted],
+        columns=[header[j] for j in traits],
         covariates=[header[j] for j in covariates],
         cluster=[header[j] for j in cluster],
         exclude=None,
     )
     unused = [j for j in range(len(header)) if j not in columns]
     others = cells[[j for j in unused if header[j]]].rename(columns=header.__getitem__)
-    groups = split_frame(frame, found, request.columns is None, others.mask(others == ""))
-    filled = is_filled(cells[unused]).any()
-    left_out = [header[j] or f"unnamed column {j + 1}" for j in unused if header[j] or filled[j]]
-    empty = [header[j] for j in unused if header[j] and not filled[j] and j not in excluded]
-    if empty and table.has_formulas and request.columns is None:
-        doubts.append(f"There are no values in {', '.join(map(repr, empty))}. {_UNCALCULATED}")
+    groups = split_frame(
+        frame.rename(columns=header.__getitem__), found, unused=others.mask(others == "")
+    )
+    shown = [j for j in unused if header[j] or is_filled(cells[[j]]).any(axis=None)]
+    hidden = _on_hidden(sheet, traits)
     return replace(
         groups,
-        left_out=tuple(left_out),
-        notes=(*notes, *doubts, *groups.notes),
+        left_out=tuple(header[j] or f"unnamed column {j + 1}" for j in shown),
+        notes=(*sheet.notes, *skipped, *remarks, *reader.notes, *hidden, *groups.notes),
         _source=request.path.name,
     )
 
 
-def _numbers(
-    cells: pd.DataFrame,
-    header: Sequence[str],
-    wanted: Sequence[int],
-    texts: dict[int, TextColumn],
-    table: Sheet,
-    request: Request,
-) -> tuple[dict[int, pd.Series], list[str]]:
-    """Convert the wanted columns, or refuse all of those that can't be."""
-    marks = {mark for j in wanted if j in texts and (mark := texts[j].decimal_mark())}
-    if table.delimiter and any((cells[j] % 1 > 0).any() for j in wanted if j not in texts):
-        marks.add(".")
+def _labels(
+    cells: pd.DataFrame, header: list[str], by: list[int], cluster: list[int], request: Request
+) -> tuple[pd.DataFrame, list[str]]:
+    """Read the labels of groups and clusters. Two clusters may well differ in letter case alone."""
+    missing = Missing.of(request.missing).words
+    named = {tidy(part) for name in request.groups or () for part in (name, *name.split(" / "))}
     columns, notes = {}, []
-    problems: list[Problem] = []
-    for j in wanted:
-        doubts: list[str] = []
-        columns[j] = cells[j]
-        try:
-            if j in texts:
-                columns[j], doubts = texts[j].numbers(
-                    marks, table.delimiter == ";", request.decimal
-                )
-        except Refusal as refusal:
-            problems += refusal.problems
-            continue
-        notes += [*doubts, *_missing_code(header[j], columns[j])]
-        if table.has_formulas and columns[j].isna().all():
-            text = f"Column {header[j]!r} holds no values. {_UNCALCULATED}"
-            problems.append(Problem(text, {"exclude": [header[j]]}))
-    if problems:
-        raise Refusal(*problems)
-    return columns, notes
+    for j in dict.fromkeys([*by, *cluster]):
+        exact = named if j in by else None
+        columns[j], remarks = read_labels(cells[j].rename(header[j]), missing, exact=exact)
+        notes += remarks
+    return pd.DataFrame(columns), notes
 
 
-def _missing_code(name: str, column: pd.Series) -> list[str]:
-    coded = column.isin(_CODES)
-    if coded.any() and column[~coded].min() > (code := column[coded].max()) / 2:
-        return [
-            f"Column {name!r} holds {code:g}, which is used as a number. If it stands for a "
-            "missing value, write NA."
-        ]
-    return []
+def _on_hidden(sheet: Sheet, traits: list[int]) -> list[Note]:
+    notes = []
+    if rows := sheet.cells.index.intersection(list(sheet.hidden_rows)).sort_values().tolist():
+        notes.append(
+            caution(
+                f"Rows that are hidden or filtered out are used too: {checks.listed(rows, 10)}. "
+                "To do without them, delete them."
+            )
+        )
+    if names := [sheet.header[j] for j in traits if j in sheet.hidden_columns]:
+        text = f"The hidden column {checks.listed(names)} is used too, unless you leave it out"
+        notes.append(caution(text, exclude=names))
+    return notes

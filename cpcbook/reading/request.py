@@ -8,6 +8,7 @@ from cpcbook.errors import InputError, check_count
 from cpcbook.inputs.checks import label
 from cpcbook.inputs.choices import Choices
 from cpcbook.notes import Note
+from cpcbook.reading.cells import key
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -22,11 +23,14 @@ class Request(Choices):
     sep: str | None = None
     decimal: str | None = None
     header_row: int | None = None
+    missing: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self).update(
-            path=Path(self.path), sheet=None if self.sheet is None else str(self.sheet)
+            path=Path(self.path),
+            sheet=None if self.sheet is None else str(self.sheet),
+            missing=self._names(self.missing),
         )
         if not self.by:
             raise InputError(Note("Name the column that holds the groups", by=...))
@@ -40,7 +44,7 @@ class Request(Choices):
                 f"The separator must be one character, tab or space, not {self.sep!r}."
             )
         if self.header_row is not None:
-            check_count("The header row", self.header_row)
+            check_count("The header row", self.header_row, least=0)
 
     def _names(self, given: Any) -> list[str]:
         """In a file, every name is text."""
@@ -54,3 +58,7 @@ class Request(Choices):
     def names(self) -> list[str]:
         """Every column that is named."""
         return [*self.by, *(self.columns or ()), *self.exclude, *self.covariates, *self.cluster]
+
+    def holds_labels(self, name: str) -> bool:
+        """Tell whether a column names the groups or the clusters, and so must be read as text."""
+        return key(name) in map(key, [*self.by, *self.cluster])

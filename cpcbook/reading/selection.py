@@ -1,25 +1,14 @@
-"""Find the columns that the user names, and choose the measurements if they name none."""
+"""Find the columns that the user names."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
-
-import pandas as pd
 
 from cpcbook.errors import InputError
-from cpcbook.inputs.checks import listed
-from cpcbook.inputs.columns import is_measurement, unknown_column
-from cpcbook.inputs.roles import other_role
-from cpcbook.notes import Note
-from cpcbook.reading.cells import TextColumn, key, tidy
+from cpcbook.inputs.columns import unknown_column
+from cpcbook.reading.cells import key, tidy
 
 # What pandas and R's readr call a column without a name when it is saved a second time.
 _UNNAMED = re.compile(r"|unnamed: ?\d+(\.\d+)?|\.\.\.\d+", re.IGNORECASE)
-
-
-class Guess(NamedTuple):
-    positions: list[int]
-    notes: list[str]
 
 
 def named_header(header: Sequence[str]) -> list[str]:
@@ -60,31 +49,3 @@ def _run(name: str, header: Sequence[str]) -> list[int] | None:
         if first is not None and last is not None:
             return [j for j in range(min(first, last), max(first, last) + 1) if header[j]]
     return None
-
-
-def guess_measurements(
-    cells: pd.DataFrame, header: Sequence[str], texts: dict[int, TextColumn], groups: pd.Series
-) -> Guess:
-    """Take the columns of `cells` that are mostly numbers, and have no other role."""
-    chosen, mixed, others = [], [], []
-    for j, column in cells.items():
-        share = float(column.count() > 0) if is_measurement(column) else texts[j].share_numeric()
-        if share >= 0.5:
-            values = column if is_measurement(column) else texts[j].roughly()
-            if role := other_role(header[j], values, groups):
-                others.append(f"{header[j]!r} ({role})")
-            else:
-                chosen.append(j)
-        elif share > 0:
-            mixed.append(header[j])
-    notes = [f"Left out {listed(mixed)}: there is more text than numbers."] if mixed else []
-    if others:
-        more = f" and {len(others) - 12} more" if len(others) > 12 else ""
-        notes.append(
-            Note(
-                f"Left out {', '.join(others[:12])}{more}. To use such a column after all, "
-                "name the measurements",
-                columns=...,
-            )
-        )
-    return Guess(chosen, notes)

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from cpcbook.inputs.columns import is_measurement
+from cpcbook.inputs.roles import Role
 from cpcbook.reading.cells import key, looks_numeric, tidy
 
 HEAD = 200  # rows in which the header is sought
@@ -17,15 +19,22 @@ HEAD = 200  # rows in which the header is sought
 class Sheet:
     """A header, and cells by position whose index is the row number in the file.
 
-    A column of clean numbers is numeric; any other, and the group column, holds text.
-    `delimiter` is empty for any format but text.
+    A column of clean numbers is numeric; any other, and those of groups and clusters, hold text.
+    `delimiter` is empty for any format but text. The last fields say what the file declares of
+    its columns, by position: the role, that it is a factor as a covariate, and the rows whose
+    formula has no stored value. A workbook may hide rows and columns.
     """
 
     header: list[str]
     cells: pd.DataFrame
     delimiter: str
     notes: list[str]
-    has_formulas: bool = False
+    header_is_guessed: bool = True
+    roles: dict[int, Role] = field(default_factory=dict)
+    factors: set[int] = field(default_factory=set)
+    uncalculated: dict[int, list[int]] = field(default_factory=dict)
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
 
 
 class Header(NamedTuple):
@@ -59,6 +68,11 @@ def find_header(rows: Sequence[Sequence[Any]], by: str) -> Header:
     return Header(found=False, position=next(full, 0))
 
 
+def numbered(width: int) -> list[str]:
+    """Name the columns of a table without a header."""
+    return [str(j + 1) for j in range(width)]
+
+
 def is_data(cells: Iterable[Any]) -> bool:
     """Tell whether a row holds two numbers, as every complete row of a table does."""
     return sum(map(looks_numeric, cells)) >= 2
@@ -77,8 +91,11 @@ def commonest(widths: list[int]) -> int:
 
 def is_filled(cells: pd.DataFrame) -> pd.DataFrame:
     """Tell which cells hold anything."""
-    marks = {
-        j: c.notna() if is_measurement(c) else c.fillna("").astype(str).str.strip().ne("")
-        for j, c in cells.items()
-    }
+    marks = {}
+    for j, column in cells.items():
+        if is_measurement(column):
+            marks[j] = column.notna().to_numpy()
+        else:
+            codes, levels = pd.factorize(column)
+            marks[j] = np.array([*(bool(str(x).strip()) for x in levels.tolist()), False])[codes]
     return pd.DataFrame(marks, cells.index, dtype=bool)

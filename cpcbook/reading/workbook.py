@@ -1,18 +1,24 @@
 """Find the table in a workbook: xlsx, xls, xlsb or ods."""
 
 import zipfile
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import pandas as pd
 
 from cpcbook.errors import InputError
 from cpcbook.inputs.checks import label, listed
+from cpcbook.inputs.roles import Role
 from cpcbook.notes import Note
 from cpcbook.reading.cells import key, tidy
-from cpcbook.reading.extents import Merged, survey
+from cpcbook.reading.extents import Merged, Survey, survey
 from cpcbook.reading.limits import check_extent, unreadable
 from cpcbook.reading.request import Request
-from cpcbook.reading.sheets import HEAD, Sheet, find_header, is_data
+from cpcbook.reading.sheets import HEAD, Sheet, find_header, is_data, numbered
+
+_NUMBERS = (int, float)
+_DATES = (date, datetime, time, timedelta)
+_ORIGIN = datetime(1899, 12, 30)
 
 
 def read_workbook(request: Request) -> Sheet:
@@ -23,28 +29,59 @@ def read_workbook(request: Request) -> Sheet:
     with unreadable(path, "xlsx, xls, xlsb or ods workbook"), path.open("rb") as file:
         surveyed = survey(path) if zipfile.is_zipfile(path) else {}
         book = CalamineWorkbook.from_filelike(file)
-        name, notes = _choose_sheet(book, request)
-        sheet = book.get_sheet_by_name(name)
-        grid, merged = _grid(sheet, None), sheet.merged_cell_ranges or surveyed.get(name, [])
+        name, notes = _choose_sheet(book, surveyed, request)
+        seen = surveyed.get(name, Survey())
+        sheet = _load(book, name, seen)
+        grid, merged = _grid(sheet, None), sheet.merged_cell_ranges or seen.merged
     top = find_header(grid[:HEAD], request.by[0]).position
     if request.header_row is not None:
         top = request.header_row - 1
     if len(grid) < top + 2:
         raise InputError(f"Sheet {name!r} holds no table with a header and rows of data.")
     _fill(grid, merged, top)
-    header, cells = (
-        [tidy(label(cell)) for cell in grid[top]],
-        pd.DataFrame(grid[top + 1 :], dtype=object),
-    )
+    header = numbered(len(grid[0])) if top < 0 else [tidy(label(cell)) for cell in grid[top]]
+    cells = pd.DataFrame(grid[top + 1 :], range(top + 2, len(grid) + 1), dtype=object)
+    roles = {}
     for j, column in cells.items():
-        numeric = column.map(lambda cell: type(cell) in (int, float) or cell == "").all()
-        if key(header[j]) in map(key, request.by):
+        kinds = column[column != ""].map(type)
+        if request.holds_labels(header[j]):
             cells[j] = column.map(label)
-        elif numeric:
+        elif kinds.isin(_NUMBERS).all():
             cells[j] = column.mask(column == "").astype(float)
+        elif kinds.isin(_DATES).mean() > 0.5:
+            roles[j] = Role("a date or time")
+            cells[j] = column.map(_in_days)
         else:
-            cells[j] = column.map(lambda cell: cell if type(cell) in (int, float) else str(cell))
-    return Sheet(header, cells.set_axis(cells.index + top + 2), "", notes, has_formulas=True)
+            cells[j] = column.map(lambda cell: cell if type(cell) in _NUMBERS else str(cell))
+    uncalculated: dict[int, list[int]] = {}
+    for row, j in sorted(seen.uncalculated):
+        uncalculated.setdefault(j, []).append(row + 1)
+    return Sheet(
+        header,
+        cells,
+        "",
+        notes,
+        roles=roles,
+        uncalculated=uncalculated,
+        hidden_rows={row + 1 for row in seen.hidden_rows},
+        hidden_columns=seen.hidden_columns,
+    )
+
+
+def _in_days(cell: Any) -> Any:
+    """Turn a date or a time into the number that a spreadsheet stores."""
+    if type(cell) not in _DATES:
+        return cell if type(cell) in _NUMBERS else str(cell)
+    if isinstance(cell, date):
+        cell = datetime.fromisoformat(cell.isoformat()) - _ORIGIN
+    elif isinstance(cell, time):
+        cell = datetime.combine(_ORIGIN, cell) - _ORIGIN
+    return cell / timedelta(days=1)
+
+
+def _load(book: Any, name: str, seen: Survey) -> Any:
+    check_extent(seen.last_row, seen.width)
+    return book.get_sheet_by_name(name)
 
 
 def _grid(sheet: Any, rows: int | None) -> list[list[Any]]:
@@ -64,7 +101,9 @@ def _fill(grid: list[list[Any]], merged: list[Merged], header: int) -> None:
                 row[left] = grid[top][left]
 
 
-def _choose_sheet(book: Any, request: Request) -> tuple[str, list[str]]:
+def _choose_sheet(
+    book: Any, surveyed: dict[str, Survey], request: Request
+) -> tuple[str, list[str]]:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -75,9 +114,19 @@ def _choose_sheet(book: Any, request: Request) -> tuple[str, list[str]]:
                 return name, []
         raise InputError(f"There is no sheet {request.sheet!r}. The sheets are {listed(names)}.")
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    heads = {name: _grid(book.get_sheet_by_name(name), HEAD) for name in names}
+    heads: dict[str, list[list[Any]]] = {}
+    faults = []
+    for name in names:
+        try:
+            with unreadable(request.path, "workbook"):
+                heads[name] = _grid(_load(book, name, surveyed.get(name, Survey())), HEAD)
+        except InputError as fault:  # which matters only if no other sheet has the table
+            heads[name] = []
+            faults.append(fault)
     has_groups = {name: find_header(heads[name], request.by[0]).found for name in names}
     has_data = {name: any(map(is_data, heads[name])) for name in names}
+    if faults and not any(has_groups[name] and has_data[name] for name in visible):
+        raise faults[0]
     tables = [name for name in visible if has_data[name]]
     if len(tables) > 1 and not any(has_groups.values()) and request.header_row is None:
         columns = heads[tables[0]][find_header(heads[tables[0]], "").position]

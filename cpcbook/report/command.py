@@ -45,10 +45,12 @@ def answer(options: Mapping[str, Any]) -> int:
 
 
 def _refusal(request: Request, refusal: Refusal, options: Mapping[str, Any]) -> str:
-    problems, mended = mend(request, refusal)
+    problems, mended, remark = mend(request, refusal)
     lines = [Note(problem.text).worded(as_flags) for problem in problems]
     if len(lines) > 1:
         lines = [f"The data have {len(lines)} problems.", *(f"- {line}" for line in lines)]
+    if remark:
+        lines.append(Note(remark).worded(as_flags))
     if mended is not None:
         given = {name: value for name, value in options.items() if value is not None}
         offer = given | asdict(mended) | {"path": None}

@@ -1,23 +1,30 @@
 """Say options as the command takes them, and find those that get around a refusal."""
 
+import re
 import shlex
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cpcbook.analysis.caveats import dominance
 from cpcbook.errors import InputError, Problem, Refusal
+from cpcbook.inputs.checks import label, listed
+from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, Options
 from cpcbook.reading.reading import read_quietly
 from cpcbook.reading.request import Request
 
 MAX_ROUNDS = 8
+MOST_LEFT_OUT = 3  # columns, for their units
+_LIKE_A_FLAG = re.compile(r"-(?!\d+$|\d*\.\d+$)")  # argparse takes a negative number as a value
 
 
 class Mended(NamedTuple):
-    """Every problem that was met, and a request that works, if options can give one."""
+    """Every problem that was met, a request that works if options can give one, and a remark."""
 
     problems: list[Problem]
     request: Request | None
+    remark: str = ""
 
 
 def mend(request: Request, refusal: Refusal) -> Mended:
@@ -25,30 +32,59 @@ def mend(request: Request, refusal: Refusal) -> Mended:
     problems: list[Problem] = []
     asked = request.components
     for _ in range(MAX_ROUNDS):
-        problems += [problem for problem in refusal.problems if problem not in problems]
         changed = request
         for problem in refusal.problems:
-            for name, value in problem.options.items():
-                more: Any = [*changed.exclude, *value] if name == "exclude" else value
-                changed = replace(changed, **{name: more})
+            changed = _with(changed, problem.options)
+            # A second count of components only refines the first.
+            refined = "components" in problem.options and request.components != asked
+            if problem not in problems and not refined:
+                problems.append(problem)
         if changed == request or not all(problem.options for problem in refusal.problems):
             break
         request = changed
         try:
             groups = read_quietly(request)
-            if request.components != asked and (found := dominance(groups)):
-                text = (
-                    f"Column {found.wide!r} varies {found.ratio:,.0f} times as widely as most, "
-                    "and would swamp the components."
-                )
-                raise Refusal(Problem(text, {"exclude": [found.wide]}))
         except Refusal as further:
             refusal = further
         except InputError as error:
-            return Mended([*problems, Problem(Note("Even then: ", error._note))], None)
+            return Mended(problems, None, Note("Even then: ", error._note))
         else:
+            if request.components != asked:
+                return Mended(problems, *_on_one_scale(request, groups))
             return Mended(problems, request)
     return Mended(problems, None)
+
+
+def _with(request: Request, options: Options) -> Request:
+    """Add to the lists that the user gave, and replace any other option."""
+    for name, value in options.items():
+        if name in ("exclude", "missing"):
+            value = list(dict.fromkeys([*getattr(request, name), *map(label, value)]))
+        request = replace(request, **{name: value})
+    return request
+
+
+def _on_one_scale(request: Request, groups: Groups) -> tuple[Request, str]:
+    """Keep a column in large units from swamping the components that are on offer."""
+    if (found := dominance(groups)) is None:
+        return request, ""
+    text = (
+        f"Column {found.wide!r} varies {found.ratio:,.0f} times as widely as most, and would "
+        "swamp the components"
+    )
+    with suppress(InputError):
+        logarithms = replace(request, log=True)
+        if not request.log and dominance(read_quietly(logarithms)) is None:
+            return logarithms, f"{text}, so the offer takes logarithms."
+    fewer, wide = request, []
+    with suppress(InputError):
+        while found is not None and len(wide) < MOST_LEFT_OUT:
+            wide.append(found.wide)
+            fewer = _with(request, {"exclude": wide})
+            found = dominance(read_quietly(fewer))
+    if found is None:
+        return fewer, f"{text}, so the offer leaves out {listed(wide)}."
+    return request, f"{text}. Consider putting the columns on one scale first."
 
 
 def flags(options: Options) -> list[str]:
@@ -60,7 +96,7 @@ def flags(options: Options) -> list[str]:
             words.append(flag)
         elif value is not None and value is not False and value != []:
             values = [str(item) for item in value] if isinstance(value, list) else [str(value)]
-            if any(item.startswith("-") for item in values):
+            if any(map(_LIKE_A_FLAG.match, values)):
                 words += [f"{flag}={item}" for item in values]
             elif name in ("by", "cluster"):
                 words += [word for item in values for word in (flag, item)]

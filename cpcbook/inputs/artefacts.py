@@ -1,0 +1,128 @@
+"""Numbers that were not measured: codes for a missing value, and columns computed from another."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpcbook.arrays import Array
+from cpcbook.errors import Problem
+from cpcbook.inputs.checks import label, listed
+from cpcbook.inputs.patterns import COMMON, Column
+
+FAR = 5  # standard deviations for a usual code, and twice as many for any other value
+MOST_COLUMNS = 120  # among which functions are sought
+_USUAL_CODE = re.compile(r"0|-[1-9]|9|-?(9+[6-9]|88+|77+)(\.9+)?")
+
+
+def placeholders(columns: Sequence[Column]) -> list[Problem]:
+    """Find repeated values far from the rest of their column, such as −999."""
+    found = {column: codes for column in columns if (codes := _far_values(column))}
+    if not found:
+        return []
+    codes = sorted({code for own in found.values() for code in own})
+    places = [
+        f"{column.name!r} has {' or '.join(map(label, own))} in "
+        f"{np.isin(column.values, own).sum()} rows"
+        for column, own in found.items()
+    ]
+    more = f" (and likewise {len(places) - 10} more columns)" if len(places) > 10 else ""
+    text = (
+        f"Column {', '.join(places[:10])}{more}, far from the other values. That looks like a "
+        "code for a missing value."
+    )
+    real = [column.name for column in columns if any(_holds(column, code) for code in codes)]
+    if real:
+        text += f" In {listed(real, 5)} the same number looks real, so empty the cells of the code."
+        return [Problem(text, {"exclude": [column.name for column in found]})]
+    return [Problem(text, {"missing": [int(c) if c.is_integer() else c for c in codes]})]
+
+
+def _far_values(column: Column) -> list[float]:
+    if column.distinct == column.n or column.distinct < 4:
+        return []
+    ends = sorted({*range(3), *range(column.distinct - 3, column.distinct)})
+    usual = [i for i in ends if _USUAL_CODE.fullmatch(label(column.levels[i]))]
+    # Codes are set aside together, or each would hide the others.
+    found = [i for i in usual if column.counts[i] >= 2 and _is_far(column, i, usual, FAR)]
+    for i in 0, column.distinct - 1:
+        if i not in usual and column.counts[i] >= 3 and _is_far(column, i, [i, *found], 2 * FAR):
+            found.append(i)
+    return [float(column.levels[i]) for i in found]
+
+
+def _is_far(column: Column, i: int, aside: list[int], limit: float) -> bool:
+    value, rest = column.levels[i], np.delete(column.levels, aside)
+    if len(rest) < 2:
+        return False
+    gap = max(rest[0] - value, value - rest[-1])
+    # Counts and ratings skip a few steps by chance.
+    if gap < (0.8 * limit if column.whole else 4) * np.median(np.diff(rest)):
+        return False
+    if value <= -9 and rest[0] >= 0 and limit == FAR:
+        return True
+    kept = ~np.isin(column.values, column.levels[aside])
+    values, groups = column.values[kept] / gap, column.groups[kept]
+    sizes = np.bincount(groups)
+    df = len(values) - np.count_nonzero(sizes)
+    if df < 6:
+        return False
+    means = np.bincount(groups, values) / sizes.clip(1)
+    spread = np.linalg.norm(values - means[groups]) / np.sqrt(df)
+    distance = np.abs(means[sizes > 0] - value / gap).min()
+    return bool(spread < 2 / 3 and distance > limit * (1 + 10 / df) * spread)
+
+
+def _holds(column: Column, code: float) -> bool:
+    """Tell whether a number occurs as an ordinary value: amid the others, or next to them."""
+    rest = column.levels[column.levels != code]
+    if len(rest) == column.distinct or not len(rest):
+        return False
+    usual = [bool(_USUAL_CODE.fullmatch(label(x))) and abs(x) > 6 for x in rest[[0, -1]]]
+    rest = rest[int(usual[0]) : len(rest) - int(usual[1])] if len(rest) > 3 else rest
+    reach = 3 * np.median(np.diff(rest)) if len(rest) > 1 else 1
+    return bool(rest[0] - reach <= code <= rest[-1] + reach)
+
+
+def functions(columns: Sequence[Column]) -> list[Problem]:
+    """Find the columns that rise or fall with another without fail, as a logarithm does."""
+    if not 2 <= len(columns) <= MOST_COLUMNS:
+        return []
+    some = np.array([column.cells[:: 1 + len(column.cells) // 500] for column in columns])
+    later, earlier = some[:, 1:], some[:, :-1]
+    moves = (later > earlier).astype(float) - (later < earlier)
+    agreeing, both = moves @ moves.T, np.abs(moves) @ np.abs(moves).T
+    sources: dict[Column, Column] = {}
+    for i, j in np.argwhere(np.triu((np.abs(agreeing) == both) & (both > 0), 1)).tolist():
+        source, derived = columns[i], columns[j]
+        if source.distinct < derived.distinct / 2:
+            source, derived = derived, source
+        if source not in sources and derived not in sources:
+            known = source.known & derived.known
+            if _follows(source.cells[known], np.sign(agreeing[i, j]), derived.cells[known]):
+                sources[derived] = source
+    if not sources:
+        return []
+    pairs = [f"{derived.name!r} is a function of {x.name!r}" for derived, x in sources.items()]
+    text = (
+        f"Column {', '.join(pairs)}. That adds no trait, and can pass off a difference in means as "
+        "one in covariances."
+    )
+    return [Problem(text, {"exclude": [column.name for column in sources]})]
+
+
+def _follows(x: Array, sign: float, y: Array) -> bool:
+    """Tell whether y is monotone in x, at more points than two close traits would be by chance."""
+    if (np.diff((sign * y)[np.lexsort([sign * y, x])]) < 0).any():
+        return False
+    points, counts = len(np.unique(x)), np.unique(y, return_counts=True)[1]
+    if points >= 30 and (len(counts) >= 30 or np.sum(counts >= COMMON) >= 3):
+        return True
+    if min(points, len(counts)) < 5 or (len(x) < 30 and np.ptp(x - sign * y) == 0):
+        return False  # two short columns of ratings may agree
+    forms = [[v / np.abs(v).max(), *_logarithms(v)] for v in (x, y)]
+    return any(1 - np.corrcoef(u, v)[0, 1] ** 2 < 1e-5 for u in forms[0] for v in forms[1])
+
+
+def _logarithms(values: Array) -> list[Array]:
+    return [np.log(values + shift) for shift in (0, 1) if values.min() + shift > 0]
