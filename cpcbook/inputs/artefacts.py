@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cpcbook.algebra.matrices import covariance
 from cpcbook.arrays import Array
 from cpcbook.errors import Problem
+from cpcbook.inputs import rank
 from cpcbook.inputs.checks import label, listed
 from cpcbook.inputs.patterns import COMMON, Column
 
@@ -85,14 +87,33 @@ def _holds(column: Column, code: float) -> bool:
 
 
 def functions(columns: Sequence[Column]) -> list[Problem]:
-    """Find the columns that rise or fall with another without fail, as a logarithm does."""
+    """Find the columns that are computed from others, such as a logarithm or a ratio.
+
+    Sums are left to the check of rank.
+    """
     if not 2 <= len(columns) <= MOST_COLUMNS:
         return []
-    some = np.array([column.cells[:: 1 + len(column.cells) // 500] for column in columns])
-    later, earlier = some[:, 1:], some[:, :-1]
-    moves = (later > earlier).astype(float) - (later < earlier)
-    agreeing, both = moves @ moves.T, np.abs(moves) @ np.abs(moves).T
-    sources: dict[Column, Column] = {}
+    sources = _monotone(columns)
+    sources |= _products([column for column in columns if column not in sources])
+    if not sources:
+        return []
+    each = [
+        f"{derived.name!r} is a function of {' and '.join(repr(x.name) for x in inputs)}"
+        for derived, inputs in sources.items()
+    ]
+    text = (
+        f"Column {', '.join(each)}. That adds no trait, and can pass off a difference in means as "
+        "one in covariances."
+    )
+    return [Problem(text, {"exclude": [column.name for column in sources]})]
+
+
+def _monotone(columns: Sequence[Column]) -> dict[Column, list[Column]]:
+    """Map each column that rises or falls with another without fail to that other."""
+    some = _some_rows(columns)
+    moves = (some[1:] > some[:-1]).astype(float) - (some[1:] < some[:-1])
+    agreeing, both = moves.T @ moves, np.abs(moves).T @ np.abs(moves)
+    sources: dict[Column, list[Column]] = {}
     for i, j in np.argwhere(np.triu((np.abs(agreeing) == both) & (both > 0), 1)).tolist():
         source, derived = columns[i], columns[j]
         if source.distinct < derived.distinct / 2:
@@ -100,15 +121,34 @@ def functions(columns: Sequence[Column]) -> list[Problem]:
         if source not in sources and derived not in sources:
             known = source.known & derived.known
             if _follows(source.cells[known], np.sign(agreeing[i, j]), derived.cells[known]):
-                sources[derived] = source
-    if not sources:
-        return []
-    pairs = [f"{derived.name!r} is a function of {x.name!r}" for derived, x in sources.items()]
-    text = (
-        f"Column {', '.join(pairs)}. That adds no trait, and can pass off a difference in means as "
-        "one in covariances."
-    )
-    return [Problem(text, {"exclude": [column.name for column in sources]})]
+                sources[derived] = [source]
+    return sources
+
+
+def _products(columns: Sequence[Column]) -> dict[Column, list[Column]]:
+    """Find ratios and products: but for rounding, their logarithms are sums of the others'."""
+    columns = [column for column in columns if column.distinct >= 10 and column.levels[0] > 0]
+    if len(columns) < 3:
+        return {}
+    rows = _some_rows(columns)
+    logs = np.log(rows[np.isfinite(rows).all(axis=1)])
+    if len(logs) < max(20, 2 * len(columns)) or not np.ptp(logs, axis=0).all():
+        return {}
+    pooled = covariance(logs)
+    if not rank.is_nearly_singular(pooled):
+        return {}
+    sources = {}
+    for *inputs, last in rank.short_ties(pooled, rank.rounding_noise(logs, True), len(logs) - 1):
+        powers = np.linalg.lstsq(pooled[np.ix_(inputs, inputs)], pooled[inputs, last])[0]
+        # Close traits have powers of any size, and an index has whole ones.
+        whole = np.abs(powers - powers.round()) < 0.06 * np.abs(powers)
+        if len(inputs) > 1 and whole.all():
+            sources[columns[last]] = [columns[j] for j in inputs]
+    return sources
+
+
+def _some_rows(columns: Sequence[Column]) -> Array:
+    return np.array([column.cells[:: 1 + len(column.cells) // 500] for column in columns]).T
 
 
 def _follows(x: Array, sign: float, y: Array) -> bool:

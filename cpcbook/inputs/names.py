@@ -11,7 +11,7 @@ Hint: TypeAlias = Literal[
 
 _NUMBER = r"(n[or]|nro|num(ber|mer|ero)?|code|#)"
 _CODE = (
-    r"(blo(ck?|que)|rep(l|licate|etition|eat)?|batch|(sub)?plot|site|station|transect|quadrat"
+    r"(blo(ck?|que)|blk|rep(l|licate|etition|eat)?|batch|(sub)?plot|site|station|transect|quadrat"
     r"|data ?set|study|experiment|trial|session|visit|wave|recording|run|plate|cohort|treatment"
     r"|trt|condition|group|class|type|category|region|country|state|location|locality|habitat"
     r"|pop(ulation)?|species|genotype|line|strain|family|dam|sire|mother|father|litter|brood|nest"

@@ -59,6 +59,11 @@ class Column:
         return self.distinct <= 0.7 * self.n
 
     @property
+    def mostly_whole(self) -> bool:
+        """Labels such as 507 may have a 507.2 among them."""
+        return bool(np.mean(self.values == np.rint(self.values)) > 0.5)
+
+    @property
     def few(self) -> bool:
         return self.whole and self.distinct <= FEW
 
@@ -114,9 +119,11 @@ class Column:
 
     def balance(self) -> float:
         """Return the surprise that, in every group, all of its values are equally frequent."""
+        if self.distinct > self.n / 2 or np.ptp(self.counts):
+            return 0
         sizes = np.bincount(self.groups)
         sizes = sizes[sizes > 0]
-        if self.distinct > self.n / 2 or len(self.table) != len(sizes) * self.distinct:
+        if len(self.table) != len(sizes) * self.distinct:
             return 0
         table = self.table.reshape(len(sizes), self.distinct)
         if np.ptp(table, axis=1).any():
@@ -132,7 +139,7 @@ class Column:
 
         Rounded, converted and transformed measurements repeat too, but at even intervals.
         """
-        if self.distinct < 4 or self.distinct > self.n / 2 or np.median(self.counts) < 2:
+        if not 4 <= self.distinct <= self.n / 2 or self.n < 20 or np.median(self.counts) < 2:
             return False
         if self.within(0, 1):  # shares of small counts
             return False

@@ -65,8 +65,7 @@ def check_dimension(pooled: Array, noise: Array, df: int, variables: Sequence[st
     if dimension < 2:
         raise Refusal(Problem(f"{text} At least two are needed."))
     if dimension < p - 1:
-        null = directions[:, : p - dimension] * np.sqrt(np.diag(pooled))[:, None]
-        if ties := _short_ties(null):
+        if ties := short_ties(pooled, noise, df):
             each = "; ".join(listed(variables[j] for j in tie) for tie in ties)
             cause = f"In each of these sets, one column follows from the others: {each}."
             redundant = [variables[tie[-1]] for tie in ties]
@@ -93,15 +92,13 @@ def check_dimension(pooled: Array, noise: Array, df: int, variables: Sequence[st
     raise Refusal(Problem(f"{text} {cause}", {"exclude": names[-1:]}))
 
 
-def _short_ties(null: Array) -> list[list[int]]:
-    """Return the columns of each tie, the redundant one last, if every tie binds only a few.
-
-    `null` spans the directions without variance, in standardised variables.
-    """
-    p, count = null.shape
-    basis = linalg.orth(null)
-    if basis.shape[1] < count:
+def short_ties(pooled: Array, noise: Array, df: int) -> list[list[int]]:
+    """Return the columns of each tie, the redundant one last, if every tie binds only a few."""
+    values, directions = _against_floor(pooled, noise, df)
+    p, count = len(pooled), int((values <= 1).sum())
+    if not count:
         return []
+    basis = np.linalg.qr(directions[:, :count] * np.sqrt(np.diag(pooled))[:, None]).Q
     # Of columns that serve equally well, the later is likelier to be the computed one.
     redundant = linalg.qr(basis.T * np.linspace(1, 1.2, p), pivoting=True)[2][:count]
     weights = basis @ np.linalg.inv(basis[redundant])

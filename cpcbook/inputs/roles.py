@@ -42,9 +42,11 @@ def find_roles(columns: Sequence[Column], others: pd.DataFrame) -> dict[Column, 
         return [column for column in columns if column not in roles or not roles[column].sure]
 
     tied = _by_labels(unsettled(), roles, others)
-    # Where nearly all columns are tied to a label, it is the rows that are repeated.
-    enough = len(unsettled()) - len(tied) >= 2
-    roles |= {column: Role(what, enough) for column, what in tied.items()}
+    roles |= {column: Role(what) for column, what in tied.items()}
+    if len(unsettled()) < 2:
+        # Where nearly all columns follow a label or a cycle, it is the rows that are repeated.
+        for column in *tied, *filter(Column.cycles, roles):
+            roles[column] = roles[column]._replace(sure=False)
     roles |= _by_company(unsettled(), series)
     return {column: roles[column] for column in columns if column in roles}
 
@@ -73,17 +75,17 @@ def _by_name(column: Column, columns: Sequence[Column]) -> Role | None:
     """Believe a name if the values are what it promises."""
     whole, name = column.whole, column.name.casefold()
     match column.hint:
-        case "id" if np.mean(column.values == np.rint(column.values)) > 0.5:
+        case "id" if column.mostly_whole:
             return Role("an identifier")
         case "id" if not name.startswith("id") or len(name) == 2:
             # It may as well be an inner diameter.
             return Role("an identifier", sure=False)
-        case "serial" if whole:
+        case "serial" if column.mostly_whole:
             return Role("an identifier", column.unique or column.comes_in_runs())
-        case "numbered" if whole and column.unique and column.n >= 20:
+        case "numbered" if column.mostly_whole and column.unique and column.n >= 20:
             low, high = column.span
-            if low >= 1000 and high < 2 * low:
-                return Role("an identifier")
+            if low >= 100:
+                return Role("an identifier", sure=low >= 1000 and high < 2 * low)
         case "year" if whole and (name.isalpha() or column.within(1000, 2100)):
             return Role("a year")
         case "month" if whole and column.within(1, 12):
@@ -138,7 +140,8 @@ def _two_values(column: Column, in_series: bool) -> Role | None:
         return None
     if column.hint != "code" and not (even or column.within(-1, 2)):
         return None
-    sure = column.hint == "code" or (column.n >= 30 and column.hint != "trait")
+    rows = 60 if column.levels[0] == 0 else 30  # in which a count would have gone further
+    sure = column.hint == "code" or (column.n >= rows and column.hint != "trait")
     return Role("a code with two values", sure)
 
 
@@ -195,6 +198,7 @@ def _by_company(columns: Sequence[Column], series: set[Column]) -> dict[Column, 
         chance = 3.5 / np.sqrt(column.n)
         aloof = usual > max(0.25, chance) and links[column] < 0.6 * usual
         unrelated = aloof or links[column] < chance
+        stands_out = aloof or (unrelated and usual > max(0.7 * chance, links[column]))
         alike = column.few and ranges[column.span] >= 3
         if column.hint == "code" and column.whole and column.repeats and (aloof or not alike):
             roles[column] = Role("a code")
@@ -204,7 +208,7 @@ def _by_company(columns: Sequence[Column], series: set[Column]) -> dict[Column, 
                 roles[column] = Role("a code beside the items")
             else:
                 roles[column] = Role("no item of the questionnaire", sure=False)
-        elif unrelated and not alike and column.is_shaped_like_codes():
+        elif stands_out and not alike and column.is_shaped_like_codes():
             roles[column] = Role("a code", sure=False)
         elif unrelated and _is_serial(column, columns):
             roles[column] = Role("an identifier", sure=False)

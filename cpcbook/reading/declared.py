@@ -91,7 +91,7 @@ def _roles(variables: Sequence[Variable]) -> dict[int, Role]:
     roles = {}
     for j, variable in enumerate(variables):
         if variable.level in ("date", "list"):
-            roles[j] = Role("a date or time" if variable.level == "date" else "a list")
+            roles[j] = Role("a date or time" if variable.level == "date" else "a list or the like")
         elif variable.level == "factor":
             if any(map(looks_numeric, variable.values.dropna().unique()[:100])):
                 roles[j] = Role("a factor")

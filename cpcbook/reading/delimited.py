@@ -140,9 +140,10 @@ def _check_rows(cells: pd.DataFrame, texts: list[int], width: int, delimiter: st
     """Refuse rows that swallowed others, or whose values may have slipped sideways."""
     gap = r"[ \t]+" if delimiter == " " else re.escape(delimiter)
     for j in texts:
-        for row, text in cells[j][cells[j].str.contains("\n", regex=False)].items():
+        for text in (text for text in cells[j].unique().tolist() if "\n" in text):
             fields = re.split(f"{gap}|\n", text)
             if len(fields) >= width and is_data(fields):
+                row = (cells[j] == text).idxmax()
                 raise InputError(
                     f"A quotation mark in row {row} swallows the next rows. Remove it."
                 )

@@ -13,7 +13,7 @@ from cpcbook.inputs.columns import is_measurement, quote_cells
 from cpcbook.inputs.patterns import Column
 from cpcbook.inputs.roles import Role, find_roles, on_doubts
 from cpcbook.notes import Note, alert
-from cpcbook.reading.cells import Missing, TextColumn, tidy
+from cpcbook.reading.cells import Missing, TextColumn, key, tidy
 from cpcbook.reading.dates import are_dates, as_days
 from cpcbook.reading.request import Request
 from cpcbook.reading.sheets import Sheet
@@ -155,9 +155,7 @@ class Measurements:
         for j, marked in wrong.items():
             quoted = quote_cells(self.cells(j), marked)
             texts = list(dict.fromkeys(map(tidy, self.cells(j)[marked])))
-            # As a code, a number with the other decimal mark would take its equals with it.
-            usable = len(texts) <= MOST_CODES and not Missing.of(texts).numbers
-            if usable and marked.mean() < 1 / p:
+            if marked.mean() < 1 / p and self._can_be_codes(texts):
                 spared.append(quoted)
                 codes += texts
             else:
@@ -166,6 +164,14 @@ class Measurements:
             text = f"{'. '.join(spared)}{_CORRECT}"
             problems.insert(0, Problem(text, {"missing": list(dict.fromkeys(codes))}))
         return problems
+
+    def _can_be_codes(self, texts: list[str]) -> bool:
+        """Tell whether these texts, taken as missing, would take no number or label with them."""
+        missing = Missing.of(texts)
+        if len(texts) > MOST_CODES or missing.numbers:
+            return False
+        places = [j for j, name in enumerate(self.sheet.header) if self.request.holds_labels(name)]
+        return not any(key(x) in missing.words for j in places for x in self.cells(j).unique())
 
 
 def _left_out(roles: list[tuple[str, Role]]) -> Note:

@@ -39,7 +39,7 @@ def parse(path: Path) -> Any:
     sys.setrecursionlimit(max(limit, DEEPEST))
     try:
         return rdata.parser.parse_data(content, extension=".rds", **options)
-    except (NotImplementedError, ValueError):
+    except Exception:  # after a type that it lacks, rdata may stumble in any way
         body = memoryview(content)[content.index(b"\n") + 1 :]
         return _lenient(content[:1])(body, **options).parse_all()
     finally:
@@ -88,11 +88,15 @@ def _lenient(form: bytes) -> Any:
         def parse_R_object(
             self, references: Any = None, repeats: Any = None, info_int: int | None = None
         ) -> Any:
+            if info_int == _REPEATED:
+                place, kind = self.parse_int(), self.parse_int()
+                self.ahead = place, _CALL_IN_CODE if kind == _PAIRS_IN_CODE else kind
             if info_int == _PAIRS_IN_CODE:
                 info_int = _CALL_IN_CODE
             if info_int not in (_PAIRS, _CALL, _CODE, _CALL_IN_CODE, _REPEAT, _REPEATED):
                 numbers = self.disguised(self.parse_int())
                 self.ahead = (*numbers, *self.ahead)
+                repeats = None  # code inside an ordinary object has a table of its own
             return super().parse_R_object(references, repeats, info_int)
 
         def disguised(self, flags: int) -> tuple[int, ...]:

@@ -77,6 +77,14 @@ def test_a_bad_matrix_names_the_culprit(second, sizes, message):
         cb.Groups.from_covariances([np.eye(2), second], sizes)
 
 
+@pytest.mark.parametrize(("above", "below"), [(11.04174, 11.041744), (11.04, 11.042)])
+def test_a_published_matrix_may_be_rounded_differently_across_its_diagonal(above, below):
+    groups = cb.Groups.from_covariances([[[20, above], [below, 9]], np.eye(2)], [9, 9], ddof=0)
+    assert groups.covariances[0, 0, 1] == groups.covariances[0, 1, 0] == (above + below) / 2
+    with pytest.raises(cb.InputError, match="not symmetric"):
+        cb.Groups.from_covariances([[[20, above], [below + 0.1, 9]], np.eye(2)], [9, 9])
+
+
 def test_frames_with_their_columns_in_another_order_are_refused():
     with pytest.raises(cb.InputError, match="'b' must have the columns"):
         cb.Groups.from_arrays({"a": FRAME.iloc[:, 1:], "b": FRAME.iloc[:, :0:-1]})

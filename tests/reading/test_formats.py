@@ -140,6 +140,47 @@ def test_any_table_reads_back_the_same(kind, labels, p, power, digits, seed, tmp
     np.testing.assert_allclose(found.data, expected.data, rtol=1e-13)
 
 
+@settings(seeded, max_examples=40)
+@given(
+    kind=st.sampled_from(list(WRITERS)),
+    code=st.sampled_from([0, -9, 999, -99.5]),
+    gaps=st.sets(st.tuples(st.integers(0, 29), st.integers(1, 4)), max_size=4),
+)
+def test_a_missing_code_is_a_gap_in_any_format(kind, code, gaps, tmp_path):
+    frame = FRAME[50::3].reset_index(drop=True)
+    expected = frame.drop([row for row, _ in gaps]).iloc[:, 1:]
+    for row, column in gaps:
+        frame.iloc[row, column] = code
+    WRITERS[kind](frame, path := tmp_path / f"data.{kind}")
+    groups = cb.read_groups(path, "species", missing=code)
+    np.testing.assert_array_equal(np.vstack(groups.data), expected)
+
+
+@settings(seeded, max_examples=30)
+@given(
+    kind=st.sampled_from(["xlsx", "ods", "xls", "xlsb", "csv", "ssv", "tsv", "txt"]),
+    order=st.permutations(range(5)),
+)
+def test_a_table_without_a_header_is_read_by_its_column_numbers(kind, order, tmp_path):
+    frame = FRAME.iloc[::5, order]
+    WRITERS[kind](frame[1:].set_axis(frame.iloc[0], axis=1), path := tmp_path / f"data.{kind}")
+    groups = cb.read_groups(path, order.index(0) + 1, header_row=0)
+    np.testing.assert_array_equal(np.vstack(groups.data), frame.drop(columns="species"))
+    with pytest.raises(cb.InputError, match="no header"):
+        cb.read_groups(path, "setosa")
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("labels", [["01", "1", "1.10", "1.1", "2"], ["ab", "Ab", "AB", "c", "d"]])
+def test_clusters_are_text_and_letter_case_counts(kind, labels, tmp_path):
+    frame = FRAME[50::2].assign(dam=np.tile([*labels, *[labels[0]] * 20], 2))
+    frame = frame.astype({"dam": object})
+    WRITERS[kind](frame, path := tmp_path / f"data.{kind}")
+    assert np.concatenate(cb.read_groups(path, "species", cluster="dam").clusters).tolist() == list(
+        frame["dam"]
+    )
+
+
 @pytest.fixture(scope="module")
 def whole_files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")

@@ -168,7 +168,7 @@ def test_every_guess_can_be_overridden(read):
         {"encoding": "hex"},
         {"sep": ";;"},
         {"decimal": "x"},
-        {"header_row": 0},
+        {"header_row": -1},
         {"header_row": 999},
         {"groups": ["a", "z"]},
     ],

@@ -1,0 +1,148 @@
+"""Refusals, their offers, and the options and labels that they rest on."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cpcbook as cb
+
+pytestmark = pytest.mark.filterwarnings("ignore::cpcbook.DataWarning")
+
+
+def table(sizes, p=3, names="abcdefghijklmnop"):
+    rows = np.random.default_rng(0).normal(20, 1, (sum(sizes), p)).round(3)
+    frame = pd.DataFrame(rows).add_prefix("y")
+    frame.insert(0, "group", np.repeat(list(names)[: len(sizes)], sizes))
+    return frame
+
+
+FRAME = table([30, 30])
+
+
+@pytest.mark.parametrize(("names", "by"), [("ab", "a"), ("ab", "1"), ("ab", "group"), ("21", "1")])
+def test_a_file_without_a_header_loses_no_row(names, by, saved, follow):
+    text, offer, groups = follow(saved(table([30, 30], 3, names), header=False), "--by", by)
+    assert "no header" in text and offer == "--by 1 --header-row 0"
+    assert groups.variables == ("2", "3", "4") and groups.rows[0][0] == 1
+    np.testing.assert_array_equal(np.vstack(groups.data), FRAME.iloc[:, 1:])
+
+
+def test_a_header_of_numbers_is_still_a_header(saved):
+    for header in ["group", 19.5, 20, 20.5], [0, 1, 2, 3]:
+        path = saved(table([30, 30], 3, "01").set_axis(header, axis="columns"))
+        assert cb.read_groups(path, header[0]).sizes.sum() == 60
+
+
+def test_bad_cells_cost_rows_or_their_column_whichever_is_less(saved, follow):
+    frame = table([30, 30], 4).astype(str)
+    frame.loc[3, ["y0", "y1"]] = "19.07*", "22.8*"
+    frame.loc[:19, "y3"] = "<1"
+    _, offer, groups = follow(saved(frame))
+    assert offer == "--by group --exclude y3 --missing '19.07*' '22.8*'"
+    assert groups.sizes.tolist() == [29, 30]
+
+
+def test_a_bad_cell_that_spells_a_group_is_no_code(saved, follow):
+    frame = FRAME.astype(str)
+    frame.loc[3, "y0"] = "b"
+    assert follow(saved(frame))[1] == "--by group --exclude y0"
+
+
+def test_a_number_is_missing_however_it_is_written_but_never_as_a_group(saved):
+    frame = table([30, 30], 3, "01").astype(str).assign(age=np.arange(60) ** 2 % 17 + 0.5)
+    frame.loc[:3, "y0"], frame.loc[4, "age"] = ["-9", "-9.00", "0", "lost"], -9
+    frame.loc[5, "group"] = "Lost"
+    groups = cb.read_groups(saved(frame), "group", missing=[0, "-9", "lost"], covariates="age")
+    assert groups.names == ("0", "1") and groups.sizes.tolist() == [24, 30]
+
+
+def doubled(frame):
+    return frame.assign(u=(3 * frame["y0"]).round(2), v=(frame["y1"] + frame["y2"]).round(2))
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "expected"),
+    [
+        (table([112, 22], 25), [], "--components 5"),
+        (table([25] * 4 + [5, 6, 4, 6, 5, 6, 6, 5, 6, 1], 7), [], "--drop-small"),
+        (table([15, 15, 15, 1], 20), [], "--drop-small --components 3"),
+        (
+            table([15, 15], 20).apply(
+                lambda c: c if c.name == "group" else c * 2 ** int(c.name[1:])
+            ),
+            [],
+            "--log --components 3",
+        ),
+        (doubled(table([40, 40], 6)), ["--columns", "y0:v"], "--columns y0:v --exclude u v"),
+        (pd.concat([FRAME, *[table([2], 3, "e")] * 3]), [], "--drop-small"),
+    ],
+    ids=["one large group", "many small", "both", "mixed units", "redundant", "two distinct rows"],
+)
+def test_one_problem_is_listed_once_with_the_offer_that_loses_least(
+    frame, options, expected, saved, follow
+):
+    text, offer, _ = follow(saved(frame), "--by", "group", *options)
+    assert "problems" not in text and offer == f"--by group {expected}"
+
+
+def test_a_group_of_repeated_rows_is_named_and_the_columns_are_not():
+    with pytest.raises(cb.InputError, match="'e' has 6 complete rows, only 2 of them distinct"):
+        cb.Groups.from_frame(pd.concat([FRAME, *[table([2], 3, "e")] * 3]), "group")
+
+
+def test_repeated_subjects_are_offered_as_clusters(saved, follow):
+    frame = FRAME.assign(ID=np.arange(60) // 3, Replicate=np.arange(60) % 3)
+    text, offer, groups = follow(saved(frame))
+    assert "reshape" in text and offer == "--by group --cluster ID"
+    assert groups.variables == ("y0", "y1", "y2") and len(set(groups.clusters[0])) == 10
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("LM=2\n1.0 2.0\n3.0 4.0\nID=a\n" * 9, "TPS file.*Align"),
+        ("group,x,y,z\n20,1.9,1.1,0.9\n21,1.1,1.7,0.8\n22,0.9,0.8,1.8", "one covariance.*from_cov"),
+        ("x,y,z\n1.9\n1.1,1.7\n0.9,0.8,1.8", "one covariance"),
+        ("group,x,y\na,3,1\na,1,4\nb,5,2\nb,2,6", "lists matrices"),
+    ],
+)
+def test_a_file_of_another_kind_is_called_by_its_name(content, message, saved):
+    with pytest.raises(cb.InputError, match=message):
+        cb.read_groups(saved(content), "group")
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),
+    [
+        ({"Ab": 30, "AB": 30, "ab": 30, "Cd": 30}, ["Ab", "AB", "ab", "Cd"]),
+        ({"AA": 60, "Aa": 30, "aa": 6, "BB": 30}, ["AA", "Aa", "aa", "BB"]),
+        ({"Wild": 30, "wild": 30, "mutant": 30}, ["Wild", "wild", "mutant"]),
+        ({"M": 28, "m": 2, "F": 30}, ["M", "F"]),
+        ({"male": 16, "Male": 14, "female": 15, "FEMALE": 15}, ["male", "female"]),
+        ({"north": 20, "ｎｏｒｔｈ": 20, "南（１）": 30}, ["north", "南（１）"]),
+    ],
+)
+def test_only_stray_typing_is_merged(counts, expected, saved):
+    groups = cb.read_groups(saved(table(list(counts.values()), 3, counts)), "group")
+    assert list(groups.names) == expected and groups.sizes.sum() == sum(counts.values())
+
+
+def test_groups_are_found_in_any_case_and_kept_apart_if_both_are_named(saved):
+    path = saved(table([40, 6, 30], 3, ["north", "North", "south"]))
+    assert cb.read_groups(path, "group", groups=["SOUTH", "NORTH"]).sizes.tolist() == [30, 46]
+    assert cb.read_groups(path, "group", groups=["north", "North"]).sizes.tolist() == [40, 6]
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d %b %Y"])
+def test_a_date_as_a_covariate_is_a_slope(form, saved):
+    days = np.arange(60) ** 2 % 500
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")
+    groups = cb.read_groups(saved(FRAME.assign(t=dates.strftime(form))), "group", covariates="t")
+    expected = cb.Groups.from_frame(FRAME.assign(t=days), "group", covariates="t")
+    np.testing.assert_allclose(groups.covariances, expected.covariances)
+
+
+def test_a_date_that_could_be_either_of_two_is_refused(saved):
+    path = saved(FRAME.assign(t=["01/02/2020", "03/04/2020", "05/05/2020"] * 20))
+    with pytest.raises(cb.InputError, match="'01/02/2020' in row 2.*could come first"):
+        cb.read_groups(path, "group", covariates="t")

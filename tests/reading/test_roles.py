@@ -1,0 +1,218 @@
+"""Which columns are traits. Each table is built so that the right choice is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import load
+
+import cpcbook as cb
+from cpcbook.notes import of_kind
+
+pytestmark = pytest.mark.filterwarnings("ignore::cpcbook.DataWarning")
+
+N = 120
+RNG = np.random.default_rng(0)
+LATENT = RNG.normal(size=(N, 1)) + RNG.normal(size=(N, 5))
+GROUP = np.repeat(["north", "south"], N // 2)
+TRAITS = pd.DataFrame((20 + LATENT[:, :3]).round(2), columns=["length", "width", "depth"])
+ITEMS = pd.DataFrame((4 + LATENT).round().clip(1, 7), columns=[f"Q{j}" for j in range(1, 6)])
+FAMILY = RNG.permutation(N) // 6
+
+
+def codes(*shares, first=1):
+    return first + RNG.choice(len(shares), N, p=np.divide(shares, sum(shares)))
+
+
+def of_sites(low, high):
+    return RNG.uniform(low, high, 20).round(4)[FAMILY]
+
+
+def offered(groups):
+    return [
+        name for note in of_kind("alert", groups.notes) for name in note.options.get("exclude", ())
+    ]
+
+
+@pytest.mark.parametrize(
+    ("traits", "others"),
+    [
+        (ITEMS, {"Ethnicity": codes(1, 4, 1, first=0)}),
+        (ITEMS, {"Herkunft": codes(4, 1, 2, 1)}),
+        (ITEMS, {"education": np.where(codes(6, 1) == 2, np.nan, codes(*[1] * 7))}),
+        (TRAITS, {"dataset": codes(1, 1, 1, 1, 1)}),
+        (TRAITS, {"Lat": RNG.uniform(47, 51, N), "Long": RNG.uniform(6, 10, N)}),
+        (TRAITS, {"Breite": of_sites(47, 51), "Länge": of_sites(6, 10)}),
+        (TRAITS, {"dam": [f"d{i}" for i in FAMILY], "hatched": of_sites(-1, 1)}),
+        (TRAITS, {"Month": codes(1, 2, 2, first=5), "Day": RNG.integers(1, 31, N)}),
+        (TRAITS, {"ID": [f"{500 + 7 * i}{['', '', '', 'b', '.2'][i % 5]}" for i in range(N)]}),
+        (TRAITS, {"Specimen": RNG.permutation(900)[:N] + 0.2 * (np.arange(N) % 9 == 0)}),
+        (TRAITS, {"Extractionnr.": 11000 + RNG.permutation(2000)[:N]}),
+        (TRAITS, {"take": np.tile([1, 2, 3], N // 3)}),
+        (TRAITS, {"take": np.concatenate([np.arange(k) for k in [2, 5, 3] * 12])}),
+        (TRAITS, {"salt": np.tile([10, 0, 2.5], N // 3)}),
+        (TRAITS, {"bench": np.tile(np.repeat([1, 2, 3, 4], 15), 2)}),
+        (
+            TRAITS,
+            {"dam": [f"d{i}" for i in FAMILY], "pup": pd.Series(FAMILY).groupby(FAMILY).cumcount()},
+        ),
+        (TRAITS, {"mutter": (260_000 + RNG.permutation(900)[:20])[FAMILY]}),
+        (TRAITS, {"caught": pd.date_range("2020-01-01", periods=N).strftime("%d.%m.%Y")}),
+    ],
+    ids=lambda value: next(iter(value)),
+)
+def test_strong_evidence_leaves_a_column_out_until_it_is_named(traits, others, saved):
+    path = saved(traits.assign(group=GROUP, **others))
+    groups = cb.read_groups(path, "group")
+    assert groups.variables == tuple(traits) and groups.sizes.sum() == N
+    last = list(others)[-1]
+    assert f"{last!r} (" in groups.notes[0] and groups.notes[0].options == {"columns": ...}
+    if last != "ID":  # whose letters are no numbers
+        assert last in cb.read_groups(path, "group", columns=[*traits, last]).variables
+
+
+@pytest.mark.parametrize(
+    ("traits", "others"),
+    [
+        (TRAITS, {"morph": codes(1, 1, 1, 1)}),
+        (TRAITS, {"Loc1": RNG.choice([170, 174, 184, 190], N)}),
+        (TRAITS, {"AGE": RNG.integers(60, 200, N)}),
+        (TRAITS, {"Probe": 50_000 + RNG.permutation(30_000)[:N]}),
+        (ITEMS, {"income": RNG.normal(50, 9, N).round(1)}),
+        (
+            pd.DataFrame(RNG.normal(9, 0.3, (N, 12))).add_prefix("d"),
+            {"P49": 30 + 3 * LATENT[:, 0].round(1)},
+        ),
+    ],
+    ids=lambda value: next(iter(value)),
+)
+def test_weak_evidence_keeps_a_column_with_an_alert(traits, others, saved):
+    groups = cb.read_groups(saved(traits.assign(group=GROUP, **others)), "group")
+    assert groups.variables == (*traits, *others) and offered(groups) == list(others)
+
+
+def test_a_frame_keeps_its_columns_and_warns():
+    frame = TRAITS.assign(group=GROUP, REP=np.tile([1, 2, 3], 40), logged=np.log(TRAITS["width"]))
+    frame.loc[:5, "depth"] = -999
+    groups = cb.Groups.from_frame(frame, "group")
+    assert groups.variables == (*TRAITS, "REP", "logged") and offered(groups) == ["REP"]
+    assert "-999 in 6 rows" in groups.notes[1] and "function of 'width'" in groups.notes[2]
+
+
+def test_columns_that_are_left_out_still_tie_rows_together(saved):
+    groups = cb.read_groups(saved(TRAITS.assign(group=GROUP, family=FAMILY)), "group")
+    assert list(groups._parts[0].idle) == ["family"]
+
+
+def test_repeated_rows_cost_no_column(saved):
+    frame = TRAITS.assign(group=GROUP, bird=[f"b{i}" for i in range(N)])
+    groups = cb.read_groups(saved(pd.concat([frame] * 3)), "group")
+    assert groups.variables == tuple(TRAITS) and offered(groups)
+
+
+@pytest.mark.parametrize(
+    "name", ["banknotes", "crabs", "iris", "iris_modified", "penguins", "turtles_ade4", "vowels"]
+)
+def test_the_bundled_traits_stay_without_a_caution(name, saved):
+    frame = load(name)
+    traits = tuple(frame.select_dtypes("number").columns.drop("year", errors="ignore"))
+    for by in frame.select_dtypes(exclude=["number", "bool"]):
+        groups = cb.read_groups(saved(frame), by)
+        assert groups.variables == traits and not offered(groups)
+        assert len(groups.names) == frame[by].nunique()
+
+
+KINDS = [
+    lambda z, rng: (20 + 3 * z).round(1),
+    lambda z, rng: (900 + 40 * z).round(),
+    lambda z, rng: (z / np.sqrt(rng.chisquare(3, len(z)) / 3)).round(3),
+    lambda z, rng: np.exp(z).round(2),
+    lambda z, rng: stats.poisson.ppf(stats.norm.cdf(z), rng.choice([2, 5, 30])),
+    lambda z, rng: (4 + 1.3 * z).round().clip(1, 7),
+]
+
+
+def test_random_tables_of_traits_stay_whole_without_a_caution(saved):
+    rng = np.random.default_rng(1)
+    for _ in range(120):
+        n, share = rng.choice([8, 15, 40, 200]), rng.choice([0, 0.5, 0.8])
+        z = np.sqrt(share) * rng.normal(size=2 * n) + np.sqrt(1 - share) * rng.normal(
+            size=(4, 2 * n)
+        )
+        names = (
+            ["mass", "spines", "pain", "girth"] if rng.random() < 0.5 else ["y1", "y2", "y3", "y4"]
+        )
+        frame = pd.DataFrame({name: rng.choice(KINDS)(row, rng) for name, row in zip(names, z)})
+        frame["group"] = np.repeat(["a", "b"], n)
+        order = [["group"], ["group", names[0]], [names[0]]][rng.integers(3)]
+        groups = cb.read_groups(saved(frame.sort_values(order)), "group")
+        assert groups.variables == tuple(names) and not groups.notes
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.where(np.arange(N) % 37 == 0, 13, 12),
+        RNG.poisson(np.repeat([0.1, 1.5], N // 2)),
+        np.log1p(RNG.poisson(6, N)),
+        (2.54 * RNG.integers(60, 75, N)).round(),
+        RNG.choice([0, 5, 10, 15, 20, 25, 30, 40, 50], N),
+        np.where(codes(1, 2) == 1, 0, RNG.lognormal(size=N).round(2)),
+        np.r_[197.2, 2040, 0, RNG.normal(20, 1, N - 3).round(1)],
+    ],
+    ids=["toes", "rare", "logged counts", "inches", "heaped", "real zeros", "typing errors"],
+)
+def test_an_awkward_trait_stays_without_a_caution(values, saved):
+    groups = cb.read_groups(saved(TRAITS.assign(group=GROUP, z=values)), "group")
+    assert groups.variables[-1] == "z" and not groups.notes
+
+
+@pytest.mark.parametrize(
+    "derived",
+    [
+        "log(width)",
+        "(log10(width) * 1000) // 1",
+        "1 / width",
+        "width ** 3",
+        "width // 2",
+        "length / width",
+        "(1e6 * depth / length ** 2) // 10",
+    ],
+)
+def test_a_computed_column_is_refused_unless_it_is_named(derived, saved, follow):
+    path = saved(TRAITS.assign(group=GROUP, z=TRAITS.eval(derived)))
+    text, offer, groups = follow(path)
+    assert "'z' is a function of" in text and offer == "--by group --exclude z"
+    assert groups.variables == tuple(TRAITS)
+    if derived == "width // 2":  # the others are singular but for rounding, or nearly
+        (note,) = cb.read_groups(path, "group", columns="length:z").notes
+        assert note.kind == "alert" and note.options == {"exclude": ["z"]}
+
+
+@pytest.mark.parametrize(
+    ("traits", "code"),
+    [(TRAITS, code) for code in (0, -9, 99, 999, -99.9, 55)] + [(ITEMS, -9), (ITEMS, 99)],
+)
+def test_a_code_for_missing_values_is_refused_unless_its_column_is_named(
+    traits, code, saved, follow
+):
+    frame = traits.assign(group=GROUP)
+    frame.iloc[[3, 50, 70], 1] = code
+    _, offer, groups = follow(path := saved(frame))
+    assert offer == f"--by group --missing {code}"
+    np.testing.assert_array_equal(np.vstack(groups.data), traits.drop([3, 50, 70]))
+    named = cb.read_groups(path, "group", columns=list(traits))
+    assert named.sizes.sum() == N and named.notes[0].options == {"missing": [code]}
+
+
+def test_codes_do_not_hide_each_other(saved, follow):
+    frame = TRAITS.assign(group=GROUP)
+    frame.loc[[1, 2], "width"], frame.loc[[3, 4], "width"], frame.loc[5:7, "depth"] = 99, 999, -9
+    assert follow(saved(frame))[1] == "--by group --missing -9 99 999"
+
+
+def test_the_offer_spares_real_zeros_in_another_column(saved, follow):
+    frame = TRAITS.assign(group=GROUP, spines=RNG.poisson(1, N))
+    frame.loc[:9, "depth"] = 0
+    text, offer, groups = follow(saved(frame))
+    assert "'spines'" in text and offer.endswith("--exclude depth") and groups.sizes.sum() == N
