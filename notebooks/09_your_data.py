@@ -116,7 +116,7 @@ print(plain)
 # Read it from the bottom up, and the verdict last.
 #
 # 1. **What was analysed?** Check the groups, the columns and the dropped rows. Here two birds have no measurements, which does no harm.
-# 2. **What is there to beware of?** A *caution* stands under the verdict, and can overturn it. The *notes* at the end can matter as much. This answer names three troubles: sex and year, the units, and a far row.
+# 2. **What is there to beware of?** A *caution* stands under the verdict, and can overturn it. The *notes* at the end, which the report calls caveats, can matter as much. This answer names three troubles: sex and year, the units, and a far row.
 # 3. **How large is the difference?** Adélies vary 1.38 times as much as Gentoos, and the 95% interval is in brackets. [Chapter 10](10_how_much.ipynb) derives that ratio, and the distance beside it.
 # 4. **The verdict** rests on the permutation test. The published test and Box's M are there for comparison, and assume normal data.
 #
@@ -190,7 +190,7 @@ def verdicts(answers, caption):
 verdicts(choices, "Table 9.2. One file, and four answers. V marks a feature that differs.")
 
 # %% [markdown]
-# The verdict runs from "everything differs" to "nothing was found". Had we tried all four and kept the one we liked, its p-values would mean little. **Choose from the subject**, and report the choice. We want to know how birds of one sex and season vary for their size, so we take the last row. There the species differ in volume, and nothing else is found.
+# The first row finds that every feature differs, and the third can name none. Had we tried all four and kept the one we liked, its p-values would mean little. **Choose from the subject**, and report the choice. We want to know how birds of one sex and season vary for their size, so we take the last row. There the species differ in volume, and nothing else is found.
 #
 # ## "Far rows": does it hang on a few?
 #
@@ -373,12 +373,12 @@ def two_looks(first, second, level):
     return "".join("E" if any(model[i] == "E" for model in standing) else "V" for i in range(3))
 
 
-sexed = answer(birds, log=True, covariates=["sex"])
-first, second = (look.table["pvalue"].drop("VVV").to_dict() for look in sexed.looks)
-assert two_looks(first, second, 0.05) == sexed.advised.selected
+third = choices["sex and year removed"]
+first, second = (look.table["pvalue"].drop("VVV").to_dict() for look in third.looks)
+assert two_looks(first, second, 0.05) == third.advised.selected
 say(
-    f"With only sex removed, the look at all birds selects {two_looks(first, first, 0.05)}, and "
-    f"that without the far one {two_looks(second, second, 0.05)}. Together they select "
+    f"In the third row of Table 9.2, the look at all birds selects {two_looks(first, first, 0.05)}, "
+    f"and that without the far ones {two_looks(second, second, 0.05)}. Together they select "
     f"{two_looks(first, second, 0.05)}."
 )
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from cpcbook.errors import check_result
 from cpcbook.inference.correlations import Correlations
 from cpcbook.plots.fonts import with_fonts
-from cpcbook.plots.style import distinct, legend_below, literal, looks
+from cpcbook.plots.style import distinct, legend_below, looks
 
 MOST_VARIABLES = 40
 MOST_PAIRS = 12
@@ -34,30 +34,28 @@ def correlations(result: Correlations, *, ax: Any = None) -> Any:
     ranked = gaps.index[np.lexsort([-gaps, pvalues])]
     involved = pd.unique(np.ravel(ranked.tolist()))[:MOST_VARIABLES]
     variables = [name for name in result.spreads.index if name in involved]
+    labels = dict(zip(result.spreads.index, distinct(result.spreads.index, 18)))
     new = ax is None
     if new:
-        side = np.clip(1.8 + 0.13 * len(variables), 3.2, 6)
+        side = np.clip(1.8 + 0.14 * len(variables), 3.4, 6.2)
         ax = plt.subplots(
-            1, 2, figsize=(side + 5.2, side), width_ratios=[side, 3], layout="constrained"
+            1, 2, figsize=(side + 5.2, side), width_ratios=[side, 3.4], layout="constrained"
         )[1]
-    _triangle(ax[0], gaps, pvalues <= result.alpha, variables)
-
-    shown = values.loc[ranked[:MOST_PAIRS]]
-    places, found = np.arange(len(shown)), pvalues[shown.index] <= result.alpha
-    ax[1].hlines(places, shown.min(axis=1), shown.max(axis=1), color="0.8", zorder=0)
-    for (_, column), look in zip(shown.items(), looks(list(shown))):
-        ax[1].plot(column, places, linestyle="", markersize=5, **look)
-    labels = [
-        f"{literal(a, 18)}, {literal(b, 18)}{' •' if dot else ''}" for (a, b), dot in found.items()
-    ]
-    ax[1].set_yticks(places, labels, size=8)
-    ax[1].set(xlabel="correlation", ylim=(len(shown) - 0.5, -0.5))
+    found = pvalues <= result.alpha
+    _triangle(ax[0], gaps, found, {name: labels[name] for name in variables})
+    some = f"\n{len(variables)} of {len(labels)} variables" if len(variables) < len(labels) else ""
+    ax[0].set_title(f"widest gap between groups{some}")
+    _in_full(ax[1], values.loc[ranked[:MOST_PAIRS]], found, labels)
+    which = f"the {MOST_PAIRS} clearest of {len(ranked):,}\n" if len(ranked) > MOST_PAIRS else ""
+    ax[1].set_title(which + ("● = found to differ" if found.any() else "none found to differ"))
     if new:
-        legend_below(ax[1].figure, list(shown))
+        legend_below(ax[1].figure, list(values))
     return ax
 
 
-def _triangle(ax: Axes, gaps: pd.Series, found: pd.Series, variables: list[str]) -> None:
+def _triangle(ax: Axes, gaps: pd.Series, found: pd.Series, labels: dict[str, str]) -> None:
+    variables, texts = list(labels), list(labels.values())
+
     def square(column: pd.Series) -> pd.DataFrame:
         return column.unstack("first").reindex(index=variables[1:], columns=variables[:-1])
 
@@ -65,15 +63,26 @@ def _triangle(ax: Axes, gaps: pd.Series, found: pd.Series, variables: list[str])
         square(gaps).to_numpy(float), cmap="Oranges", vmin=0, vmax=max(0.5, gaps.max())
     )
     rows, columns = np.nonzero(square(found.astype(float)).to_numpy() == 1)
-    ax.scatter(
-        columns,
-        rows,
-        s=np.clip(400 / len(variables), 10, 40),
-        c="black",
-        edgecolors="white",
-        linewidths=0.6,
-    )
-    size, labels = 9 if len(variables) < 15 else 7, distinct(variables, 18)
-    ax.set_xticks(range(len(labels) - 1), labels[:-1], rotation=90, size=size)
-    ax.set_yticks(range(len(labels) - 1), labels[1:], size=size)
-    ax.figure.colorbar(image, ax=ax, shrink=0.6, label="widest gap between groups")
+    area = np.clip(400 / len(variables), 12, 40)
+    ax.scatter(columns, rows, s=area, c="black", edgecolors="white", linewidths=0.6)
+    few = len(variables) < 15
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    if not few or max(map(len, texts)) <= 3:
+        slant = {"rotation": 0 if few else 90}
+    ax.set_xticks(range(len(texts) - 1), texts[:-1], size=9 if few else 7, **slant)
+    ax.set_yticks(range(len(texts) - 1), texts[1:], size=9 if few else 7)
+    ax.figure.colorbar(image, ax=ax, shrink=0.6)
+
+
+def _in_full(ax: Axes, shown: pd.DataFrame, found: pd.Series, labels: dict[str, str]) -> None:
+    places, k = np.arange(len(shown)), shown.shape[1]
+    # On one line, many groups' markers would hide each other.
+    steps = np.linspace(-0.25, 0.25, k) if k > 3 else np.zeros(k)
+    low, high = shown.min(axis=1), shown.max(axis=1)
+    ax.barh(places, high - low, 0.7 if k > 3 else 0.1, low, color="0.92" if k > 3 else "0.8")
+    ax.use_sticky_edges = False
+    for (_, column), step, look in zip(shown.items(), steps, looks(list(shown))):
+        ax.plot(column, places + step, linestyle="", markersize=4 if k > 3 else 5, **look)
+    texts = [f"{labels[a]}, {labels[b]}{' ●' if found[a, b] else ''}" for a, b in shown.index]
+    ax.set_yticks(places, texts, size=8)
+    ax.set(xlabel="correlation", ylim=(len(shown) - 0.5, -0.5))

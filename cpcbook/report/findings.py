@@ -58,7 +58,7 @@ def traits(found: RelativeComponents) -> Iterator[Block]:
     rows = found.traits.dropna()
     rows = rows.loc[np.log(rows["ratio"]).abs().nlargest(SHOWN).index]
     yield Sentences([f"Here {found.first} is set against {found.second}. {found.conclusion}"])
-    caption = "Each trait's variance. The intervals don't allow for the number of traits."
+    caption = "Each trait's ratio of variances. The intervals don't allow for the number of traits."
     if len(found.traits) > len(rows):
         caption += f" These are the {len(rows)} most extreme of {len(found.traits)}."
     columns = _ratios(rows, [(found.first, found.second)] * len(rows), "larger variance")

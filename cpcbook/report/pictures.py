@@ -25,11 +25,11 @@ def centred_ellipses(summary: Summary) -> Iterator[Block]:
     plane = _telling_plane(groups)
     wide, narrow = groups.covariances[:, plane, plane].max(axis=0)
     flat = wide > FLAT**2 * narrow
-    caption = "Ellipses that hold 95% of each group, moved to one centre."
+    caption = "The groups, moved to one centre. An ellipse holds 95% of a normal group."
     if missing := int(summary.groups.sizes.sum() - groups.sizes.sum()):
-        caption += f" They leave out {counted(missing, 'far row')}."
+        caption += f" The picture leaves out {counted(missing, 'far row')}."
     if len(groups.variables) > 2:
-        caption += " These are the two variables in which they look least alike."
+        caption += " These are the two variables in which the groups look least alike."
     if flat:
         caption += " The two scales differ."
     yield Figure(lambda: _draw(groups, plane, flat), caption, aside=True)

@@ -41,9 +41,9 @@ def _volumes(summary: Summary) -> Iterator[Block]:
     else:
         yield Figure(
             partial(plots.volumes, summary.differences),
-            "Each group's volume, with its own 95% interval. Two bars can overlap though "
-            "their ratio's interval leaves out 1. Twice the volume means twice the variance in an "
-            "average direction, so 1.4 times the standard deviation.",
+            "Each group's volume, corrected for bias, with its own 95% interval. Judge two groups "
+            "by their ratio, in the next table: its interval can leave out 1 though their bars "
+            "overlap. Twice the volume means 1.4 times the standard deviation.",
         )
 
 
@@ -51,8 +51,10 @@ def _pairs(summary: Summary) -> Iterator[Block]:
     if not isinstance(summary.differences, LeftOut):
         yield from findings.pairs(summary.differences)
         if (k := len(summary.groups.names)) > 2:
-            caption = "The groups, spaced by their distances. Equal ones would mostly lie closer "
-            caption += "together than the bar is long."
+            caption = (
+                "The groups, spaced by their distances. The bar is the median of the pairs' limits "
+                "of chance, and the table has each pair's own."
+            )
             flat = " A flat map can't get every distance right." if k > 3 else ""
             yield Figure(partial(plots.group_map, summary.differences), caption + flat)
 
@@ -77,16 +79,17 @@ def _traits(summary: Summary) -> Iterator[Block]:
 
 def _correlations(summary: Summary) -> Iterator[Block]:
     yield prose(
-        "A covariance matrix splits into each variable's *spread* and the *correlations*, which "
-        "don't depend on the units. Each of the two is a family of tests of its own, outside the "
-        "alpha of the verdict above."
+        "A covariance matrix splits into each variable's *spread*, or standard deviation, and the "
+        "*correlations*. Their tests don't depend on the units. Each of the two is a family of "
+        "tests of its own: its risk of a false finding comes on top of the verdict's alpha."
     )
     yield Sentences([summary.correlations.conclusion, *summary.correlations.notes])
     if not isinstance(found := summary.correlations, LeftOut):
         yield Figure(
             partial(plots.correlations, found),
-            "Left: how far the groups lie apart in each correlation. Right: the clearest gaps. A "
-            "dot marks a correlation that is found to differ.",
+            "Left: for each two variables, the gap between the groups' highest and lowest "
+            "correlation. Right: each group's own, where the evidence is strongest. A black dot "
+            "marks a correlation that is found to differ.",
         )
         yield findings.family(found.table, found.n_resamples, "correlations")
         yield findings.family(found.spreads, found.n_resamples, "standard deviations")
