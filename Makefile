@@ -42,7 +42,8 @@ browser-check: $(READY) ## check build/html in Chromium, which must be on PATH o
 
 bench: $(READY) ## time cpcbook beside R, which needs the packages mclust and rrcov
 	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/report.py
+	$(BIN)/python benchmarks/command.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/optima.py
 

@@ -10,15 +10,21 @@ x <- table[, -1]
 z <- unmap(group)
 calls <- as.integer(arguments[3])
 
+models <- c("EEE", "VEE", "EVE", "EEV", "VVE", "VEV", "EVV", "VVV")
 eight <- function(rows) {
-  for (model in c("EEE", "VEE", "EVE", "EEV", "VVE", "VEV", "EVV", "VVV")) {
-    mstep(data = rows, modelName = model, z = z)
+  for (model in models) mstep(data = rows, modelName = model, z = z)
+}
+validate <- function() {
+  for (model in models) {
+    rule <- MclustDA(x, group, modelType = "EDDA", modelNames = model, verbose = FALSE)
+    cvMclustDA(rule, nfold = 10, verbose = FALSE)
   }
 }
 root <- diag(sqrt(c(1 / 0.7, 0.7)))
 work <- switch(arguments[1],
   study = function() eight(matrix(rnorm(length(x)), nrow(x)) %*% root),
   eight = function() eight(x),
+  validate = validate,
   cpc = function() mstep(data = x, modelName = "VVE", z = z),
   sde = function() CovSde(x, nsamp = 1000)
 )

@@ -103,6 +103,8 @@ def main() -> None:
     iris = cb.Groups.from_frame(cb.datasets.load("iris"), by="species")
     peer = partial(in_r, "eight", iris.data, 50)
     race("one closed test on iris", partial(cb.closed_test, iris), peer, 1 / 20)
+    peer = partial(in_r, "validate", iris.data, 1)
+    race("cross-validation on iris", lambda: cb.classifier(iris), peer, 1)
     permutations(iris)
 
     try:

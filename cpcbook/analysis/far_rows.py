@@ -10,12 +10,12 @@ from cpcbook.analysis.outlying import Outlying
 from cpcbook.estimate.models import features
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inputs.access import original
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, alert, caution
 from cpcbook.results import counted
 
-NAMED = 5  # rows in a sentence
+NAMED = 5  # rows in a sentence, with their columns
+LISTED = 10  # without
 
 
 def dropped(groups: Groups, look: Look) -> tuple[Hashable, ...]:
@@ -56,7 +56,8 @@ def on_looks(
     each = [f"{marks.sum()} of {name!r}" for name, marks in zip(groups.names, far_out)]
     each = each if len(each) <= 4 else [one for one, marks in zip(each, far_out) if marks.any()]
     rows = f"{counted(len(labels), 'far row')} ({', '.join(each[:8])}{', …' if each[8:] else ''})"
-    which = f"Far rows: {listed(labels, 10)}."
+    more = f" and {len(labels) - LISTED} more" if labels[LISTED:] else ""
+    which = f"Far rows: {', '.join(map(str, labels[:LISTED]))}{more}."
     if _found(tests[0]) == _found(tests[1]):
         return [*notes, caution(f"The test finds the same with and without {rows}. {which}")]
     text = (

@@ -84,16 +84,22 @@ def largest_cells(mads: Array) -> Array:
 
 
 def in_mads(rows: Array) -> Array:
-    """Return each cell's distance from its column's median; 0 where the MAD is."""
+    """Return each cell's distance from its column's median.
+
+    Where most cells tie, so that the MAD is 0, that of the other cells serves.
+    """
     gaps = np.abs(rows - np.median(rows, axis=0))
-    spread = np.median(gaps, axis=0) / stats.norm.ppf(0.75)
-    return gaps / np.where(spread > 0, spread, np.inf)
+    spreads = np.median(gaps, axis=0)
+    for j in np.flatnonzero(spreads == 0):
+        others = gaps[gaps[:, j] > 0, j]
+        spreads[j] = np.quantile(others, 0.5, method="lower") if len(others) else np.inf
+    return gaps / spreads * stats.norm.ppf(0.75)
 
 
 def _by_column(rows: Array) -> Far:
     mads = in_mads(rows)
     gross = largest_cells(mads) > FAR_IN_ONE_COLUMN
-    # A coarse column, whose MAD is 0, can still be to blame.
+    # A column's only untied cell can still be to blame.
     sds = np.abs(rows - np.median(rows, axis=0)) / np.maximum(rows.std(axis=0), 1e-300)
     return Far(np.where(gross, mads.max(axis=1), 0), np.maximum(mads, sds).argmax(axis=1))
 

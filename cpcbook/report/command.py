@@ -8,7 +8,8 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from cpcbook.analysis.summary import analyze
+from cpcbook.analysis import costs
+from cpcbook.analysis.summary import Summary, analyze
 from cpcbook.errors import InputError, Refusal
 from cpcbook.files import check_folder, write_atomically
 from cpcbook.notes import Note
@@ -29,6 +30,7 @@ def answer(options: Mapping[str, Any]) -> int:
         raise InputError(_refusal(request, refusal, options)) from None
     chosen = {name: options[name] for name in ("alpha", "method", "scatter", "rng")}
     summary = analyze(groups, **{name: v for name, v in chosen.items() if v is not None})
+    _announce_a_long_wait(summary)
     if report:
         from cpcbook.report.page import page
 
@@ -42,6 +44,14 @@ def answer(options: Mapping[str, Any]) -> int:
     if report:
         print(f"Wrote {report}.", file=sys.stderr)
     return 0
+
+
+def _announce_a_long_wait(summary: Summary) -> None:
+    method, scatter, count, *_ = plan = summary._plan
+    seconds = costs.closed_test(summary.groups, method, scatter, count) * (2 if plan.twice else 1)
+    if seconds > costs.LONG and not plan.thin:
+        text = f"The test will take about {seconds / 60:.0f} min. Fewer variables would be quicker"
+        print(f"Note: {Note(text, components=...).worded(as_flags)}", file=sys.stderr, flush=True)
 
 
 def _refusal(request: Request, refusal: Refusal, options: Mapping[str, Any]) -> str:

@@ -15,7 +15,7 @@ from support import load
 
 import cpcbook as cb
 from cpcbook import book
-from cpcbook.analysis import advice, costs, sizes
+from cpcbook.analysis import costs, sizes, tester
 from cpcbook.book import Analysis, answers
 from cpcbook.cli import _parser, main
 from cpcbook.press import chapters
@@ -98,7 +98,7 @@ def test_an_outlier_in_a_group_too_small_to_reweight_is_still_named():
     rows = np.random.default_rng(0).normal(size=(2, 8, 4))
     rows[0, 2, 3] = 4000
     note = cb.analyze(cb.Groups.from_arrays(dict(enumerate(rows)))).notes[0]
-    assert "in 'x4'" in note and "includes it" in note
+    assert "in 'x4'" in note and "Set aside 1 row" in note
 
 
 def test_logarithms_are_advised_for_positive_data_only():
@@ -220,22 +220,29 @@ def test_the_report_is_self_contained_agrees_with_the_command_and_escapes_labels
     assert capsys.readouterr().out.splitlines()[0] in page
     assert "&lt;script&gt;x" in page and "50% &amp; more" in page and "Muirhead" in page
     assert not re.search(r'<script|<b>|<link|src="(?!data:)|cb\.plots|penguin', page)
-    assert page.count("<img") == 6 and page.count("<details>") == page.count("</details>") == 4
+    assert page.count("<img") == 7 and page.count("<details>") == page.count("</details>") == 4
     assert not re.search(r"\b(method|scatter|log|rng)=", re.sub(r"<[^>]*>", "", page))
 
 
 @pytest.mark.parametrize(
-    ("distribution", "n", "expected"),
+    ("distribution", "n", "looks"),
     [
-        ("normal", 60, ("permutation", "sample")),
-        ("leptokurtic6", 300, ("permutation", "sample")),
-        (cb.simulate.gross_outliers(0.04, [30, -30]), 50, ("permutation", "reweighted")),
-        (cb.simulate.gross_outliers(0.04, [30, -30]), 300, ("permutation", "reweighted")),
+        ("normal", 60, 1),
+        ("leptokurtic6", 300, 1),
+        (cb.simulate.gross_outliers(0.04, [30, -30]), 50, 2),
+        (cb.simulate.gross_outliers(0.04, [30, -30]), 300, 2),
     ],
 )
-def test_the_checks_call_for_the_right_variant(distribution, n, expected, tmp_path):
+def test_only_gross_outliers_call_for_a_second_look(distribution, n, looks, tmp_path):
     groups = cb.simulate.sample([np.diag([2, 1])] * 2, [n, n], distribution=distribution)
-    assert Analysis(path=save(groups, tmp_path / "x.csv"), by="g").advice[:2] == expected
+    analysis = Analysis(path=save(groups, tmp_path / "x.csv"), by="g")
+    assert len(analysis.summary.looks) == looks and analysis.advice[0] == "permutation"
+
+
+def test_a_long_wait_is_announced(path, monkeypatch, capsys):
+    monkeypatch.setattr(costs, "LONG", 0)
+    assert main(["analyze", path, "--by", "species", "--method", "chi2"]) == 0
+    assert capsys.readouterr().err.startswith("Note: The test will take about")
 
 
 @pytest.mark.parametrize(("n", "method"), [(12, "permutation"), (120, "large_sample")])
@@ -260,24 +267,30 @@ def test_a_step_that_is_too_costly_or_impossible_is_left_out_with_a_note(
     assert "pairs are not compared" in analysis.notes[0] and analysis.test.selected == "VEV"
 
 
-def test_an_analysis_runs_only_what_is_asked_for_and_each_step_once(path, monkeypatch):
+@pytest.fixture
+def calls(monkeypatch):
+    """Record each closed test's method, each search for outliers and each comparison of pairs."""
     calls = []
+    for module, name in (
+        (tester, "run_closed_test"),
+        (tester, "gross_outliers"),
+        (sizes, "differences"),
+    ):
+        step = getattr(module, name)
 
-    def record(name):
-        step = getattr(advice, name)
-
-        def recorded(*arguments, **options):
-            calls.append(options.get("method", name))
+        def recorded(*arguments, step=step, name=name, **options):
+            calls.append(arguments[2] if name == "run_closed_test" else name)
             return step(*arguments, **options)
 
-        monkeypatch.setattr(advice, name, recorded)
+        monkeypatch.setattr(module, name, recorded)
+    return calls
 
-    record("closed_test")
-    record("gross_outliers")
+
+def test_an_analysis_runs_only_what_is_asked_for_and_each_step_once(path, calls):
     analysis = Analysis(path=path, by="species", method="elliptical")
     assert analysis.test.method == "elliptical" and calls == ["elliptical"]
     analysis.as_json()
-    assert sorted(calls) == ["elliptical", "gross_outliers", "permutation"]
+    assert sorted(calls) == ["differences", "elliptical", "gross_outliers", "permutation"]
 
 
 def test_a_copy_with_another_level_still_leaves_the_method_open(path):
@@ -308,24 +321,16 @@ def test_a_summary_repeats_the_cautions_of_its_test_and_not_the_rest():
 
 
 def test_a_summary_computes_each_part_when_asked_and_the_command_computes_it_once(
-    path, iris, tmp_path, monkeypatch
+    path, iris, tmp_path, calls
 ):
-    calls = []
-    for module, name in (advice, "closed_test"), (sizes, "differences"):
-        step = getattr(module, name)
-
-        def recorded(*arguments, step=step, name=name, **options):
-            calls.append(options.get("method", name))
-            return step(*arguments, **options)
-
-        monkeypatch.setattr(module, name, recorded)
     summary = cb.analyze(iris)
     assert calls == []
-    assert summary.conclusion == summary.advised.conclusion and calls == ["permutation"]
+    assert summary.conclusion == summary.advised.conclusion
+    assert calls == ["gross_outliers", "permutation"]
     calls.clear()
     report = str(tmp_path / "out.html")
     assert main(["analyze", path, "--by", "species", "--json", "--report", report]) == 0
-    assert sorted(calls) == ["chi2", "differences", "permutation"]
+    assert sorted(calls) == ["chi2", "differences", "gross_outliers", "permutation"]
 
 
 @pytest.mark.parametrize(

@@ -233,11 +233,14 @@ def test_the_furthest_pair_has_the_largest_squared_distance_beyond_chance(rival)
 def test_the_conclusion_turns_a_ratio_below_one_and_its_chance_over():
     groups = cb.Groups.from_covariances([np.diag([1.5, 1, 0.25]), np.eye(3)], [30, 30])
     found = cb.relative_components(groups, "1", "2")
-    said = re.findall(r"(\d) varies (\S+) times as much as \d \(chance: (\S+)\)", found.conclusion)
+    said = re.findall(
+        r"(\d) varies (\S+) times as much as \d \(by chance, (\S+) to (\S+)\)", found.conclusion
+    )
     # Between groups of one size, the largest ratio and the inverse of the smallest have one law.
     A, B = stats.wishart(29, np.eye(3)).rvs((2, 2000), random_state=0)
     largest = np.linalg.eigvals(np.linalg.solve(B, A)).real.max(axis=1)
-    expected = [[1, 1.5, largest.mean()], [2, 4, 1 / np.mean(1 / largest)]]
+    band = np.quantile(largest, [0.025, 0.975])
+    expected = [[1, 1.5, *band], [2, 4, *band]]
     np.testing.assert_allclose(np.array(said, dtype=float), expected, rtol=0.1)
     assert re.findall(r"(RC\d) loading", str(found)) == ["RC1", "RC3"]
 

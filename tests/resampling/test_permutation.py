@@ -216,7 +216,10 @@ def test_memory_does_not_grow_with_the_resamples():
     assert peaks[2] < 1.2 * peaks[1]
 
 
-def test_only_a_long_run_shows_progress(iris, monkeypatch, capsys):
+def test_only_a_long_run_in_a_terminal_shows_progress(iris, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "PATIENCE", 0)
+    permuted(iris, n_resamples=19)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setattr(progress, "PATIENCE", 1000)
     permuted(iris, n_resamples=19)
     assert not capsys.readouterr().err

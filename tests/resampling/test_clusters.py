@@ -1,0 +1,120 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import digamma
+from support import varied
+
+import cpcbook as cb
+from cpcbook.algebra.residuals import residuals
+from cpcbook.effects.jackknife import log_volume
+from cpcbook.estimate.models import Family
+from cpcbook.inputs.access import samples_of
+from cpcbook.resampling.cells import Cells
+from cpcbook.resampling.dealers import dealer_of
+from cpcbook.resampling.invariant import INVARIANT, invariant_statistic
+from cpcbook.resampling.noise import cluster_noise
+from cpcbook.resampling.studentised import studentised
+
+# Clusters 0 to 3 span groups, and the others lie within one.
+MIXED = [
+    np.repeat([0, 1, 2, 4, 5, 6], [3, 1, 2, 4, 2, 5]),
+    np.repeat([0, 1, 3, 7, 8], [2, 4, 3, 6, 1]),
+    np.repeat([1, 2, 3, 9, 10, 11], [2, 2, 5, 3, 3, 4]),
+]
+
+
+def mixed(**options):
+    rng, family = np.random.default_rng(0), np.concatenate(MIXED)
+    rows = (rng.normal(size=(12, 3))[family] + rng.normal(size=(len(family), 3))) * [3, 2, 1]
+    labels = np.repeat(range(3), list(map(len, MIXED)))
+    frame = pd.DataFrame(rows).assign(g=labels, family=family, age=rng.normal(size=len(rows)))
+    return cb.Groups.from_frame(frame, "g", columns=[0, 1, 2], cluster="family", **options), frame
+
+
+def test_a_deal_keeps_cells_whole_and_a_spanning_cluster_in_its_own_groups():
+    cells, family = Cells(MIXED), np.concatenate(MIXED)
+    before = np.repeat(range(3), list(map(len, MIXED)))
+    dealt, seen = cells.deal(200, 4, np.random.default_rng(0)), set()
+    hands = cells.hands(dealt)
+    for b in range(200):
+        after = np.full(len(family), -1)
+        for h, hand in enumerate(hands):
+            after[hand.rows[b, hand.present[b]]] = h
+        moves = set(zip(family, before, after))
+        assert after.min() == 0 and len(moves) == len(set(zip(family, before)))
+        assert {(c, h) for c, h, _ in moves if c < 4} == {(c, h) for c, _, h in moves if c < 4}
+        assert sorted(h for _, h, _ in moves) == sorted(h for _, _, h in moves)
+        seen.add(after.tobytes())
+    assert len(seen) > 190
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "deals"),
+    [(range(4), range(4, 8), 35), (range(5), range(5), 16), (range(2), range(2, 5), 10)],
+)
+def test_distinct_deals_are_counted(first, second, deals):
+    assert Cells([np.array(first), np.array(second)]).least_pvalue == pytest.approx(1 / deals)
+
+
+@pytest.mark.parametrize("model", ["EEE", "EVE"])
+def test_the_noise_between_clusters_is_that_of_a_slow_loop(model):
+    groups, _ = mixed()
+    samples, m = samples_of(groups), groups.sizes - 1.0
+    white = [residuals(rows).counted / [3, 2, 1] for rows in samples]
+    values = np.array([[5, 2, 1], [9, 3, 2], [4, 3, 1.0]])
+    noise = cluster_noise(model, white, dealer_of(samples).observed, m, values[None])
+
+    def left(score, direction=1):
+        sums = np.zeros((12, 3))
+        for h, (z,) in enumerate(white):
+            own = score(z / np.sqrt(np.mean(z**2)))
+            np.add.at(sums[:, h], MIXED[h], (own - own.mean()) * np.sqrt(m[h]) / len(z))
+        fitted = (np.sqrt(m) * direction)[:, None]
+        return np.linalg.lstsq(fitted, sums.T)[1].sum() / (2 * 2)
+
+    def turn(i, j):
+        gaps = (values[:, i] - values[:, j]) / np.sqrt(values[:, i] * values[:, j])
+        return left(lambda z: np.sqrt(2) * z[:, i] * z[:, j], gaps if model == "EVE" else 1)
+
+    assert noise.volume == pytest.approx(left(lambda z: np.sqrt(3) * np.mean(z**2, axis=1)))
+    assert noise.orientation == pytest.approx((turn(0, 1) + turn(0, 2) + turn(1, 2)) / 3)
+    if model == "EEE":
+        each = [left(lambda z, j=j: z[:, j] ** 2 - np.mean(z**2, axis=1)) for j in range(3)]
+        assert noise.shape == pytest.approx(sum(each) / 2)
+
+
+@pytest.mark.parametrize("covariates", [[], ["age"]])
+def test_the_jackknife_leaves_out_whole_clusters(covariates):
+    groups, frame = mixed(covariates=covariates)
+
+    def unbiased(rows):
+        reduced = cb.Groups.from_frame(rows, "g", columns=[0, 1, 2], covariates=covariates)
+        found = log_volume(samples_of(reduced)[0])
+        df = np.sum(rows["g"] == 0) - 1 - len(covariates)
+        return found.value - np.mean(digamma((df - np.arange(3)) / 2)) + np.log(df / 2)
+
+    slow = [unbiased(frame[frame["family"] != c]) - unbiased(frame) for c in np.unique(MIXED[0])]
+    assert np.allclose(log_volume(samples_of(groups)[0]).shifts, slow)
+
+
+@pytest.mark.parametrize("model", INVARIANT)
+def test_the_quick_statistic_is_the_general_one(model):
+    groups = varied(1, 4, 3)
+    parts, m = [residuals(rows) for rows in samples_of(groups)], groups.sizes - 1.0
+    start = Family(groups.covariances[None], groups.sizes, 0).solve(model).axes
+    general = studentised(model, parts, m, start).statistic
+    assert invariant_statistic(model, parts, m) == pytest.approx(general, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*few for a robust fit")
+@pytest.mark.parametrize("scatter", ["sample", "reweighted"])
+def test_labels_and_units_change_no_pvalue(scatter):
+    groups, frame = mixed()
+    frame = frame.assign(family="no. " + frame["family"].astype(str))
+    frame[[0, 1, 2]] = frame[[0, 1, 2]] * 1000 + 5
+    again = cb.Groups.from_frame(frame, "g", columns=[0, 1, 2], cluster="family")
+    one, other = (
+        cb.closed_test(g, method="permutation", scatter=scatter, n_resamples=39).table
+        for g in (groups, again)
+    )
+    assert np.allclose(one["pvalue"], other["pvalue"], equal_nan=True)
