@@ -117,7 +117,7 @@ def test_copies_of_a_row_count_once_if_they_are_a_cluster():
     copies = frame.loc[frame.index.repeat(8)].reset_index(drop=True)
     once, naive, clustered = (
         cb.compare_correlations(
-            cb.Groups.from_frame(rows, "g", columns=["y0:y3"], **options)
+            cb.Groups.from_frame(rows, "g", columns=frame.columns[:4], **options)
         ).pvalue
         for rows, options in [(frame, {}), (copies, {}), (copies, {"cluster": "who"})]
     )
