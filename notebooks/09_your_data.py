@@ -209,7 +209,7 @@ verdicts(tests, "Table 9.3. One wrong cell among 1,332.")
 say(*tests["no method named"].notes[:2])
 
 # %% [markdown]
-# The χ² test takes the one bird for a property of her species, and finds every difference. The permutation test sees that one row could do as much to any group, and finds none. Left to itself, `analyze` gets the clean file's verdict, in two steps.
+# The χ² test takes the one bird for a property of her species, and finds every difference. The permutation test allows for so wild a row, and then has no power left. Left to itself, `analyze` gets the clean file's verdict, in two steps.
 #
 # 1. It *sets aside* the few rows that lie over twice as far out as all the others (exercise 3).
 # 2. Other far rows may well be real. So it takes *two looks*, with them and without, and keeps each model's larger p-value (exercise 2). A difference counts only if both looks find it.
@@ -254,7 +254,7 @@ say(teams["four rows to a bird"].notes[0])
 #
 # ## The whole report
 #
-# From here to the exercises, everything follows the parameters at the top. Without a `path`, the file is the penguins' as it comes, so you know what to make of its first line. Set `log = True` and `covariates = ["sex", "year"]` to get the answer that we chose.
+# From here to the exercises, everything follows the parameters at the top. If you left them alone, this is the penguins' plain answer again, and you know what to make of its first line. Set `log = True` and `covariates = ["sex", "year"]` to get the answer that we chose.
 #
 # Your own file needs one row to an individual, a column that names its group, and at least two numeric columns. The command's report has these same sections, and its options are the parameters: `--log` is `log`. Rows of a text file or workbook are numbered as a spreadsheet shows them, counting the header.
 
@@ -363,7 +363,7 @@ other = dict(zip(models, [0.001, 0.001, 0.001, 0.002, 0.02, 0.01, 0.02]))
 book.check(
     [two_looks(one, other, 0.05), two_looks(other, other | {"EVE": 0.2}, 0.05)],
     ["VEV", "EVE"],
-    hint="Four models have an E in each place, and each must be rejected in both looks.",
+    hint="Four models hold each feature equal. How many looks does it take to spare one?",
 )
 
 

@@ -47,7 +47,7 @@ figure(
 # %% [markdown]
 # ## Means: when pooling misleads
 #
-# Take these centred flowers, with all four traits, as two populations. Draw $n_1$ virginica and $n_2$ setosa, with replacement. A test of equal means should then reject in a share $\alpha$ of the samples.
+# Take these centred flowers as two populations, with all four traits: the length and width of petal and sepal. Draw $n_1$ virginica and $n_2$ setosa, with replacement. A test of equal means should then reject in a share $\alpha$ of the samples.
 #
 # The usual test is the multivariate analysis of variance, MANOVA, and its usual statistic is Pillai's (1955) trace. For two groups that is $T^2/(T^2 + N - 2)$, so it is the same test as Hotelling's. With $g = \bar x_1 - \bar x_2$ the *gap* between the means, and $\tilde S$ the pooled matrix,
 #
@@ -83,8 +83,8 @@ for ax, (n1, n2) in zip(axes, designs):
 axes[0].set_ylabel("gap in petal width (cm)")
 plt.gcf().legend(handles=axes[0].lines[:], loc="outside lower center", ncols=2)
 figure(
-    "Figure 12.2. The gaps of 400 samples, and the 95% ellipses of (12.2). The pooled test takes a "
-    "gap well outside the dashed one for real. That ellipse is too small, right, and too large."
+    "Figure 12.2. The gaps of 400 samples, and the 95% ellipses of (12.2). Pooling expects the gaps "
+    "inside the dashed one. On the left, far too many fall outside it, and look like findings."
 )
 
 # %% [markdown]
@@ -145,7 +145,7 @@ cb.compare_means(iris, alpha=alpha, rng=seed)
 #
 # $$\Sigma_h = D_h C_h D_h, \qquad \text{as in} \quad \begin{pmatrix} 9 & 3 \\ 3 & 4 \end{pmatrix} = \begin{pmatrix} 3 & 0 \\ 0 & 2 \end{pmatrix} \begin{pmatrix} 1 & 0.5 \\ 0.5 & 1 \end{pmatrix} \begin{pmatrix} 3 & 0 \\ 0 & 2 \end{pmatrix}. \tag{12.4}$$
 #
-# A change of units multiplies an entry of $D_h$ by one factor in all groups, and leaves $C_h$ alone. So whether the spreads differ, and whether the correlations do, are questions that don't depend on the units. Shape and orientation can't say that of themselves.
+# A change of units multiplies an entry of $D_h$ by one factor in all groups, and leaves $C_h$ alone. So whether the spreads differ, and whether the correlations do, are questions that don't depend on the units. Those about shape and orientation do.
 #
 # To see $C_h$ alone, divide each group by its own spreads.
 
@@ -195,11 +195,11 @@ book.keep("correlations", correlations.table)
 cb.plots.correlations(correlations)
 figure(
     "Figure 12.4. Left: where the gaps are. Right: which species make them. Setosa stands apart in "
-    "the first correlation, and versicolor in the second."
+    "the top row, and versicolor in the next."
 )
 
 # %% [markdown]
-# The library's p-values aren't ours, though they single out the same two correlations. Heavy tails make a correlation noisier than $1/(n - 3)$ allows, so it estimates each variance from the rows. The p-value in its sentence is for all correlations together, by Jennrich's (1970) statistic. And it treats the spreads in the same way, with their logarithms in place of $\theta$.
+# The library singles out the same two correlations, with other p-values: heavy tails would make $\theta$ noisier than $1/(n - 3)$, so it estimates each variance from the rows. It also tests all correlations at once, by Jennrich's (1970) statistic, which gives the p-value under the table. And it treats the spreads in the same way, with their logarithms in place of $\theta$.
 
 # %%
 show(correlations.spreads, "Table 12.3. Each species' standard deviations, in cm.")
@@ -314,10 +314,10 @@ figure(
 # Over many training sets, three things show.
 #
 # - **With six crabs of each sex, the linear rule wins**, though its model is false. It estimates 10 numbers for the matrices, where EEV needs 16, and VVV 20.
-# - **From twelve on, EEV beats both the linear and the quadratic rule**, though only by about half a point. It spends its parameters on the one difference that the test found.
+# - **From twelve on, EEV beats both the linear and the quadratic rule**, though it leads the better of them by only half a percentage point. It spends its parameters on the one difference that the test found.
 # - **The quadratic rule needs about 20 of each sex to overtake the linear one.** It can fit any matrices, and pays for that in noise.
 #
-# Lying between EEE and VVV is not enough. CPC does that too, but it frees what is equal here and ties what differs, and it errs more than either (exercise 5).
+# Lying between EEE and VVV is not enough. CPC does that too, but it frees what seems equal here and ties what differs, and it errs more than either (exercise 5).
 #
 # The bars allow for the luck of the training sets, but not for that of the sample: another hundred crabs might give another order. `cb.classifier` shows how little a hundred can settle. It cuts them into ten *folds*, classifies each fold by a rule from the other nine, and takes the model that errs least in this *cross-validation*.
 
@@ -327,7 +327,9 @@ book.keep("classifier", rule.table)
 rule
 
 # %% [markdown]
-# One crab is one point of error, and the intervals are about ten points wide. The fitted rule takes raw rows. A large crab's sex is plain, and a small one's is not.
+# One crab is 0.01 of error, and the intervals are about ten crabs wide: far more than the leads in Figure 12.6.
+#
+# The fitted rule takes raw rows. A large crab's sex is plain, and a small one's is not.
 
 # %%
 new = pd.DataFrame([[9, 8, 19, 7], [17, 15.5, 36, 15]], ["small", "large"], shell)
@@ -338,12 +340,12 @@ show(new.join(rule.predict_proba(new)), "Table 12.4. Two new crabs, and each sex
 #
 # - For means, don't let Box's M choose the test. Use the one that allows unequal matrices: if they are equal after all, it loses little. In small groups that aren't normal, it still rejects somewhat too often.
 # - With mixed units, ask about spreads and correlations.
-# - For classification, the true model need not be the best. Start from the linear rule, and let more rows pay for more parameters.
+# - For classification, the model that a test selects need not be the best. Start from the linear rule, and let more rows pay for more parameters.
 # - All of this takes the rows to be independent. If they aren't, name the clusters, as in [chapter 11](11_related_rows.ipynb).
 #
 # ## Exercises
 #
-# **1. Derive.** Show that $W = T^2$ whenever $n_1 = n_2$. Then let $\Sigma_1 = \rho\,\Sigma_2$, and let a share $w$ of many rows be in the first group. By what factor is $T^2$ too large? Work it out for $\rho = 4$ and $w = 0.2$.
+# **1. Derive.** Show that $W = T^2$ whenever $n_1 = n_2$. Then let $\Sigma_1 = \rho\,\Sigma_2$, and let a share $w$ of many rows be in the first group. If the means are equal, by what factor is $T^2$ too large? Work it out for $\rho = 4$ and $w = 0.2$.
 
 # %% [markdown] tags=["solution"]
 # With $n$ rows in each group, $\tilde S = (\tilde S_1 + \tilde S_2)/2$. The bracket of (12.1) is $2/n$ times that, which is the bracket of (12.3).

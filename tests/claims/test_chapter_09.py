@@ -65,13 +65,17 @@ def test_repeated_rows_mislead_in_most_deals_unless_they_are_clusters():
     rng, rejected = np.random.default_rng(1), []
     once = BIRDS.query("species == 'Gentoo'").dropna().reset_index(names="bird")
     for _ in range(8):
-        repeated = pd.concat([once.assign(team=rng.permutation(119) % 2)] * 4, ignore_index=True)
+        once["team"] = rng.permutation(119) % 2
+        repeated = pd.concat([once] * 4, ignore_index=True)
         repeated[TRAITS] *= rng.normal(1, 0.005, size=(476, 4))
         both = [
             cb.Groups.from_frame(repeated, by="team", columns=TRAITS, cluster=cluster, **MENDED)
             for cluster in (None, "bird")
         ]
         pairs = [cb.differences(groups, n_resamples=99).table for groups in both]
+        single = cb.Groups.from_frame(once, by="team", columns=TRAITS, **MENDED)
+        before = cb.differences(single, n_resamples=99).table["distance"].item()
+        assert pairs[0]["distance"].item() == pytest.approx(before, rel=0.15)
         rejected.append([table["pvalue"].item() <= 0.05 for table in pairs])
     as_rows, as_clusters = np.sum(rejected, axis=0)
     assert as_rows >= 6 and as_clusters <= 2
