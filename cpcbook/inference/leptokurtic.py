@@ -10,6 +10,7 @@ from cpcbook.arrays import Seed, integer_seed
 from cpcbook.estimate.fitting import Fit, fit
 from cpcbook.estimate.leptokurtic import LeptokurticFit, fit_leptokurtic
 from cpcbook.inference.criteria import information_criteria
+from cpcbook.inference.related import ignoring_clusters
 from cpcbook.inputs.access import dimensions
 from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
@@ -89,10 +90,11 @@ def compare_leptokurtic(
         pd.MultiIndex.from_tuples(_NESTED, names=["null", "alternative"]),
     )
     caveat = "Normality (β = 0) lies on the boundary, so the p-values marked so are conservative."
-    return LeptokurticComparison(
+    result = LeptokurticComparison(
         conclusion=f"AIC chooses {table['aic'].idxmin()}, and BIC chooses {table['bic'].idxmin()}.",
         table=table,
         notes=(caveat, *(f"{name}: {note}" for name, f in fits.items() for note in f.notes)),
         tests=tests,
         fits=fits,
     )
+    return ignoring_clusters(result, groups)

@@ -6,6 +6,7 @@ from scipy import stats
 
 from cpcbook.algebra.moments import kurtosis, skewness
 from cpcbook.errors import check_probability
+from cpcbook.inference.related import ignoring_clusters
 from cpcbook.inputs.access import effective_sizes, raw_data
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.groups import Groups
@@ -68,9 +69,10 @@ def mardia_test(groups: Groups, *, alpha: float = 0.05, small_sample: bool = Tru
     tests = table.filter(like="pvalue")
     rejected = tuple(table.index[tests.min(axis=1) <= alpha / tests.size])
     verdict = f"reject normality in {listed(rejected, 6)}" if rejected else "don't reject normality"
-    return MardiaTest(
+    result = MardiaTest(
         conclusion=f"Mardia's tests {verdict} (alpha = {alpha:g} over all {tests.size} tests).",
         table=table,
         notes=tuple(notes),
         rejected=rejected,
     )
+    return ignoring_clusters(result, groups)

@@ -52,14 +52,19 @@ class Cells:
     def deal(self, count: int, fewest: int, rng: Generator) -> Array:
         """Return each cell's group in `count` deals (count, cells).
 
-        A deal that leaves a group under `fewest` rows could not have been analysed, and is redrawn.
+        A deal that leaves a group under `fewest` rows is redrawn. If that keeps failing, the one
+        whose smallest group is largest stands.
         """
         dealt, pending = np.empty((count, len(self.groups)), np.int16), np.arange(count)
-        by_block = np.argsort(self.blocks, kind="stable")
+        by_block, smallest = np.argsort(self.blocks, kind="stable"), np.zeros(count, dtype=int)
         for _ in range(MAX_REDRAWS):
             order = np.argsort(self.blocks + rng.random((len(pending), len(self.blocks))), axis=1)
-            dealt[pending[:, None], order] = self.groups[by_block]
-            pending = pending[self.group_sizes(dealt[pending]).min(axis=1) < fewest]
+            new = np.empty_like(dealt[pending])
+            np.put_along_axis(new, order, self.groups[by_block], axis=1)
+            sizes = self.group_sizes(new).min(axis=1)
+            better = sizes > smallest[pending]
+            dealt[pending[better]], smallest[pending[better]] = new[better], sizes[better]
+            pending = pending[smallest[pending] < fewest]
             if not len(pending):
                 break
         return dealt

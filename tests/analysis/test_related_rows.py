@@ -76,7 +76,15 @@ def test_pairs_show_a_growth_that_independent_rows_would_hide():
 
 
 @pytest.mark.parametrize(
-    "test", [cb.closed_test, cb.box_m, cb.flury_hierarchy, cb.cpc_test, cb.proportionality_test]
+    "test",
+    [
+        cb.closed_test,
+        cb.box_m,
+        cb.flury_hierarchy,
+        cb.cpc_test,
+        cb.proportionality_test,
+        cb.mardia_test,
+    ],
 )
 def test_a_test_that_cant_respect_clusters_says_so_first(test):
     plain, related = (cb.Groups.from_frame(families(), "g", cluster=c) for c in (None, "family"))

@@ -48,6 +48,17 @@ def test_a_deal_keeps_cells_whole_and_a_spanning_cluster_in_its_own_groups():
     assert len(seen) > 190
 
 
+def test_no_deal_leaves_a_group_barely_enough_rows():
+    sizes = [1, 1, 1, 2, 2, 2, 2, 3, 3, 4, 2, 4, 7, 8, 1, 1, 3, 5, 11]
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(63, 12)))
+    frame = frame.assign(g=np.arange(63) // 21, family=np.repeat(range(19), sizes))
+    samples = samples_of(cb.Groups.from_frame(frame, "g", columns=range(12), cluster="family"))
+    pool, rng = np.hstack([rows.values for rows in samples]), np.random.default_rng(0)
+    _, deal = dealer_of(samples).deal(pool, np.zeros(200, dtype=int), rng)
+    smallest = deal.cells.group_sizes(deal.groups).min(axis=1)
+    assert smallest.min() > 13 and np.mean(smallest >= (13 + 21) / 2) > 0.8
+
+
 @pytest.mark.parametrize(
     ("first", "second", "deals"),
     [(range(4), range(4, 8), 35), (range(5), range(5), 16), (range(2), range(2, 5), 10)],
