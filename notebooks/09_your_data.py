@@ -17,7 +17,7 @@
 #
 # It is tempting to copy the first line into a paper. For a file of penguins, that line says that three species differ in volume, shape and orientation. Nothing in it is miscalculated, and yet it would mislead. **What do the cautions under an answer mean, and what should you do about each?**
 #
-# The lesson takes the cautions in turn, with the closed test of [chapter 4](04_closed_test.ipynb) in the permutation form of [chapter 8](08_beyond_normality.ipynb). After it comes the whole report on one file, which can be yours: set `path` and `by` in the folded parameters below. They change only that report. The lesson always uses the penguins, and the 5% level.
+# The lesson takes the cautions in turn, with the closed test of [chapter 4](04_closed_test.ipynb) in the permutation form of [chapter 8](08_beyond_normality.ipynb). After it comes the whole report on one file, which can be yours: set `path` and `by` in the folded parameters below. The parameters change only that report. The lesson always uses the penguins, and the 5% level.
 
 # %%
 import warnings
@@ -161,7 +161,7 @@ show(pd.DataFrame(parts).T, "Table 9.1. Flipper length (1) and bill depth (2), s
 # %% [markdown]
 # Even if the two traits were unrelated within a sex, the Gentoos would show a correlation of 0.5, and the Adélies one of 0.2. So the plain answer is partly about how much the sexes differ.
 #
-# **What to do** depends on your question. A predator meets both sexes, and for it the plain answer is the right one. To ask how birds of one sex vary, name `sex` as a covariate. The same goes for `year`: the flippers of 2007 are shorter in every species.
+# **What to do** depends on your question. To ask how varied a colony is, leave the sexes together. To ask how birds of one sex vary, name `sex` as a covariate. The same goes for `year`: the flippers of 2007 are shorter in every species.
 #
 # ## "The units differ greatly": grams or percent?
 #
@@ -190,7 +190,7 @@ def verdicts(answers, caption):
 verdicts(choices, "Table 9.2. One file, and four answers. V marks a feature that differs.")
 
 # %% [markdown]
-# The first row finds that every feature differs, and the third can name none. Had we tried all four and kept the one we liked, its p-values would mean little. **Choose from the subject**, and report the choice. We want to know how birds of one sex and season vary for their size, so we take the last row. There the species differ in volume, and nothing else is found.
+# The first row finds that every feature differs, and the third can name none. If we now kept the row that we liked best, its p-values would mean little. **Choose from the subject**, and report the choice. We want to know how birds of one sex and season vary for their size, so we take the last row. There the species differ in volume, and nothing else is found.
 #
 # ## "Far rows": does it hang on a few?
 #
