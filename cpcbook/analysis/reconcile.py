@@ -65,4 +65,4 @@ def _demands(pairs: Differences, twice: bool, first: str) -> str:
     others = ["the number of groups"] if len(pairs.table) > 1 else []
     others += ["the other look"] if twice else []
     others += [f"an alpha of {pairs.alpha:g}"] if pairs.alpha != 0.05 else []
-    return " and ".join([first, *others])
+    return f"{', '.join([first, *others[:-1]])} and {others[-1]}" if others else first

@@ -49,7 +49,7 @@ class ClusterDealer(Dealer):
         pieces = [r.related.design for r in samples if r.related and r.related.design is not None]
         self.design = linalg.orth(np.concatenate(pieces), rcond=1e-10) if pieces else None
         terms = max(1 if rows.design is None else rows.design.shape[1] for rows in samples)
-        # Barely enough rows give a nearly singular matrix, and such deals would hide any difference.
+        # Barely enough rows give a nearly singular matrix, which would hide any difference.
         spare = min(rows.values.shape[1] for rows in samples) - p - terms
         self.fewest = p + terms + min(p, max(0, spare) // 2)
         self.width = len(cells.of_row) * (2 * p + terms)
