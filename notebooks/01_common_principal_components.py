@@ -69,7 +69,7 @@ figure(
 #
 # $$y = (x - \mu)' \Sigma^{-1} (x - \mu) = \sum_j \frac{\big(u_j'(x - \mu)\big)^2}{\lambda_j}. \tag{1.1}$$
 #
-# So the points with one value of $y$ form an ellipse along the $u_j$, with half-axes $\sqrt{y \lambda_j}$. For normal data the sum has $p$ independent squared standard normals, so $y$ is $\chi^2_p$. Its 95% point gives the ellipses that we draw.
+# So the points with one value of $y$ form an ellipse along the $u_j$, with half-axes $\sqrt{y \lambda_j}$. For normal data the sum has $p$ independent squared standard normals, so $y$ is $\chi^2_p$. Its 95% point gives the ellipses that we draw. With all four measurements:
 
 # %%
 for name, x in zip(iris.names, iris.data):
@@ -265,7 +265,7 @@ say(
 )
 
 # %% [markdown]
-# Along that axis, wider sepals go with wider petals in both species. Across it, virginica has twice the variance of versicolor.
+# Along the common axis at that angle, wider sepals go with wider petals in both species. Across it, virginica has twice the variance of versicolor.
 #
 # ## The equations for common axes
 #
@@ -465,7 +465,7 @@ errors["simulated"] = np.sqrt(np.mean(np.square(misses), axis=0))
 show(errors.T, f"Table 1.2. Standard errors of CPC1. The simulation has {replications} samples.")
 
 # %% [markdown]
-# Given enough samples, the two rows agree to within a tenth, so for normal data we can.
+# A hundred samples leave an error of 7% in the second row. With a thousand, the rows agree to within about a tenth, so for normal data we can.
 #
 # These axes come from the full CPC fit, which is in doubt. So we interpret only the first, which is well determined, and in which we found no difference. All its loadings are positive, so it measures size. In both species, a step of 1 cm along it adds 0.72 cm to the sepal's length and 0.62 cm to the petal's, but only 0.25 and 0.18 cm to their widths. Virginica's variance in size is about 1.4 times versicolor's. `common.scores(two_species)` gives each flower's coordinates on the new axes.
 #
@@ -487,7 +487,8 @@ show(errors.T, f"Table 1.2. Standard errors of CPC1. The simulation has {replica
 # | My groups are small, or not normal. Which test can I trust? | [8](08_beyond_normality.ipynb) |
 # | I have a spreadsheet. What does it say? | [9](09_your_data.ipynb) |
 # | How large is the difference, and in which groups and traits? | [10](10_how_much.ipynb) |
-# | Does a simpler model classify better? | [12](12_after_the_test.ipynb) |
+# | My rows are siblings, or repeated measurements. What then? | [11](11_related_rows.ipynb) |
+# | Do the means or correlations differ, and does a simpler model classify better? | [12](12_after_the_test.ipynb) |
 #
 # ## Exercises
 #

@@ -157,11 +157,11 @@ print("nine entries in three free numbers:", entries)
 # %% [markdown]
 # ## Handing it to SciPy
 #
-# Let's try it where we know the answer. In "Common principal components", chapter 1 profiled the variances out of the normal likelihood, and was left with
+# Let's try it where we know the answer, on iris. In "Common principal components", chapter 1 profiled the variances out of the normal likelihood, and was left with
 #
 # $$\mathrm{LR}(Q) = \sum_h n_h \log\frac{\prod_j u_j' S_h u_j}{|S_h|}.$$
 #
-# Here the $u_j$ are the columns of $Q$, and we follow the paper, with $n_h$ as weight and divisor. SciPy needs only a start, for which we take the axes of the average matrix. We keep its $P$ fixed, and let SciPy move the six free numbers.
+# Here the $u_j$ are the columns of $Q$. We follow the paper, with $n_h$ as the weight, and as the divisor of the sample matrix $S_h$. SciPy needs only a start, for which we take the axes of the average matrix. We keep its $P$ fixed, and let SciPy move the six free numbers.
 
 # %%
 iris = cb.Groups.from_frame(cb.datasets.load("iris"), by="species")
@@ -282,7 +282,7 @@ print(f"log-likelihood: {-by_hand.fun:.3f} by hand, {lepto.loglik:.3f} by the li
 # %% [markdown]
 # The library adds the exact gradient and more starts, and lets $\beta$ reach its bounds.
 #
-# Two distributions and two structures make four models: normal (N) or leptokurtic-normal (LN) groups, with common (CPC) or separate (PC) axes. One call fits and compares them all. AIC is $-2$ times the log-likelihood, plus 2 for each parameter, and BIC charges $\log N$ for each. Smaller is better. The second table tests each model within a larger one.
+# Two distributions and two structures make four models: normal (N) or leptokurtic-normal (LN) groups, with common (CPC) or separate (PC) axes. One call fits and compares them all. AIC is $-2$ times the log-likelihood, plus 2 for each parameter, and BIC charges the logarithm of the number of rows for each. Smaller is better. The second table tests each model within a larger one.
 
 # %%
 comparison = cb.compare_leptokurtic(notes, rng=seed)
@@ -356,9 +356,9 @@ if columns == ["left", "right"]:
 # **2. Derive.** Show that the density (2.1) falls steadily along a ray as long as $\beta \le 4p(p+2)/(p+4)$. (Differentiate in $y$.) Then take $p = 3$ and $\beta = \beta_{\max} = 12$. Where is the density zero, and what does that do to the likelihood?
 
 # %% [markdown] tags=["solution"]
-# With $c = \beta / \big(8p(p+2)\big)$, the density is proportional to $e^{-y/2}(1 + cg)$. Its slope in $y$ is not positive when $1 + c\,(g - 2g') \ge 0$. Now
+# With $c = \beta / \big(8p(p+2)\big)$, the density is proportional to $e^{-y/2}(1 + cg)$. Its slope in $y$ is not positive when $1 + c\,(g - 2\,dg/dy) \ge 0$. Now
 #
-# $$g - 2g' = y^2 - 2(p+4)\,y + (p+2)(p+4)$$
+# $$g - 2\,dg/dy = y^2 - 2(p+4)\,y + (p+2)(p+4)$$
 #
 # is lowest at $y = p + 4$, where it is $-2(p+4)$. So we need $2c(p+4) \le 1$, which is the bound.
 #

@@ -226,7 +226,7 @@ show(slopes(shells), "Table 3.4. The rate of rear width over that of length, in 
 #
 # ## Exercises on the crabs
 #
-# **1. Derive.** Let $w$ hold an animal's logarithms, with covariance matrix $\Sigma$. Call $u'w$ its *size*, and $(I - uu')w$ its *shape*, with $u = (1, \dots, 1)/\sqrt p$. Show that shape doesn't change when all parts are doubled. Then show that shape is uncorrelated with size exactly when $u$ is an eigenvector of $\Sigma$.
+# **1. Derive.** Let $w$ hold an animal's logarithms, with covariance matrix $\Sigma$. Call $u'w$ its *size*, and $(I - uu')w$ its *shape*, with $u = (1, \dots, 1)/\sqrt p$. (This is the animal's shape, not its ellipse's.) Show that shape doesn't change when all parts are doubled. Then show that shape is uncorrelated with size exactly when $u$ is an eigenvector of $\Sigma$.
 
 # %% [markdown] tags=["solution"]
 # Doubling adds $\log 2$ to every entry of $w$. That is a multiple of $u$, and $(I - uu')u = 0$.
@@ -529,7 +529,7 @@ say("The shift alone makes no heavy tails. The spread alone does, and the shift 
 # %% [markdown]
 # ## Checking the paper
 #
-# We compare every number that Bagnato and Punzo print with ours. Figure 3.3 redraws their Figure 1, with the means removed, and the left half of Figure 3.4 their Figure 2.
+# `compare` sets every number that Bagnato and Punzo print beside ours, and shows those that differ. Figure 3.3 redraws their Figure 1, with the means removed, and the left half of Figure 3.4 their Figure 2.
 #
 # Their Tables 1 and 3 list every estimate of the four models. Their eigenvalues are multiplied by 100.
 

@@ -365,7 +365,7 @@ show(table, f"Table 4.4. The closed test on the crabs selects {selected}.")
 #
 # The bound (4.7) is exact, but its right side is $\alpha$ only if $\mathrm{LR}_{\mathcal T}$ really is $\chi^2$. That takes normal data, large groups and **distinct eigenvalues in every group**. A round group has no axes of its own.
 #
-# Take $\operatorname{diag}(4, 1)$ against $I$, for which VVE is true. The first group fixes the axes. The second sample departs from a circle by two independent normal errors, each scaled to variance 1: $a$, from $S_{11} - S_{22}$, and $b$, from $S_{12}$. VVE can fit only $b = 0$ and, because of the order, only $a \ge 0$. LR is the squared distance from that half-line: $1$ at $(2, 1)$, but $4 + 1$ at $(-2, 1)$.
+# Take $\operatorname{diag}(4, 1)$ against $I$, for which VVE is true. The first group fixes the axes. The second sample departs from a circle by two independent normal errors, each scaled to variance 1: $a$, the difference of its variances, and $b$, its covariance. VVE can fit only $b = 0$ and, because of the order, only $a \ge 0$. LR is the squared distance from that half-line: $1$ at $(2, 1)$, but $4 + 1$ at $(-2, 1)$.
 
 # %%
 critical = stats.chi2.isf(alpha, df=1)
@@ -544,7 +544,7 @@ show(choices, "Table 4.6. The model that each rule selects.")
 cb.mardia_test(edges, alpha=alpha)
 
 # %% [markdown]
-# The genuine notes have heavy tails: their kurtosis is four standard errors too high. Without their two farthest points it is one, and the ratio of volumes falls to 1.40. [Chapter 8](08_beyond_normality.ipynb) gives a test that allows for such tails.
+# The genuine notes have heavy tails: their kurtosis is four standard errors too high. Without their two farthest points that falls to one, and the ratio of volumes to 1.40. [Chapter 8](08_beyond_normality.ipynb) gives a test that allows for such tails.
 #
 # ## Try it
 #
@@ -614,7 +614,7 @@ np.testing.assert_allclose(holm([0.2, 0.011, 0.5, 0.01]), [0.4, 0.04, 0.5, 0.04]
 np.testing.assert_allclose(holm([0.9, 0.1, 0.8]), [1, 0.3, 1])
 
 # %% [markdown]
-# **3. Implement** isotonic regression by *pooling adjacent violators*. Read the variances from left to right, and keep a list of runs. While the last run has a larger mean than the one before it, merge the two. For $(5, 1, 2, 6)$ you should get $(5, 3, 3, 3)$.
+# **3. Implement** isotonic regression without SciPy, by *pooling adjacent violators*. Read the variances from left to right, and keep a list of runs. While the last run has a larger mean than the one before it, merge the two. For $(5, 1, 2, 6)$ you should get $(5, 3, 3, 3)$.
 
 
 # %% tags=["starter"]
@@ -624,11 +624,10 @@ def decreasing(d):
 
 
 # %% tags=["check"]
-cases = [[5, 1, 2, 6], [3, 2, 1], [3, 2, 9, 1]]
 book.check(
-    [decreasing(d) for d in cases],
-    [optimize.isotonic_regression(d, increasing=False).x for d in cases],
-    hint="Try (3, 2, 9, 1) by hand. Is the result in order? Has it kept its sum?",
+    [decreasing([5, 1, 2, 6]), decreasing([3, 2, 1]), decreasing([3, 2, 7, 1])],
+    [[5, 3, 3, 3], [3, 2, 1], [4, 4, 4, 1]],
+    hint="Try (3, 2, 7, 1) by hand. Is the result in order? Has it kept its sum?",
 )
 
 

@@ -191,9 +191,8 @@ def freed(selections, feature):
 def turned(delta, degrees):
     """Return two matrices that differ only by a turn, and their η for 50 rows a group."""
     theta = np.radians(degrees)
-    return [covariance(1, delta), covariance(1, delta, theta)], 25 * (
-        1 / delta - delta
-    ) ** 2 * theta**2
+    eta = 50 / 2 * (1 / delta - delta) ** 2 * theta**2
+    return [covariance(1, delta), covariance(1, delta, theta)], eta
 
 
 # %% tags=["folded"]
@@ -240,7 +239,7 @@ figure(
 # %% [markdown]
 # The gap between the grey and the blue curves is the price of asking three questions with one error rate. If you know *before* seeing the data that only the volume matters, use its local test alone.
 #
-# The forecast is mostly fair, though the other hurdles make it too hopeful: at $\alpha = 5\%$, by up to ten points. In the third panel it fails. EEE is rejected ever more often, but the power to name the *orientation* stalls. Of the differences in Figure 5.2, the turn is the hardest to see.
+# The forecast is mostly fair, though the other hurdles make it too hopeful: at $\alpha = 5\%$, by up to ten points. In the third panel it fails: EEE is rejected ever more often, but the power to name the *orientation* stalls. Of the differences in Figure 5.2, the turn is the hardest to see.
 #
 # ### When the formula fails
 #
@@ -524,7 +523,7 @@ assert rows_needed(0.6, 0.5, 0.1) == 33
 assert rows_needed(1.25, 0.95, 0.05) == 690
 
 # %% [markdown]
-# **4. Investigate.** You expect the second group's matrix to be 1.5 times the first's, `covariance()`. By simulation, how many rows of each give an 80% chance of selecting exactly VEE? Allow for your Monte Carlo error. Why isn't the planner's answer enough, and would any be at $\alpha = 0.3$?
+# **4. Investigate.** You expect the second group's matrix to be 1.5 times the first's, `covariance()`. By simulation, how many rows of each give an 80% chance of selecting exactly VEE? Allow for your Monte Carlo error. Why does the planner ask for too few? Would any number do at $\alpha = 0.3$?
 
 # %% tags=["solution"]
 planned = rows_needed(1.5, 0.8, alpha)

@@ -166,14 +166,17 @@ print("xx′ − Σ:           ", (np.outer(point, point) - sigma).tolist())
 #
 # ## An estimate that resists
 #
-# The Mahalanobis distance won't do for those weights, since outliers inflate the very matrix that measures it. On a line there is a safe ruler: count how many MADs a point lies from the median. The *MAD* is the median distance from the median, divided by the standard normal's upper quartile, $z = 0.674$, so that it equals the standard deviation for normal data. In 1, 2, 3, 4, 5, turn the 5 into 500: neither moves.
+# The Mahalanobis distance won't do for those weights, since outliers inflate the very matrix that measures it. On a line there is a safe ruler: count how many MADs a point lies from the median. The *MAD* is the median distance from the median, divided by the standard normal's upper quartile, $z = 0.674$, so that it equals the standard deviation for normal data. In 1, 2, 3, 4, 5, turn the 5 into 500: neither median moves.
 #
-# In the plane a point can look ordinary in both variables, and still lie far off the cloud. But then *some* projection exposes it. Stahel (1981) and Donoho (1982) define a row's *outlyingness* by the worst direction $a$:
+# In the plane a point can look ordinary in both variables, and still lie far off the cloud. But then *some* projection exposes it. Stahel (1981) and Donoho (1982) define a row's *outlyingness* among rows $X$ by the worst direction $a$:
 #
 # $$d(x) = \max_a \frac{|a'x - \operatorname{median}(a'X)|}{\operatorname{MAD}(a'X)}. \tag{6.3}$$
 
 
 # %%
+z = stats.norm.ppf(0.75)
+
+
 def mads_from_median(x, a):
     projections = x @ a
     gaps = np.abs(projections - np.median(projections))
@@ -181,7 +184,6 @@ def mads_from_median(x, a):
     return gaps / mad
 
 
-z = stats.norm.ppf(0.75)
 x = moved(1, 0.6, 150).data[0]  # versicolor, with its first flower moved by a little
 angles = np.radians(np.arange(181))
 profiles = np.array([mads_from_median(x, [np.cos(t), np.sin(t)]) for t in angles])
@@ -340,7 +342,7 @@ figure(
 #
 # $$\sigma_1 = \tfrac18\, \mathrm{E}\big[\psi(D)^2\big]. \tag{6.7}$$
 #
-# For the sample covariance it is $\mathrm{E}[D^4]/8 = 1$. For Stahel–Donoho it is one integral, against the density $d\,e^{-d^2/2}$ of $D$.
+# For the sample covariance it is $\mathrm{E}[D^4]/8 = 1$. For Stahel–Donoho it is one integral, against the density $d \cdot e^{-d^2/2}$ of $D$.
 
 # %%
 density = grid * np.exp(-(grid**2) / 2)

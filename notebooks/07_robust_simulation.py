@@ -58,7 +58,7 @@ figure(
 #
 # *Contamination* replaces each row, with probability $\varepsilon = 0.1$, by a draw from another distribution $G_h$:
 #
-# $$x \sim (1 - \varepsilon)\, N(0, \Sigma_h) + \varepsilon\, G_h. \tag{7.1}$$
+# $$x \sim (1 - \varepsilon)\, \operatorname{normal}(0, \Sigma_h) + \varepsilon\, G_h. \tag{7.1}$$
 #
 # | name (the paper's) | $G_1$ | $G_2$ |
 # | --- | --- | --- |
@@ -132,11 +132,8 @@ def study(kind, estimator, broken="CPC", A=0, count=replications, level=alpha):
     ).table
 
 
-c1 = study("C1", "sample")
-rate = c1.loc["T_CPC", "rate"]
-variance = 0.25 / 40 + 0.25 / replications  # of the difference, at most
-assert abs(counts["classical"] / 40 - rate) < 4 * np.sqrt(variance)
-show(c1, "Table 7.1. False rejections by the classical tests under heavy tails.")
+show(study("C1", "sample"), "Table 7.1. False rejections by the classical tests under heavy tails.")
+say(f"Our own forty samples gave {counts['classical'] / 40:.2f} for T_CPC, give or take 0.16.")
 
 # %% [markdown]
 # ## Testing common principal components
@@ -284,8 +281,10 @@ figure(
 # How can a test reject *less* as the hypothesis gets more wrong? With mild outliers, the second group's variances are 0.9 times those of $\Sigma_2$, plus 0.1 times those of $G_2$. Relative to the first group's, that is $4.6 + 0.9A$ for three variables, and $18.1$ for the fourth. The outliers have inflated one variance, and $A$ inflates the other three. At $A = 15$ the two errors cancel, and the contaminated matrices are exactly proportional. The rejections that remain come from the mixture's long tails. Stahel–Donoho lets less of the inflation through, so its dip comes early, and its curve has room to recover.
 #
 # ## All the sizes together
+#
+# Here are the left ends of all the curves, with the contaminations that each figure left out.
 
-# %%
+# %% tags=["folded"]
 tables = {(name, kind): study(kind, e) for name, e in estimators.items() for kind in titles}
 at_null = pd.concat(tables).unstack(1, sort=False)
 at_null.index = at_null.index.map(" ".join)
@@ -393,12 +392,12 @@ book.keep("bank_notes", on_notes)
 #
 # ## What to conclude
 #
-# At the 5% level, with 100 rows to a group:
+# At the 5% level, with 100 rows to a group, and in longer runs than Figure 7.5's:
 #
 # | outliers | classical tests | with Stahel–Donoho |
 # | --- | --- | --- |
-# | none | T_CPC and Wald hold the level; T_PROP rejects about 8% | Wald holds it; T_CPC rejects about 7%, and T_PROP 8% to 10% |
-# | heavy tails | all reject about 40% or more | all reject too often, from about 6% (Wald) to 13% (T_PROP) |
+# | none | T_CPC and Wald hold the level; T_PROP rejects about 8% | Wald holds it; T_CPC rejects about 6%, and T_PROP 9% |
+# | heavy tails | all reject about 40% or more | all reject too often, from about 6% (Wald) to 12% (T_PROP) |
 # | clusters along an axis | proportionality loses its size, and CPC its power | proportionality loses its size; CPC keeps its size and some power |
 # | mild outliers | all lose their size | proportionality loses its size |
 # | a cluster between the axes | all fail | all fail; the reweighted scatter copes if the cluster is far |

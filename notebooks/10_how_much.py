@@ -118,13 +118,14 @@ figure(
 # In Figure 10.1, where flipper length is set against bill length, one Chinstrap lies alone at the lower right. [Chapter 6](06_robust_tests.ipynb)'s outlyingness finds her too.
 
 # %% tags=["folded"]
-odd = cb.outliers(penguins, rng=seed).rows["outlyingness"].idxmax()
+chinstraps = cb.StahelDonoho(rng=seed).fit(penguins.data[penguins.names.index("Chinstrap")])
+odd = birds.query("species == 'Chinstrap'").index[chinstraps.outlyingness.argmax()]
 peers = birds.query("species == 'Chinstrap' and sex == 'female'")[traits].drop(odd, errors="ignore")
 comparison = {"this bird": birds.loc[odd, traits], "mean": peers.mean(), "s.d.": peers.std()}
 show(pd.DataFrame(comparison, dtype=float), f"Table 10.2. Bird {odd} among the female Chinstraps.")
 
 # %% [markdown]
-# Her bill is five standard deviations too long, on an ordinary body. Is it a slip of the pen, or a real bird? We can't tell, and it would be wrong to delete her in silence. So we look twice: at all birds, and at those that chapter 8's reweighted scatter keeps, which is all but her. Only what both looks find is safe to claim. `cb.analyze` goes by the same rule.
+# Her bill is five standard deviations too long, on an ordinary body. Is it a slip of the pen, or a real bird? We can't tell, and it would be wrong to delete her in silence. So we look twice: at all birds, and at those that chapter 6's reweighted scatter keeps, which is all but her. Only what both looks find is safe to claim. `cb.analyze` goes by the same rule.
 #
 # ## The test
 

@@ -15,7 +15,8 @@ REPRODUCED = "reproduced"
 WITHIN_ERROR = "within Monte Carlo error"
 DIFFERS = "differs"
 UNCHECKED = "can't be checked"
-FALSE_ALARM = 0.001  # the chance that a correct simulated table fails its comparison
+# The chance that a correct simulated table fails. A whole class may run it, each with a seed.
+FALSE_ALARM = 0.00001
 _MARKS = {DIFFERS: " ≠", UNCHECKED: " ?"}
 
 

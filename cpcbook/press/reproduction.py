@@ -19,7 +19,7 @@ cause, it is our inference. Each chapter shows the evidence, and fails if a numb
 | status | meaning |
 | --- | --- |
 | reproduced | Ours rounds to the printed number. Axes are compared up to sign. |
-| within Monte Carlo error | Fisher's exact test finds no difference, at 0.001 over the table. |
+| within Monte Carlo error | Fisher's exact test finds no difference, at 0.00001 over the table. |
 | differs | At least one number or statement differs, for the reason given. |
 | can't be checked | We lack something that a comparison needs. |
 

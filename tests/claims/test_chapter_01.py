@@ -1,5 +1,7 @@
 """Experiments behind the sentences of chapter 1 that its own cells don't show."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -57,6 +59,24 @@ def test_the_quoted_standard_errors_of_angles_are_the_curvature_of_lr():
         information = (lr(j, 0.01) + lr(j, -0.01) - 2 * lr(j, 0)) / (2 * 0.01**2)
         # The sample's own correlations move the curvature away from its expectation (1.9).
         assert np.degrees(information**-0.5) == pytest.approx(degrees, rel=0.25)
+
+
+def test_many_samples_bear_out_the_standard_errors_of_the_first_axis():
+    with pytest.warns(cb.DataWarning, match="CPC2 and CPC3"):
+        common = cb.common_components(TWO)
+    # Work on the fitted axes, where the matrices are diagonal, and rotate all samples at once.
+    rows = np.random.default_rng(0).normal(size=(2000, 2, 49, 4))
+    rows *= np.sqrt(common.variances.to_numpy())[:, None]
+    S, Q = rows.swapaxes(2, 3) @ rows, np.tile(np.eye(4), (2000, 1, 1))
+    for pair in [*itertools.combinations(range(4), 2)] * 8:
+        plane = Q[:, :, pair]
+        blocks = plane.swapaxes(1, 2)[:, None] @ S @ plane[:, None]
+        T = np.einsum("bh,bhjl->bjl", 1 / blocks[..., 1, 1] - 1 / blocks[..., 0, 0], blocks)
+        Q[:, :, pair] = plane @ np.linalg.eigh(T).eigenvectors
+    first = Q[np.arange(2000), :, np.abs(Q[:, 0]).argmax(axis=1)]
+    misses = (first * np.sign(first[:, :1]) - [1, 0, 0, 0]) @ common.loadings.to_numpy().T
+    errors = np.sqrt(np.mean(misses**2, axis=0))
+    assert errors == pytest.approx(common.standard_errors["CPC1"].to_numpy(), rel=0.1)
 
 
 def test_boxs_correction_brings_the_mean_of_m_to_its_df():

@@ -106,6 +106,13 @@ def test_one_genuine_note_makes_the_reweighted_pvalue_the_smallest():
     assert frame.query("diagonal < 139")["status"].tolist() == ["forged"] * 13
 
 
+@pytest.mark.parametrize("scatter", ["sample", "stahel_donoho", "s", "reweighted"])
+def test_without_the_cluster_no_estimator_finds_a_difference_in_the_axes(scatter):
+    bulk = cb.datasets.load("banknotes").query("diagonal >= 139")
+    notes = cb.Groups.from_frame(bulk, by="status", columns=["bottom", "diagonal"])
+    assert cb.cpc_test(notes, scatter=scatter).pvalue > 0.3
+
+
 def test_the_predicted_power_is_close_to_the_simulated_one():
     assert rates("C0", design("CPC", 3), replications=1000)["T_CPC"] == pytest.approx(
         0.238, abs=0.05

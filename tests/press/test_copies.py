@@ -17,7 +17,7 @@ from cpcbook.book.notebooks import exercises
 from cpcbook.cli import main
 from cpcbook.press import chapters, copies
 
-MARKED = ["02_plr_decomposition", "10_how_much"]
+MARKED = ["02_plr_decomposition", "04_closed_test"]
 
 
 @pytest.mark.parametrize("flags", [[], ["--student"], ["--nbgrader"]], ids=str)
@@ -73,7 +73,7 @@ def only_what_is_needed(cells, tests):
         code = cell.source if cell.cell_type == "code" and "figure(" not in cell.source else ""
         names = list(global_names(symtable.symtable(code, "cell", "exec")))
         defined = {name.get_name() for name in names if name.is_assigned() or name.is_imported()}
-        if "nbgrader" in cell.metadata or defined & needed:
+        if cell.cell_type == "markdown" or "nbgrader" in cell.metadata or defined & needed:
             kept.append(cell)
             needed |= {name.get_name() for name in names if name.is_referenced()}
     return kept[::-1]
@@ -103,7 +103,7 @@ def test_nbgrader_gives_its_points_to_solutions_only(tmp_path):
 
     assert main(["init", str(tmp_path), "--nbgrader"]) == 0
     # nbgrader reads a name as a pattern, and one call for both chapters saves its start.
-    both = "[01][02]_[ph][lo]*"
+    both = "0[24]_*"
     nbgrader("generate_assignment", both)
     states = {"blank": "not answered", "solved": "right", "constant": "right"}
     expected = {}

@@ -27,9 +27,15 @@ def test_the_models_follow_from_the_secret_and_are_all_different(tmp_path, monke
 
 
 def test_the_key_answers_the_task_and_the_command_does_not(tmp_path, monkeypatch, capsys):
-    ratio, low, high, true = draw(tmp_path, monkeypatch, "fixed for the test").loc["s01"]
-    a, b = pd.read_csv("s01.csv").eval("score = x + 2 * y").groupby("group")["score"].var()
+    key = draw(tmp_path, monkeypatch, "fixed for the test")
+    ratio, low, high, true, least, most = key.loc["s01"]
+    rows = pd.read_csv("s01.csv", index_col="group")
+    a, b = rows.eval("x + 2 * y").groupby("group").var()
     np.testing.assert_allclose(ratio, a / b)
+    angles = np.linspace(0, np.pi, 2000)
+    variances = (rows @ np.array([np.cos(angles), np.sin(angles)])).groupby("group").var()
+    ratios = variances.loc["a"] / variances.loc["b"]
+    np.testing.assert_allclose([least, most], [ratios.min(), ratios.max()], rtol=1e-3)
     np.testing.assert_allclose(stats.f.cdf([ratio / high, ratio / low], 79, 79), [0.025, 0.975])
     assert 1e-4 < stats.f.cdf(ratio / true, 79, 79) < 1 - 1e-4
     assert main(["analyze", "s01.csv", "--by", "group", "--json"]) == 0
