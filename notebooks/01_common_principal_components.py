@@ -295,7 +295,7 @@ def rotate(Q, pair, S, m):
             block = plane.T @ S_h @ plane
             first, second = np.diag(block)
             T += m_h * (first - second) / (first * second) * block
-        plane = plane @ np.linalg.eigh(T).eigenvectors
+        plane = plane @ np.linalg.eigh(T).eigenvectors[:, ::-1]  # or the two axes would swap
     turned = Q.copy()
     turned[:, pair] = plane
     return turned

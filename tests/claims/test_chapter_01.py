@@ -72,7 +72,7 @@ def test_many_samples_bear_out_the_standard_errors_of_the_first_axis():
         plane = Q[:, :, pair]
         blocks = plane.swapaxes(1, 2)[:, None] @ S @ plane[:, None]
         T = np.einsum("bh,bhjl->bjl", 1 / blocks[..., 1, 1] - 1 / blocks[..., 0, 0], blocks)
-        Q[:, :, pair] = plane @ np.linalg.eigh(T).eigenvectors
+        Q[:, :, pair] = plane @ np.linalg.eigh(T).eigenvectors[..., ::-1]
     first = Q[np.arange(2000), :, np.abs(Q[:, 0]).argmax(axis=1)]
     misses = (first * np.sign(first[:, :1]) - [1, 0, 0, 0]) @ common.loadings.to_numpy().T
     errors = np.sqrt(np.mean(misses**2, axis=0))
