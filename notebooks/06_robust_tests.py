@@ -92,7 +92,7 @@ say(
 )
 
 # %% [markdown]
-# Move the flower yourself. Can you find a direction in which the classical test doesn't mind? (The sliders always use the default robust estimator.)
+# In a running notebook, move the flower yourself. Can you find a direction in which the classical test doesn't mind? (The sliders always use the default robust estimator.)
 
 # %%
 explorers.explore(explorers.one_outlier, distance=(0.0, 2.0, 0.1), degrees=(0.0, 360.0, 10.0))

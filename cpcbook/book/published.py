@@ -18,6 +18,10 @@ UNCHECKED = "can't be checked"
 # The chance that a correct simulated table fails. A whole class may run it, each with a seed.
 FALSE_ALARM = 0.00001
 _MARKS = {DIFFERS: " ≠", UNCHECKED: " ?"}
+_KEY = {
+    DIFFERS: "≠ marks a known difference.",
+    UNCHECKED: "? marks a number that can't be checked.",
+}
 
 
 class PublishedMismatch(AssertionError):
@@ -116,7 +120,9 @@ def compare(
         summary += f"; {counts[DIFFERS]} with a known difference"
     if UNCHECKED in counts:
         summary += f"; {counts[UNCHECKED]} {UNCHECKED}"
-    key = "Ours first, then the printed number. ≠ marks a known difference, and ? no check."
+    key = " ".join(
+        ["Ours first, then the printed number.", *(_KEY[s] for s in _KEY if s in counts)]
+    )
     notes = [f"{_places(group.index)}: {reason}" for reason, group in reasons]
     return Comparison(
         conclusion=f"{title}: {summary}.",

@@ -166,16 +166,8 @@ def test_plain_papermill_runs_chapter_4_without_the_downloads(tmp_path, monkeypa
     for name in "CPCBOOK_DATA", "XDG_CACHE_HOME", "HOME":
         monkeypatch.setenv(name, str(tmp_path))
     out = tmp_path / "out.ipynb"
-    command = [
-        sys.executable,
-        "-m",
-        "papermill",
-        chapters.find_chapter("4"),
-        out,
-        "-p",
-        "alpha",
-        "0.01",
-    ]
+    command = [sys.executable, "-m", "papermill", chapters.find_chapter("4"), out]
+    command += ["-p", "alpha", "0.01", "--no-request-save-on-cell-execute"]
     subprocess.run(command, check=True, capture_output=True)
     text = out.read_text(encoding="utf-8")
     assert "alpha = 0.01" in text and "Table 9: the comparison doesn't apply" in text
