@@ -16,9 +16,9 @@ READ = """
 import sys, time, warnings
 import cpcbook
 warnings.simplefilter("ignore")
-start = time.perf_counter()
+start = time.process_time()
 cpcbook.read_groups(sys.argv[1], "group")
-print(time.perf_counter() - start)
+print(time.process_time() - start)
 """
 
 

@@ -80,7 +80,13 @@ def _parser() -> argparse.ArgumentParser:
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add("--columns", **several, help="the measurements; FIRST:LAST names a run")
     add("--exclude", **several, help="columns to leave out")
-    add("--missing", **several | {"metavar": "VALUE"}, help="codes for a missing value, such as -9")
+    add(
+        "--missing",
+        nargs="+",
+        action="extend",
+        metavar="VALUE",
+        help="codes for a missing value, such as -9, or glucose=0 for one column",
+    )
     add("--groups", **several, help="compare only these groups")
     add("--drop-small", action="store_true", help="leave out groups with too few rows")
     add("--covariates", **several, help="columns to regress out within each group")

@@ -10,22 +10,29 @@ from cpcbook.arrays import Array
 from cpcbook.errors import Problem
 from cpcbook.inputs import rank
 from cpcbook.inputs.checks import label, listed
+from cpcbook.inputs.names import is_of_a_ratio
 from cpcbook.inputs.patterns import COMMON, Column
 
-FAR = 5  # standard deviations for a usual code, and twice as many for any other value
+FAR, VERY_FAR = 4, 10  # standard deviations, for a usual code and for any other value
 MOST_COLUMNS = 120  # among which functions are sought
 _USUAL_CODE = re.compile(r"0|-[1-9]|9|-?(9+[6-9]|88+|77+)(\.9+)?")
 
 
 def placeholders(columns: Sequence[Column]) -> list[Problem]:
     """Find repeated values far from the rest of their column, such as −999."""
-    found = {column: codes for column in columns if (codes := _far_values(column))}
+    far = {column: _far_values(column) for column in columns}
+    codes = sorted({*_past_the_scale(columns)}.union(*far.values()))
+    # A code in one column is one in the others too, unless it lies among their values.
+    found = {
+        column: own
+        for column in columns
+        if (own := [c for c in codes if c in far[column] or _lies_apart(column, c)])
+    }
     if not found:
         return []
-    codes = sorted({code for own in found.values() for code in own})
     places = [
         f"{column.name!r} has {' or '.join(map(label, own))} in "
-        f"{np.isin(column.values, own).sum()} rows"
+        f"{_rows(np.isin(column.values, own).sum())}"
         for column, own in found.items()
     ]
     more = f" (and likewise {len(places) - 10} more columns)" if len(places) > 10 else ""
@@ -33,11 +40,26 @@ def placeholders(columns: Sequence[Column]) -> list[Problem]:
         f"Column {', '.join(places[:10])}{more}, far from the other values. That looks like a "
         "code for a missing value."
     )
-    real = [column.name for column in columns if any(_holds(column, code) for code in codes)]
-    if real:
-        text += f" In {listed(real, 5)} the same number looks real, so empty the cells of the code."
-        return [Problem(text, {"exclude": [column.name for column in found]})]
-    return [Problem(text, {"missing": [int(c) if c.is_integer() else c for c in codes]})]
+    real = [c.name for c in columns if np.isin(codes, c.levels).sum() > len(found.get(c, ()))]
+    if not real:
+        return [Problem(text, {"missing": [int(c) if c.is_integer() else c for c in codes]})]
+    each = [f"{column.name}={label(code)}" for column, own in found.items() for code in own]
+    return [Problem(f"{text} In {listed(real, 5)} the same number looks real.", {"missing": each})]
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count} rows"
+
+
+def _past_the_scale(columns: Sequence[Column]) -> list[float]:
+    """Find a 9 or a −1 to which several ratings skip from the same well-used end."""
+    beside: dict[tuple[float, float], list[int]] = {}
+    for column in (column for column in columns if column.few and column.distinct > 3):
+        for end, inner in (0, 1), (-1, -2):
+            code, last = column.levels[[end, inner]]
+            if code in (-1, 9) and abs(code - last) > 1:
+                beside.setdefault((code, last), []).append(column.counts[inner])
+    return [float(code) for (code, _), n in beside.items() if len(n) > 1 and sum(n) >= 20]
 
 
 def _far_values(column: Column) -> list[float]:
@@ -48,7 +70,7 @@ def _far_values(column: Column) -> list[float]:
     # Codes are set aside together, or each would hide the others.
     found = [i for i in usual if column.counts[i] >= 2 and _is_far(column, i, usual, FAR)]
     for i in 0, column.distinct - 1:
-        if i not in usual and column.counts[i] >= 3 and _is_far(column, i, [i, *found], 2 * FAR):
+        if i not in usual and column.counts[i] >= 3 and _is_far(column, i, [i, *found], VERY_FAR):
             found.append(i)
     return [float(column.levels[i]) for i in found]
 
@@ -75,15 +97,15 @@ def _is_far(column: Column, i: int, aside: list[int], limit: float) -> bool:
     return bool(spread < 2 / 3 and distance > limit * (1 + 10 / df) * spread)
 
 
-def _holds(column: Column, code: float) -> bool:
-    """Tell whether a number occurs as an ordinary value: amid the others, or next to them."""
+def _lies_apart(column: Column, code: float) -> bool:
+    """Tell whether a number occurs, and is neither amid the other values nor next to them."""
     rest = column.levels[column.levels != code]
     if len(rest) == column.distinct or not len(rest):
         return False
     usual = [bool(_USUAL_CODE.fullmatch(label(x))) and abs(x) > 6 for x in rest[[0, -1]]]
     rest = rest[int(usual[0]) : len(rest) - int(usual[1])] if len(rest) > 3 else rest
-    reach = 3 * np.median(np.diff(rest)) if len(rest) > 1 else 1
-    return bool(rest[0] - reach <= code <= rest[-1] + reach)
+    reach = 1 if column.few or len(rest) < 2 else 3 * np.median(np.diff(rest))
+    return not rest[0] - reach <= code <= rest[-1] + reach
 
 
 def functions(columns: Sequence[Column]) -> list[Problem]:
@@ -137,14 +159,22 @@ def _products(columns: Sequence[Column]) -> dict[Column, list[Column]]:
     pooled = covariance(logs)
     if not rank.is_nearly_singular(pooled):
         return {}
-    sources = {}
-    for *inputs, last in rank.short_ties(pooled, rank.rounding_noise(logs, True), len(logs) - 1):
-        powers = np.linalg.lstsq(pooled[np.ix_(inputs, inputs)], pooled[inputs, last])[0]
-        # Close traits have powers of any size, and an index has whole ones.
-        whole = np.abs(powers - powers.round()) < 0.06 * np.abs(powers)
-        if len(inputs) > 1 and whole.all():
-            sources[columns[last]] = [columns[j] for j in inputs]
+    sources: dict[Column, list[Column]] = {}
+    for tie in rank.short_ties(pooled, rank.rounding_noise(logs, True), len(logs) - 1):
+        for last in sorted(tie, key=lambda j: (_looks_computed(columns[j]), j), reverse=True):
+            inputs = sorted(set(tie) - {last})
+            powers = np.linalg.lstsq(pooled[np.ix_(inputs, inputs)], pooled[inputs, last])[0]
+            # Close traits have powers of any size, and an index has whole ones.
+            whole = np.abs(powers - powers.round()) < 0.06 * np.abs(powers)
+            involved = any(columns[last] in (x, *others) for x, others in sources.items())
+            if len(inputs) > 1 and whole.all() and not involved:
+                sources[columns[last]] = [columns[j] for j in inputs]
+                break
     return sources
+
+
+def _looks_computed(column: Column) -> bool:
+    return column.decimals >= 6 or is_of_a_ratio(column.name)
 
 
 def _some_rows(columns: Sequence[Column]) -> Array:

@@ -37,10 +37,15 @@ class Column:
         """Codes from 0, where the rows without a group form one of their own."""
         return self._groups + 1
 
+    @property
+    def unit(self) -> float:
+        """The largest absolute value. Dividing by it keeps squares within floating point."""
+        return float(np.abs(self.span).max() or 1)
+
     @cached_property
     def residuals(self) -> Array:
-        """The values less their group's mean, in units of the largest value."""
-        values = self.values / (np.abs(self.levels).max() or 1)
+        """The values less their group's mean, over `unit`."""
+        values = self.values / self.unit
         means = np.bincount(self.groups, values) / np.bincount(self.groups).clip(1)
         return values - means[self.groups]
 
@@ -82,7 +87,7 @@ class Column:
         return bool(low <= self.levels[0] and self.levels[-1] <= high)
 
     def is_constant_in_groups(self) -> bool:
-        k = np.count_nonzero(np.bincount(self.groups))
+        k = int(np.count_nonzero(np.bincount(self.groups)))
         return self.distinct <= k and self.n > 2 * k and len(self.table) == k
 
     def is_date(self) -> bool:
@@ -98,22 +103,32 @@ class Column:
         return (bool(rising) or self.distinct == self.n == high - low + 1) and self.unique
 
     def avoids_ties(self) -> float:
-        """Return the surprise that no two whole numbers are equal, though they lie so close."""
-        if self.distinct < self.n:
-            return 0
-        return float(self.n**2 / 2 / (self.levels[-1] - self.levels[0] + 1))
+        """Return the surprise that whole numbers hardly ever recur, though they lie so close.
+
+        The numbering may run through the table, or start anew in each group.
+        """
+        width, surprises = self.levels[-1] - self.levels[0] + 1, [0.0]
+        for sizes, distinct in (self.n, self.distinct), (np.bincount(self.groups), len(self.table)):
+            if distinct > 0.95 * self.n:
+                expected = np.sum(sizes * (sizes - 1.0) / 2) / width
+                chance = stats.poisson.cdf(self.n - distinct, expected)
+                surprises.append(-np.log(max(chance, 1e-300)))
+        return max(surprises)
 
     def cycles(self) -> bool:
-        """Recognise 1, 2, 3, 1, 2, 3, 1, 2, …, and any other values that come round in turn."""
-        if self.n < 12 or self.distinct > self.n / 2:
+        """Recognise 1, 2, 3, 1, 2, 3, 1, 3, …, and any other values that come round in turn."""
+        if self.n < 18 or self.distinct > self.n / 2:
             return False
         ranks = np.searchsorted(self.levels, self.values[:5000])
-        steps, period = np.diff(ranks), self.distinct
-        onward, anew = steps == 1, (steps < 0) & (ranks[1:] == 0)
+        steps, period, shares = np.diff(ranks), self.distinct, self.counts / self.n
+        anew = (steps < 0) & (ranks[1:] == 0)
+        in_turn = np.sum((steps == 1) | anew)
         # A short trait that is sorted within its groups would pass, but for its ties.
-        if np.mean(onward | anew) > 0.9 and anew.sum() >= 3 and self.n >= 18:
-            return True
-        if len(ranks) < max(18, 3 * period) or len(set(ranks[:period])) < period:
+        if in_turn > 0.7 * len(steps) and np.mean(steps == 0) < 0.15 and anew.sum() >= 3:
+            by_chance = shares[:-1] @ shares[1:] + shares[0] * (1 - shares[0])
+            if stats.binom.sf(in_turn - 1, len(steps), by_chance) < 1e-5:
+                return True
+        if len(ranks) < 3 * period or np.mean(steps == 0) > 0.1:
             return False
         return bool(np.mean(ranks[period:] == ranks[:-period]) > 0.95)
 
@@ -134,46 +149,84 @@ class Column:
     def comes_in_runs(self) -> bool:
         return bool(np.count_nonzero(np.diff(self.values)) <= len(self.table))
 
+    def numbers_runs(self) -> bool:
+        """Recognise labels of families or sites that lie in runs, but not because of sorting."""
+        if not (self.whole and 6 <= self.distinct <= self.n / 2 and self.comes_in_runs()):
+            return False
+        steps, k = np.diff(self.values), self.groups.max()
+        if min(np.sum(steps > 0), np.sum(steps < 0)) > k:
+            return True
+        # In rising order, they count on from one group to the next.
+        return bool(self.span == (1, self.distinct) and len(self.table) < self.distinct + k)
+
     def is_scattered(self) -> bool:
         """Tell whether values repeat at odd intervals, where a trait would fill the gaps between.
 
         Rounded, converted and transformed measurements repeat too, but at even intervals.
         """
-        if not 4 <= self.distinct <= self.n / 2 or self.n < 20 or np.median(self.counts) < 2:
-            return False
-        if self.within(0, 1):  # shares of small counts
+        if not 4 <= self.distinct <= self.n / 2 or self.n < 20 or np.mean(self.counts == 1) > 0.3:
             return False
         gaps = np.diff(self.levels)
-        ticks = np.rint(gaps.clip(max=1e9) * 10**self.decimals).astype(np.int64)
-        coarse = np.median(ticks) >= 4 * np.gcd.reduce(ticks)
+        # Shares of small counts are uneven too, and so are titres and other growing steps.
+        if self.within(0, 1) or (self.distinct > 5 and (np.diff(gaps) >= 0).all()):
+            return False
+        ticks = np.rint((self.levels * 10.0**self.decimals).clip(-1e15, 1e15)).astype(np.int64)
+        ticks //= np.gcd.reduce(ticks) or 1
+        if self.distinct > 10 and self._is_heaped(ticks):
+            return False
+        coarse = np.median(np.diff(ticks)) >= 4 * np.gcd.reduce(np.diff(ticks))
         return bool(coarse and np.median(np.abs(np.diff(np.log(gaps)))) > 0.5)
 
     def holes(self) -> float:
-        """Return the surprise at whole numbers that never occur, between some that are common."""
-        beside = np.minimum(self.counts[1:], self.counts[:-1])
-        gaps, beside = np.diff(self.levels)[beside >= COMMON], beside[beside >= COMMON]
-        # People who estimate or read off a scale favour round numbers.
-        if not self.whole or len(gaps) < 3 or self.counts[self.levels % 5 == 0].sum() > self.n / 2:
-            return 0
-        skipped = beside[gaps > 1.4 * gaps.min()]
-        # One hole may lie between two groups.
-        return float(skipped.sum() - skipped.max(initial=0))
+        """Return the surprise at whole numbers that never occur, between two that are common.
 
-    def is_shaped_like_codes(self) -> bool:
-        """Tell whether classes are numbered from 0 or 1, without the thin ends of a trait."""
-        low, high = self.span
-        if not self.whole or low not in (0, 1) or high > 31 or self.n < 40:
+        Both must be common in one group. A count may well skip from zero.
+        """
+        if not self.whole or not 4 <= self.distinct <= 30 or self._is_heaped(self.levels):
+            return 0
+        cells = self.groups * self.distinct + np.searchsorted(self.levels, self.values)
+        table = np.bincount(cells, minlength=(self.groups.max() + 1) * self.distinct)
+        table = table.reshape(-1, self.distinct)
+        beside = np.minimum(table[:, 1:], table[:, :-1]).sum(axis=0)
+        gaps = np.diff(self.levels)
+        skips = (gaps >= max(3, 2 * gaps.min())) & (beside >= COMMON) & (self.levels[:-1] != 0)
+        return float(beside[skips].sum())
+
+    def _is_heaped(self, ticks: Array) -> bool:
+        """People who estimate favour round numbers. `ticks` are the levels as whole numbers."""
+        heaps = self.counts[ticks % 5 == 0]
+        return bool(len(heaps) >= 3 and heaps.sum() > 0.45 * self.n)
+
+    def is_jagged(self) -> bool:
+        """Tell whether classes are numbered from 0 or 1, with a rare one between common ones."""
+        if not self.few or self.levels[0] not in (0, 1) or not 3 < self.levels[-1] <= FEW:
             return False
-        if self.distinct == 3:
-            return bool(self.counts.min() > 0.1 * self.n)
-        counts = np.bincount((self.values - low).astype(int))
-        if self.values.var() > 0.85 * (len(counts) ** 2 - 1) / 12 and (
-            stats.chisquare(counts).pvalue > 0.01
-        ):
-            return True
+        # Counts may have many zeros, and ratings a favourite end.
+        counts = np.bincount(self.values.astype(int))[1:]
         left, right = np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1]
         rim = np.minimum(left, right)
-        return self.few and bool((rim - counts > 3.5 * np.sqrt(rim + counts)).any())
+        return bool((rim - counts > 3.5 * np.sqrt(rim + counts)).any())
+
+    @cached_property
+    def flatness(self) -> float:
+        """The log likelihood ratio of an even spread to a normal one within each group."""
+        if self.distinct < 3 or not (variance := np.mean(self.residuals**2)):
+            return 0
+        levels = self.levels / self.unit
+        width = np.ptp(levels) + np.diff(levels).min()
+        return float(self.n * np.log(np.sqrt(2 * np.pi * np.e * variance) / width))
+
+    def is_even(self) -> bool:
+        """Tell whether the values fill their range, without thin ends or a heap at either."""
+        levels = self.levels / self.unit
+        off_centre = abs(np.average(levels, weights=self.counts) - (levels[0] + levels[-1]) / 2)
+        if (
+            off_centre > 0.12 * np.ptp(levels)
+            or self.counts[[0, -1]].max() > 3 * self.counts.mean()
+        ):
+            return False
+        # An even spread has a flatness of 0.12 to 0.18 for each row.
+        return 0.1 < self.flatness / self.n < 0.3
 
 
 class Labels:

@@ -1,24 +1,25 @@
 """Decide which numeric columns are no traits: the one place that gives a column its role.
 
-A column is judged by its own values, then by the labels that tie rows together, and last by how
-it stands among the columns that are left. Strong evidence gives a sure role, and weak a doubt.
+A column is judged by a name that its values bear out, by its values alone, by the labels that tie
+rows together, and last by how it stands among the columns that are left. Strong evidence gives a
+sure role, and weak a doubt.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cpcbook.arrays import Array
-from cpcbook.inputs.names import stem
+from cpcbook.inputs.company import Standing, coarser_and_wider, in_series, on_one_scale, standings
+from cpcbook.inputs.names import words
 from cpcbook.inputs.patterns import Column, Labels
 from cpcbook.notes import Note, alert
 
 # Surprises, which a trait reaches once in a million tables, and once in a thousand.
 STRONG, WEAK = 14, 7
 MOST_LABELS = 50  # columns
+_LABELS = ("code", "serial", "numbered", "either")  # hints
 
 
 class Role(NamedTuple):
@@ -31,23 +32,30 @@ class Role(NamedTuple):
 def find_roles(columns: Sequence[Column], others: pd.DataFrame) -> dict[Column, Role]:
     """Return the roles of the columns that may be no traits. `others` are those without numbers."""
     columns = [column for column in columns if column.n >= 6]
-    series = _in_series(columns)
-    roles = {
-        column: role
-        for column in columns
-        if (role := _by_name(column, columns) or _by_values(column, column in series))
-    }
+    series = in_series(columns)
+    roles: dict[Column, Role] = {}
+
+    def add(column: Column, role: Role | None) -> None:
+        if role and (column not in roles or role.sure > roles[column].sure):
+            roles[column] = role
 
     def unsettled() -> list[Column]:
         return [column for column in columns if column not in roles or not roles[column].sure]
 
-    tied = _by_labels(unsettled(), roles, others)
+    for column in columns:
+        add(column, _by_name(column, columns))
+    for column in unsettled():
+        add(column, _by_values(column, column in series))
+    tied = _by_labels(unsettled(), [c for c in roles if roles[c].sure], others)
     roles |= {column: Role(what) for column, what in tied.items()}
     if len(unsettled()) < 2:
         # Where nearly all columns follow a label or a cycle, it is the rows that are repeated.
         for column in *tied, *filter(Column.cycles, roles):
             roles[column] = roles[column]._replace(sure=False)
-    roles |= _by_company(unsettled(), series)
+    for column, role in _by_company(unsettled(), series).items():
+        add(column, role)
+    if stranger := coarser_and_wider([column for column in columns if column not in roles]):
+        roles[stranger] = Role("another kind of quantity than the rest", sure=False)
     return {column: roles[column] for column in columns if column in roles}
 
 
@@ -64,29 +72,18 @@ def on_doubts(roles: Mapping[Any, Role]) -> list[Note]:
     return [alert(text, exclude=list(roles))]
 
 
-def _in_series(columns: Sequence[Column]) -> set[Column]:
-    """Return the columns that are numbered alike, such as Q1, Q2 and Q3."""
-    stems = Counter(stem(column.name) for column in columns)
-    least = min(3, max(2, len(columns)))
-    return {c for c in columns if stem(c.name) and stems[stem(c.name)] >= least}
-
-
 def _by_name(column: Column, columns: Sequence[Column]) -> Role | None:
     """Believe a name if the values are what it promises."""
-    whole, name = column.whole, column.name.casefold()
+    whole, name = column.whole, words(column.name)
     match column.hint:
         case "id" if column.mostly_whole:
             return Role("an identifier")
-        case "id" if not name.startswith("id") or len(name) == 2:
+        case "id" if name[-1].startswith("id"):
             # It may as well be an inner diameter.
             return Role("an identifier", sure=False)
-        case "serial" if column.mostly_whole:
-            return Role("an identifier", column.unique or column.comes_in_runs())
-        case "numbered" if column.mostly_whole and column.unique and column.n >= 20:
-            low, high = column.span
-            if low >= 100:
-                return Role("an identifier", sure=low >= 1000 and high < 2 * low)
-        case "year" if whole and (name.isalpha() or column.within(1000, 2100)):
+        case "serial" if column.mostly_whole and (column.unique or column.comes_in_runs()):
+            return Role("an identifier")
+        case "year" if whole and (len(name) == 1 or column.within(1000, 2100)):
             return Role("a year")
         case "month" if whole and column.within(1, 12):
             return Role("a month")
@@ -94,16 +91,17 @@ def _by_name(column: Column, columns: Sequence[Column]) -> Role | None:
             return Role("a day")
         case "date":
             # A date of laying or flowering may be a trait, but is not counted from long ago.
-            return Role("a date", name.isalpha() or column.levels[0] > 10_000)
+            return Role("a date", name[0] in ("date", "datum") or column.levels[0] > 10_000)
         case "latitude" | "longitude":
             paired = {"latitude", "longitude"} <= {other.hint for other in columns}
-            spelt_out = name.endswith(("itude", "ing"))
+            spelt_out = name[-1].endswith(("itude", "ing"))
             if (column.within(-180, 360) or column.levels[0] > 10_000) and (paired or spelt_out):
                 return Role("a coordinate of a place")
     return None
 
 
 def _by_values(column: Column, in_series: bool) -> Role | None:
+    """Find the patterns that people give to labels, and nature gives to no trait."""
     if not (column.whole or column.repeats):
         return None
     if column.distinct == 1:
@@ -125,28 +123,29 @@ def _by_values(column: Column, in_series: bool) -> Role | None:
         return Role("a year", sure=False)
     if column.whole and (surprise := column.avoids_ties()) > WEAK:
         return Role("an identifier", surprise > 2 * STRONG)
-    if column.is_scattered():
-        long = column.whole and column.levels[0] >= 10_000
-        return Role("a label that rows share", long or column.hint in ("code", "circumstance"))
-    if column.holes() > STRONG:
-        return Role("a set of codes", sure=False)
+    long = column.whole and column.levels[0] >= 10_000
+    if (long or column.hint in ("code", "circumstance")) and column.is_scattered():
+        return Role("a label that rows share")
     return None
 
 
 def _two_values(column: Column, in_series: bool) -> Role | None:
     """A count or a rating has only two values if it hardly varies, or if the rows are few."""
+    if column.hint == "code":
+        return Role("a code with two values")
+    low, high = column.span
     even = column.counts.min() >= 0.2 * column.n
     if in_series and not (even and column.n >= 100):
         return None
-    if column.hint != "code" and not (even or column.within(-1, 2)):
+    a_count = high == low + 1 and 2 < low < 1000  # such as 8 or 9 fin rays
+    if a_count or not (even or column.within(-1, 2)):
         return None
-    rows = 60 if column.levels[0] == 0 else 30  # in which a count would have gone further
-    sure = column.hint == "code" or (column.n >= rows and column.hint != "trait")
-    return Role("a code with two values", sure)
+    rows = 60 if low == 0 else 30  # in which a count would have gone further
+    return Role("a code with two values", column.n >= rows and column.hint != "trait")
 
 
 def _by_labels(
-    columns: Sequence[Column], roles: Mapping[Column, Role], others: pd.DataFrame
+    columns: Sequence[Column], settled: Sequence[Column], others: pd.DataFrame
 ) -> dict[Column, str]:
     """Find the columns that describe a site or a family, or number the rows within it."""
     columns = [column for column in columns if column.repeats]
@@ -154,8 +153,8 @@ def _by_labels(
         return {}
     labels = [
         Labels(column.name, pd.factorize(column.cells)[0])
-        for column, role in roles.items()
-        if column.repeats and (role.sure or column.is_scattered())
+        for column in dict.fromkeys([*settled, *columns])
+        if column.repeats and (column in settled or column.hint in _LABELS or column.is_scattered())
     ]
     for name, other in others.iloc[:, :MOST_LABELS].items():
         try:
@@ -175,76 +174,80 @@ def _by_labels(
     return found
 
 
-def _by_company(columns: Sequence[Column], series: set[Column]) -> dict[Column, Role]:
-    """Find the columns that are unlike all the others, and go their own way."""
-    named = [c for c in columns if c.hint in ("code", "circumstance")]
-    roles = {column: Role("a covariate", sure=False) for column in named}
-    roles = {c: role for c, role in roles.items() if c.whole or c.repeats or c.hint != "code"}
-    roles |= _coarser_and_wider([column for column in columns if column not in roles])
+def _by_company(columns: Sequence[Column], series: set[Column]) -> dict[Column, Role | None]:
+    """Weigh three signs, of which none will do alone: the name, the shape, and the standing."""
+    if not columns:
+        return {}
+    ratings = on_one_scale(columns)
+    even = _evenly_spread(columns) - ratings
+    shapes = {column: _odd_shape(column, column in ratings) for column in columns}
+    odd = even | {column for column in columns if shapes[column]}
+    named = {column for column in columns if column.hint in ("code", "serial", "circumstance")}
     items = [column for column in columns if column.few and column in series]
-    # Beside a questionnaire, any column that is no item stands out.
-    questionnaire = len(items) >= 3 and len(items) >= len(columns) - 3
-    odd = [
-        column
-        for column in columns
-        if column not in series and column.hint != "trait" and (column.whole or questionnaire)
-    ]
-    if not odd:
-        return roles
-    links = _closest_links(columns)
-    ranges = Counter(column.span for column in columns if column.few)
-    for column in odd:
-        usual = np.median([links[other] for other in columns if other is not column] or [0])
-        chance = 3.5 / np.sqrt(column.n)
-        aloof = usual > max(0.25, chance) and links[column] < 0.6 * usual
-        unrelated = aloof or links[column] < chance
-        stands_out = aloof or (unrelated and usual > max(0.7 * chance, links[column]))
-        alike = column.few and ranges[column.span] >= 3
-        if column.hint == "code" and column.whole and column.repeats and (aloof or not alike):
-            roles[column] = Role("a code")
-        elif questionnaire and aloof:
+    questionnaire = len(items) >= max(3, len(columns) - 3)
+
+    def role(column: Column, standing: Standing) -> Role | None:
+        if by_name := _with_name(column, standing, column in odd, column in ratings):
+            return by_name
+        if questionnaire and column not in series and standing.aloof:
             thin_end = column.counts[-1] < 0.05 * column.n
-            if column.few and not alike and not thin_end:
-                roles[column] = Role("a code beside the items")
-            else:
-                roles[column] = Role("no item of the questionnaire", sure=False)
-        elif stands_out and not alike and column.is_shaped_like_codes():
-            roles[column] = Role("a code", sure=False)
-        elif unrelated and _is_serial(column, columns):
-            roles[column] = Role("an identifier", sure=False)
-    return roles
+            sure = column.few and column not in ratings and not thin_end
+            return Role("no item of the questionnaire", sure)
+        if shapes[column] and not standing.kin:
+            return Role(shapes[column], sure=False)
+        apart = standing.aloof if column in series else standing.unrelated
+        if column in even and apart and _could_be_labels(column):
+            return Role("a code or a setting", sure=False)
+        return None
+
+    found = standings(columns, suspects=odd | named)
+    return {column: role(column, found[column]) for column in columns if column.hint != "trait"}
 
 
-def _is_serial(column: Column, columns: Sequence[Column]) -> bool:
-    """Recognise long whole numbers that never repeat, beside far smaller ones."""
-    if not column.whole or column.distinct < column.n or column.n < 20:
-        return False
-    rest = max((np.abs(other.span).max() for other in columns if other is not column), default=0)
-    return bool(column.levels[0] >= max(10_000, 10 * rest))
+def _evenly_spread(columns: Sequence[Column]) -> set[Column]:
+    """Return the columns with an even spread, if others thin out toward their ends."""
+    if sum(column.flatness < WEAK / 2 for column in columns) < min(2, len(columns) - 1):
+        return set()
+    # Of numbers with decimals only those of places are in question, which have the most.
+    fine = 2 + np.median([column.decimals for column in columns])
+    even = (column for column in columns if column.flatness > WEAK and column.is_even())
+    return {column for column in even if column.whole or fine <= column.decimals < 8}
 
 
-def _coarser_and_wider(columns: Sequence[Column]) -> dict[Column, Role]:
-    """Find a body weight or the like among many fine measurements of one kind."""
-    if len(columns) < 10:
-        return {}
-    spreads = np.array([np.median(np.abs(c.residuals)) * np.abs(c.span).max() for c in columns])
-    widest = columns[int(spreads.argmax())]
-    rest = [column for column in columns if column is not widest]
-    if spreads.max() < 4 * np.sort(spreads)[-2] or stem(widest.name) == stem(rest[0].name) != "":
-        return {}
-    if any(column.decimals < widest.decimals + 2 for column in rest):
-        return {}
-    return {widest: Role("another kind of quantity than the rest", sure=False)}
+def _could_be_labels(column: Column) -> bool:
+    """Tell whether the numbers are few, long, or counted from the start, but no percentages."""
+    low, high = column.span
+    counted = low <= 1 and column.distinct > high / 2 and not 95 <= high <= 100
+    return counted or column.distinct <= 6 or low >= 1000 or not column.whole
 
 
-def _closest_links(columns: Sequence[Column]) -> dict[Column, float]:
-    """Return each column's largest correlation with another, within the groups."""
-    step = 1 + len(columns[0].cells) // 5000
-    scores: Array = np.zeros((len(columns), len(columns[0].cells[::step])))
-    for j, column in enumerate(columns):
-        full = np.zeros(len(column.cells))
-        full[column.known] = column.residuals
-        scores[j] = full[::step] / (np.linalg.norm(full[::step]) or 1)
-    correlations = np.abs(scores @ scores.T)
-    np.fill_diagonal(correlations, 0)
-    return dict(zip(columns, correlations.max(axis=1)))
+def _odd_shape(column: Column, rating: bool) -> str:
+    """Say what a column's values look like, if they aren't spread as a trait's are."""
+    low, high = column.span
+    if low >= 10_000 and high < 1.1 * low:
+        return "a date, a place or a serial number"
+    if column.is_scattered() or column.numbers_runs():
+        return "a label that rows share"
+    if column.holes() > STRONG or (column.is_jagged() and not rating):
+        return "a set of codes"
+    return ""
+
+
+def _with_name(column: Column, standing: Standing, odd: bool, rating: bool) -> Role | None:
+    """Judge a column whose name hints at a label, but whose values don't settle the matter."""
+    codes = column.whole and column.repeats
+    match column.hint:
+        case "circumstance":
+            return Role("a covariate", sure=False)
+        case "code" if codes:
+            return Role("a code", standing.aloof or (not rating and (odd or not standing.kin)))
+        case "code" | "serial" if (column.mostly_whole or column.repeats) and not standing.kin:
+            return Role("a label", sure=column.whole and odd)
+        case "numbered" if column.whole and column.unique and not standing.kin:
+            if odd or (standing.aloof and column.levels[0] >= 100):
+                return Role("an identifier", sure=odd)
+        case "either" | "numbered" if codes and odd:
+            return Role("a code", sure=standing.unrelated)
+        case "either" if codes and (standing.aloof or (column.distinct > 30 and not standing.kin)):
+            return Role("a code", sure=False)
+    return None

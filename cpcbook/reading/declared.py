@@ -100,7 +100,7 @@ def _roles(variables: Sequence[Variable]) -> dict[int, Role]:
             same_points = len(variable.labels) > 3 and points[frozenset(variable.labels)] >= 3
             if shared == 1 and not same_points and variable.level != "ordinal":
                 roles[j] = Role("a factor, by its value labels")
-            elif len(coded) <= numeric / 2 or (shared == 1 and max(wordings.values()) >= 3):
+            elif len(coded) < numeric / 2 or shared < 3 <= max(wordings.values()):
                 roles[j] = Role(f"a code, as each value of {variable.name!r} has a label", False)
         elif variable.level == "nominal" and not variable.labels and scales >= max(2, numeric - 3):
             # SPSS calls any column of a few whole numbers nominal, unless it is told otherwise.

@@ -58,5 +58,7 @@ def open_table(request: Request) -> Sheet:
         raise InputError(f"{path.name} is not a workbook, so it has no sheet {request.sheet!r}.")
     sheet = form.read(request)
     if unused:
-        sheet.notes.append(Note(f"{form.name} has no use for ", unused, ", which is left unused."))
+        sheet.notes.append(
+            Note(f"{form.name} has no use for some options, which are unused", **unused)
+        )
     return sheet

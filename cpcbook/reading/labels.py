@@ -47,7 +47,8 @@ def _merge_case(counts: Counter[str], exact: Collection[str]) -> tuple[dict[str,
         spellings.setdefault(text.casefold(), []).append(text)
     unsplit = [counts[texts[0]] for texts in spellings.values() if len(texts) == 1]
     whole_group = 0.75 * np.median(unsplit) if unsplit else np.inf
-    names, notes = {}, []
+    names: dict[str, str] = {}
+    notes = []
     for main, *others in spellings.values():
         if not others or len(spellings) == 1 or sum(text in exact for text in (main, *others)) > 1:
             continue

@@ -148,7 +148,7 @@ def check_header(cells: pd.DataFrame, header: Sequence[str], by: Sequence[str]) 
     head = cells.iloc[:: 1 + len(cells) // 1000]
     first, below = _roughly(pd.DataFrame([header]))[0], _roughly(head)
     numeric = np.flatnonzero(np.isfinite(below).mean(axis=0) > 0.5)
-    named = [j for j in numeric if np.isnan(first[j]) and key(header[j]) not in NO_NUMBER]
+    named = [j for j in numeric.tolist() if np.isnan(first[j]) and key(header[j]) not in NO_NUMBER]
     numeric = numeric[np.isfinite(first[numeric])]
     if named or len(numeric) < 2 or (np.diff(first[numeric]) == 1).all():
         return

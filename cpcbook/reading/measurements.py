@@ -32,17 +32,19 @@ class Measurements:
 
     def __init__(self, sheet: Sheet, request: Request, groups: Array) -> None:
         self.sheet, self.request, self.groups = sheet, request, groups
-        self.missing = Missing.of(request.missing)
         self.notes: list[str] = []
         self._texts: dict[int, TextColumn] = {}
 
     def cells(self, j: int) -> pd.Series:
         return self.sheet.cells[j].rename(self.sheet.header[j])
 
+    def missing(self, j: int) -> Missing:
+        return self.request.missing_in(self.sheet.header[j])
+
     def text(self, j: int) -> TextColumn | None:
         """Return a column that isn't stored as numbers."""
         if j not in self._texts and not is_measurement(self.sheet.cells[j]):
-            self._texts[j] = TextColumn(self.cells(j), self.missing)
+            self._texts[j] = TextColumn(self.cells(j), self.missing(j))
         return self._texts.get(j)
 
     def is_factor(self, j: int) -> bool:
@@ -69,7 +71,7 @@ class Measurements:
                 mixed += [header[j]] if share > 0 else []
             elif self.cells(j).notna().any():
                 cells = self.cells(j).to_numpy(float) if text is None else text.roughly()
-                numeric[Column(header[j], self.missing.blank(cells), self.groups)] = j
+                numeric[Column(header[j], self.missing(j).blank(cells), self.groups)] = j
             elif j in self.sheet.uncalculated:
                 self.notes.append(alert(f"There are no values in {header[j]!r}. {_RECALCULATE}"))
         rest = [j for j in dict.fromkeys([*ties, *candidates]) if j not in numeric.values()]
@@ -147,7 +149,7 @@ class Measurements:
                 marks, self.sheet.delimiter == ";", self.request.decimal
             )
             self.notes += notes
-        return self.missing.blank(values), wrong
+        return self.missing(j).blank(values), wrong
 
     def _on_wrong_cells(self, wrong: dict[int, Array], p: int) -> list[Problem]:
         """Offer to do without the rows or without the column, whichever holds fewer values."""

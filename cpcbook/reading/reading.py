@@ -13,13 +13,13 @@ from cpcbook.inputs.columns import group_codes
 from cpcbook.inputs.groups import Groups, announce, split_frame
 from cpcbook.notes import Note, caution
 from cpcbook.reading import layout
-from cpcbook.reading.cells import Missing, tidy
+from cpcbook.reading.cells import tidy
 from cpcbook.reading.formats import open_table
 from cpcbook.reading.labels import read_labels
 from cpcbook.reading.limits import check_limit
 from cpcbook.reading.measurements import Measurements
 from cpcbook.reading.request import Request
-from cpcbook.reading.selection import named_header, positions
+from cpcbook.reading.selection import check_scopes, named_header, positions
 from cpcbook.reading.sheets import Sheet, is_filled
 
 
@@ -61,7 +61,8 @@ def read_groups(
         the columns are called "1", "2" and so on.
     missing : list of numbers or words, optional
         Codes for a missing value, such as -9, beside the usual NA. A number counts in the
-        measurements and in numeric covariates, and a word in labels too.
+        measurements and in numeric covariates, and a word in labels too. "glucose=0" counts in
+        that column only.
 
     Examples
     --------
@@ -85,6 +86,7 @@ def read_quietly(request: Request) -> Groups:
         list(dict.fromkeys(positions(names, header)))
         for names in (request.by, request.covariates, request.cluster, request.exclude)
     )
+    check_scopes(request.missing, header, sheet.cells)
     cells, skipped = layout.individuals(sheet.cells, by[0])
     labels, remarks = _labels(cells, header, by, cluster, request)
     codes, names = group_codes(labels, by)
@@ -114,7 +116,7 @@ def read_quietly(request: Request) -> Groups:
     columns = dict(labels.items())
     for j in covariates:
         if j not in columns and reader.is_factor(j):
-            columns[j], _ = read_labels(reader.cells(j), reader.missing.words)
+            columns[j], _ = read_labels(reader.cells(j), reader.missing(j).words)
     columns |= reader.convert(traits, [j for j in covariates if j not in columns])
     frame = pd.DataFrame(columns, cells.index, copy=False)
     found = replace(
@@ -144,11 +146,11 @@ def _labels(
     cells: pd.DataFrame, header: list[str], by: list[int], cluster: list[int], request: Request
 ) -> tuple[pd.DataFrame, list[str]]:
     """Read the labels of groups and clusters. Two clusters may well differ in letter case alone."""
-    missing = Missing.of(request.missing).words
     named = {tidy(part) for name in request.groups or () for part in (name, *name.split(" / "))}
     columns, notes = {}, []
     for j in dict.fromkeys([*by, *cluster]):
         exact = named if j in by else None
+        missing = request.missing_in(header[j]).words
         columns[j], remarks = read_labels(cells[j].rename(header[j]), missing, exact=exact)
         notes += remarks
     return pd.DataFrame(columns), notes

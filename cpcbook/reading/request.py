@@ -8,7 +8,7 @@ from cpcbook.errors import InputError, check_count
 from cpcbook.inputs.checks import label
 from cpcbook.inputs.choices import Choices
 from cpcbook.notes import Note
-from cpcbook.reading.cells import key
+from cpcbook.reading.cells import Missing, key
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -58,6 +58,12 @@ class Request(Choices):
     def names(self) -> list[str]:
         """Every column that is named."""
         return [*self.by, *(self.columns or ()), *self.exclude, *self.covariates, *self.cluster]
+
+    def missing_in(self, name: str) -> Missing:
+        """Return a column's codes for a missing value: the general ones, and any NAME=CODE."""
+        scoped = (code.rpartition("=") for code in self.missing)
+        own = [code for column, _, code in scoped if column and key(column) == key(name)]
+        return Missing.of([*self.missing, *own])
 
     def holds_labels(self, name: str) -> bool:
         """Tell whether a column names the groups or the clusters, and so must be read as text."""

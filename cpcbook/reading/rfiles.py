@@ -133,7 +133,7 @@ def _variables(name: str, column: Node, rows: int, request: Request) -> Iterator
         yield _variable(name, column, pd.Series(values), request)
     elif len(values) and rows and len(values) % rows == 0:
         dimnames = column.attribute("dimnames")
-        names = [item.vector() for _, item in dimnames.pairs()][-1] if dimnames else []
+        names = [item.vector().tolist() for _, item in dimnames.pairs()][-1] if dimnames else []
         matrix = values.reshape(-1, rows)
         for j, part in enumerate(matrix):
             suffix = names[j] if len(names) == len(matrix) else j + 1

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+import pandas as pd
+
 from cpcbook.errors import InputError
 from cpcbook.inputs.columns import unknown_column
 from cpcbook.reading.cells import key, tidy
@@ -27,6 +29,18 @@ def positions(names: Sequence[str] | None, header: Sequence[str]) -> list[int]:
         else:
             raise unknown_column(name, list(filter(None, header)))
     return found
+
+
+def check_scopes(codes: Sequence[str], header: Sequence[str], cells: pd.DataFrame) -> None:
+    """Refuse a code NAME=CODE for a column that doesn't exist, unless a cell reads just so."""
+    for code in codes:
+        name = code.rpartition("=")[0]
+        if name and _position(name, header) is None:
+            texts = (
+                x for _, column in cells.items() for x in column.unique() if isinstance(x, str)
+            )
+            if key(code) not in map(key, texts):
+                raise unknown_column(name, list(filter(None, header)))
 
 
 def _position(name: str, header: Sequence[str]) -> int | None:

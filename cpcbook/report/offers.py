@@ -76,7 +76,8 @@ def _on_one_scale(request: Request, groups: Groups) -> tuple[Request, str]:
         logarithms = replace(request, log=True)
         if not request.log and dominance(read_quietly(logarithms)) is None:
             return logarithms, f"{text}, so the offer takes logarithms."
-    fewer, wide = request, []
+    fewer = request
+    wide: list[str] = []
     with suppress(InputError):
         while found is not None and len(wide) < MOST_LEFT_OUT:
             wide.append(found.wide)

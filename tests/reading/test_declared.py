@@ -35,7 +35,8 @@ def assert_same(groups, frame, **options):
 
 @pytest.mark.parametrize(
     "name",
-    "ascii.rds version2.rds list.rds native.rds unused.rds ascii.RData bzip.RData workspace.RData".split(),
+    [f"{name}.rds" for name in ("ascii", "version2", "list", "native", "unused")]
+    + [f"{name}.RData" for name in ("ascii", "bzip", "workspace")],
 )
 def test_a_valid_file_of_r_is_read_whatever_else_it_holds(name):
     assert_same(cb.read_groups(R / name, "g"), PLAIN)
@@ -101,9 +102,8 @@ def test_labelled_codes_are_a_factor(labels, tmp_path):
 def test_labelled_ratings_are_traits(tmp_path):
     rows = np.random.default_rng(0).binomial(4, 0.5, (100, 5)) + 1
     frame = pd.DataFrame(rows, columns=[*"vwxyz"]).assign(g=np.arange(100) // 50)
-    labels = dict.fromkeys(
-        "vwx", dict(enumerate(["never", "seldom", "some", "often", "always"], 1))
-    )
+    often = ["never", "seldom", "some", "often", "always"]
+    labels = {name: dict(enumerate(often, 1)) for name in "vwx"}
     labels |= {"y": {1: "cold", 5: "warm"}, "z": {1: "bad", 3: "neither", 5: "good"}}
     SAV(frame, str(tmp_path / "f"), variable_value_labels=labels)
     groups = cb.read_groups(tmp_path / "f", "g")
@@ -125,10 +125,11 @@ def test_a_bad_byte_in_a_remark_does_not_stop_a_file(tmp_path):
     assert_same(cb.read_groups(path, "g"), PLAIN)
 
 
-@pytest.mark.parametrize("kind", ["xlsx", "ods"])
-def test_a_workbooks_dates_are_left_out_or_a_slope(kind, tmp_path):
+@pytest.mark.parametrize(("kind", "engine"), [("xlsx", "openpyxl"), ("ods", "odf")])
+def test_a_workbooks_dates_are_left_out_or_a_slope(kind, engine, tmp_path):
+    path = tmp_path / f"f.{kind}"
     dates = [date(2020, 1, 1) + timedelta(int(days)) for days in DAYS]
-    PLAIN.assign(when=["NA", *dates[1:]]).to_excel(path := tmp_path / f"f.{kind}", index=False)
+    PLAIN.assign(when=["NA", *dates[1:]]).to_excel(path, index=False, engine=engine)
     assert "'when' (a date or time)" in cb.read_groups(path, "g").notes[0]
     groups = cb.read_groups(path, "g", covariates="when")
     assert_same(groups, PLAIN.assign(when=DAYS)[1:], covariates="when")
@@ -152,7 +153,7 @@ def test_hidden_rows_and_columns_are_used_with_a_note(edited, tmp_path):
     groups = cb.read_groups(edited(hide), "g")
     assert_same(groups, PLAIN)
     assert "used too: 3." in groups.notes[0] and groups.notes[1].options == {"exclude": ["y"]}
-    PLAIN.to_excel(path := tmp_path / "f.ods", index=False)
+    PLAIN.to_excel(path := tmp_path / "f.ods", index=False, engine="odf")
     document = opendocument.load(path)
     document.getElementsByType(table.TableRow)[2].setAttribute("visibility", "filter")
     document.save(path)
@@ -160,7 +161,7 @@ def test_hidden_rows_and_columns_are_used_with_a_note(edited, tmp_path):
 
 
 def test_a_formula_without_a_value_is_no_ordinary_gap(edited):
-    with pytest.raises(cb.InputError, match="'x' has no value in row 5.*recalculate"):
+    with pytest.raises(cb.InputError, match=r"'x' has no value in row 5.*recalculate"):
         cb.read_groups(edited(lambda book: book.active.cell(5, 2, "=C5/2")), "g")
     assert_same(
         cb.read_groups(edited(lambda book: book.active.cell(27, 2, "=SUM(B2:B25)")), "g"), PLAIN

@@ -13,6 +13,7 @@ import rdata
 import xlwt
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from odf import opendocument, table
 from support import load
 
 import cpcbook as cb
@@ -163,7 +164,10 @@ def test_a_missing_code_is_a_gap_in_any_format(kind, code, gaps, tmp_path):
 )
 def test_a_table_without_a_header_is_read_by_its_column_numbers(kind, order, tmp_path):
     frame = FRAME.iloc[::5, order]
-    WRITERS[kind](frame[1:].set_axis(frame.iloc[0], axis=1), path := tmp_path / f"data.{kind}")
+    first = frame.iloc[0]
+    if kind in ("ssv", "tsv"):
+        first = first.map(lambda cell: str(cell).replace(".", ","))
+    WRITERS[kind](frame[1:].set_axis(first, axis=1), path := tmp_path / f"data.{kind}")
     groups = cb.read_groups(path, order.index(0) + 1, header_row=0)
     np.testing.assert_array_equal(np.vstack(groups.data), frame.drop(columns="species"))
     with pytest.raises(cb.InputError, match="no header"):
@@ -270,11 +274,17 @@ def test_a_stray_far_cell_and_a_packed_giant_are_refused_before_they_are_loaded(
 @pytest.mark.parametrize("kind", ["xlsx", "ods", "xlsb"])
 def test_a_merged_label_fills_its_rows(kind, tmp_path):
     path = tmp_path / f"data.{kind}"
+    once = FRAME.assign(species=FRAME["species"].mask(FRAME["species"].duplicated(), ""))
     if kind == "xlsb":
-        once = FRAME.assign(species=FRAME["species"].mask(FRAME["species"].duplicated(), ""))
         write_xlsb(once, path, [(first, first + 49, 0, 0) for first in (1, 51, 101)])
-    else:
+    elif kind == "xlsx":
         FRAME.set_index(["species", FRAME.index]).to_excel(path)  # pandas merges repeated labels
+    else:
+        WRITERS[kind](once, path)
+        document = opendocument.load(path)
+        for row in document.getElementsByType(table.TableRow)[1::50]:
+            row.firstChild.setAttribute("numberrowsspanned", 50)
+        document.save(path)
     assert cb.read_groups(path, "species").sizes.tolist() == [50, 50, 50]
 
 

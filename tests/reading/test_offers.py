@@ -144,5 +144,5 @@ def test_a_date_as_a_covariate_is_a_slope(form, saved):
 
 def test_a_date_that_could_be_either_of_two_is_refused(saved):
     path = saved(FRAME.assign(t=["01/02/2020", "03/04/2020", "05/05/2020"] * 20))
-    with pytest.raises(cb.InputError, match="'01/02/2020' in row 2.*could come first"):
+    with pytest.raises(cb.InputError, match=r"'01/02/2020' in row 2.*could come first"):
         cb.read_groups(path, "group", covariates="t")

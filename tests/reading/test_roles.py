@@ -215,4 +215,16 @@ def test_the_offer_spares_real_zeros_in_another_column(saved, follow):
     frame = TRAITS.assign(group=GROUP, spines=RNG.poisson(1, N))
     frame.loc[:9, "depth"] = 0
     text, offer, groups = follow(saved(frame))
-    assert "'spines'" in text and offer.endswith("--exclude depth") and groups.sizes.sum() == N
+    assert "'spines'" in text and offer == "--by group --missing depth=0"
+    np.testing.assert_array_equal(np.vstack(groups.data), frame.drop(columns="group")[10:])
+    with pytest.raises(cb.InputError, match="no column 'dept'"):
+        cb.read_groups(saved(frame), "group", missing="dept=0")
+
+
+@pytest.mark.parametrize("code", [9, -1])
+def test_a_code_just_past_the_scale_is_found_if_several_items_have_it(code, saved, follow):
+    frame = ITEMS.clip(1, 6).assign(group=GROUP)
+    frame.loc[[3, 50], "Q1"], frame.loc[70, "Q4"], frame.loc[71, "Q5"] = code, code, code
+    frame.loc[80:89, "Q1"] = 1
+    _, offer, groups = follow(saved(frame))
+    assert offer == f"--by group --missing {code}" and groups.sizes.sum() == N - 4
