@@ -1,9 +1,10 @@
-"""Numbers that were not measured: codes for a missing value, and columns computed from another."""
+"""Numbers that were not measured: codes for a missing value, computed columns, and copied rows."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from cpcbook.algebra.matrices import covariance
 from cpcbook.arrays import Array
@@ -11,9 +12,11 @@ from cpcbook.errors import Problem
 from cpcbook.inputs import rank
 from cpcbook.inputs.checks import label, listed
 from cpcbook.inputs.names import is_of_a_ratio
-from cpcbook.inputs.patterns import COMMON, Column
+from cpcbook.inputs.patterns import COMMON, FEW, Column
+from cpcbook.notes import Note, alert
 
 FAR, VERY_FAR = 4, 10  # standard deviations, for a usual code and for any other value
+MOST_ROWS = 5000  # among which copies are sought
 MOST_COLUMNS = 120  # among which functions are sought
 _USUAL_CODE = re.compile(r"0|-[1-9]|9|-?(9+[6-9]|88+|77+)(\.9+)?")
 
@@ -83,7 +86,7 @@ def _is_far(column: Column, i: int, aside: list[int], limit: float) -> bool:
     # Counts and ratings skip a few steps by chance.
     if gap < (0.8 * limit if column.whole else 4) * np.median(np.diff(rest)):
         return False
-    if value <= -9 and rest[0] >= 0 and limit == FAR:
+    if value < 0 <= rest[0] and limit == FAR:
         return True
     kept = ~np.isin(column.values, column.levels[aside])
     values, groups = column.values[kept] / gap, column.groups[kept]
@@ -106,6 +109,24 @@ def _lies_apart(column: Column, code: float) -> bool:
     rest = rest[int(usual[0]) : len(rest) - int(usual[1])] if len(rest) > 3 else rest
     reach = 1 if column.few or len(rest) < 2 else 3 * np.median(np.diff(rest))
     return not rest[0] - reach <= code <= rest[-1] + reach
+
+
+def on_copies(values: Array) -> list[Note]:
+    """Raise an alert if many complete rows recur, though their values are too varied for that."""
+    rows = pd.DataFrame(values[:MOST_ROWS]).dropna()
+    counts = rows.value_counts()
+    copied = int((counts > 1).sum())
+    # People give the same answer to every item far more often than chance would have it.
+    if copied < max(COMMON, len(counts) / 4) or rows.nunique().max() <= FEW:
+        return []
+    chance = np.prod([np.sum(rows[j].value_counts(normalize=True) ** 2) for j in rows])
+    if len(counts) ** 2 / 2 * chance > copied / 100:
+        return []
+    text = (
+        f"Only {len(counts):,} of {len(rows):,} rows differ from each other. If rows were entered "
+        "more than once, the p-values are too small: delete the copies."
+    )
+    return [alert(text)]
 
 
 def functions(columns: Sequence[Column]) -> list[Problem]:

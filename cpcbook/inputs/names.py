@@ -65,6 +65,11 @@ def is_of_a_ratio(name: str) -> bool:
     return "/" in name or not {"ratio", "index", "bmi", "per", "relative"}.isdisjoint(words(name))
 
 
+def is_of_a_score(name: str) -> bool:
+    """Tell whether a column is called as scores on principal or other axes are."""
+    return bool(re.fullmatch(r"(pc|pca|prin|comp|cv|ld|rw|dim|factor) ?\d+", " ".join(words(name))))
+
+
 def words(name: str) -> list[str]:
     """Split a name such as "añoCaptura" into plain words: "ano" and "captura"."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))

@@ -157,7 +157,8 @@ class Column:
         if min(np.sum(steps > 0), np.sum(steps < 0)) > k:
             return True
         # In rising order, they count on from one group to the next.
-        return bool(self.span == (1, self.distinct) and len(self.table) < self.distinct + k)
+        counted = self.span == (1, self.distinct) and not self.few
+        return bool(counted and len(self.table) < self.distinct + k)
 
     def is_scattered(self) -> bool:
         """Tell whether values repeat at odd intervals, where a trait would fill the gaps between.
@@ -201,11 +202,9 @@ class Column:
         """Tell whether classes are numbered from 0 or 1, with a rare one between common ones."""
         if not self.few or self.levels[0] not in (0, 1) or not 3 < self.levels[-1] <= FEW:
             return False
-        # Counts may have many zeros, and ratings a favourite end.
+        # Counts may have many zeros, and ratings may be drawn to both ends.
         counts = np.bincount(self.values.astype(int))[1:]
-        left, right = np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1]
-        rim = np.minimum(left, right)
-        return bool((rim - counts > 3.5 * np.sqrt(rim + counts)).any())
+        return _dips(counts[1:]) or _dips(counts[:-1])
 
     @cached_property
     def flatness(self) -> float:
@@ -227,6 +226,13 @@ class Column:
             return False
         # An even spread has a flatness of 0.12 to 0.18 for each row.
         return 0.1 < self.flatness / self.n < 0.3
+
+
+def _dips(counts: Array) -> bool:
+    """Tell whether some count is far below one on either side."""
+    left, right = np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1]
+    rim = np.minimum(left, right)
+    return bool((rim - counts > 3.5 * np.sqrt(rim + counts)).any())
 
 
 class Labels:

@@ -9,6 +9,7 @@ from cpcbook.algebra.matrices import SINGULAR, correlation
 from cpcbook.arrays import Array
 from cpcbook.errors import Problem, Refusal
 from cpcbook.inputs.checks import listed
+from cpcbook.inputs.names import is_of_a_score
 
 # A direction holds only rounding if its variance is below both of these:
 NEAR = 0.02  # times what its variables would give if they were uncorrelated
@@ -64,6 +65,10 @@ def check_dimension(pooled: Array, noise: Array, df: int, variables: Sequence[st
     text += "." if exactly else ": the rest is rounding noise, which would be tested as if real."
     if dimension < 2:
         raise Refusal(Problem(f"{text} At least two are needed."))
+    scores = [name for name in variables if is_of_a_score(name)]
+    if 0 < len(scores) <= p - dimension:
+        cause = f"The scores {listed(scores, 5)} seem to be computed from the others."
+        raise Refusal(Problem(f"{text} {cause}", {"exclude": scores}))
     if dimension < p - 1:
         if ties := short_ties(pooled, noise, df):
             each = "; ".join(listed(variables[j] for j in tie) for tie in ties)

@@ -51,7 +51,8 @@ def find_roles(columns: Sequence[Column], others: pd.DataFrame) -> dict[Column, 
     if len(unsettled()) < 2:
         # Where nearly all columns follow a label or a cycle, it is the rows that are repeated.
         for column in *tied, *filter(Column.cycles, roles):
-            roles[column] = roles[column]._replace(sure=False)
+            if column.span != (1, column.distinct) or column.few:
+                roles[column] = roles[column]._replace(sure=False)
     for column, role in _by_company(unsettled(), series).items():
         add(column, role)
     if stranger := coarser_and_wider([column for column in columns if column not in roles]):
@@ -115,6 +116,8 @@ def _by_values(column: Column, in_series: bool) -> Role | None:
     years = column.whole and column.within(1950, 2050)
     if column.cycles():
         return Role("a year" if years else "a row number that runs in cycles")
+    if column.levels.tolist() in ([0, 1, 9], [1, 2, 9], [0, 1, 99], [1, 2, 99]):
+        return Role("a code with two values, and one for unknown")
     if column.distinct == 2 and column.whole:
         return _two_values(column, in_series)
     if (surprise := column.balance()) > WEAK:
@@ -181,6 +184,8 @@ def _by_company(columns: Sequence[Column], series: set[Column]) -> dict[Column, 
     ratings = on_one_scale(columns)
     even = _evenly_spread(columns) - ratings
     shapes = {column: _odd_shape(column, column in ratings) for column in columns}
+    if len(columns) > 2 and all(shapes.values()):  # then it is the rows that are repeated
+        shapes = dict.fromkeys(columns, "")
     odd = even | {column for column in columns if shapes[column]}
     named = {column for column in columns if column.hint in ("code", "serial", "circumstance")}
     items = [column for column in columns if column.few and column in series]

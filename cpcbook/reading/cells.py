@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,9 @@ NO_NUMBER = NO_LABEL | {"none", "-", "--", "–", "—", "missing", "nd", "n.d."
 NO_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
+_WITH_UNIT = re.compile(
+    r"([$€£¥]) ?-?\d[\d.,]*|-?\d[\d.,]* ?(%|‰|°[CF]?|[€£]|[µμmck]?[mgs]|±)((?<=±).*)?"
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {ord("−"): ord("-")}
 _PATTERNS = {
@@ -99,6 +103,13 @@ class TextColumn:
         """Return the share of the filled cells that are numbers."""
         parsed = ~np.isnan(self.readings["."]) | ~np.isnan(self.readings[","])
         return float(self.counts[parsed].sum() / max(1, self.counts[self.filled].sum()))
+
+    def unit(self) -> str:
+        """Return the unit or sign that most of the numbers carry, as in "12 mm", if there is one."""
+        found = (_WITH_UNIT.fullmatch(text) for text in self.texts[:200])
+        units = Counter(match[1] or match[2] for match in found if match)
+        enough = max(5, min(200, len(self.texts)) / 2)
+        return next((unit for unit, count in units.items() if count > enough), "")
 
     def decimal_mark(self) -> str | None:
         """Return the mark that reads more of the cells, if one does."""

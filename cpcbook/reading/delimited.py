@@ -27,6 +27,15 @@ from cpcbook.reading.sheets import (
 )
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
+_NO_TABLES = {
+    r"(.*\n){0,4}LM3? *= *\d+\s*\n": "a TPS file of raw landmarks, not a table. Align the "
+    "landmarks first, with gpagen in R's geomorph or with MorphoJ, say. Save the coordinates with "
+    "one row for each specimen and a column of groups, and reduce them to components.",
+    r"\s*<(!doctype|html|table|\?xml)": "a web page or XML. Open it in a spreadsheet, and save "
+    "it as xlsx or CSV.",
+    r"\s*(\[\s*)?\{\s*\"": "JSON. Convert it to CSV, with read_json in pandas, say.",
+    r"(%.*\n|\n)*@relation": "an ARFF file. Convert it to CSV, with read.arff in R, say.",
+}
 
 
 def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
@@ -49,12 +58,9 @@ def read_text(request: Request) -> Sheet:
     with path.open(encoding=encoding) as file:
         count = HEAD + min(request.header_row or 0, LIMITS["rows"])
         lines = list(itertools.islice(iter(lambda: file.readline(2**20), ""), count))
-    if any(re.fullmatch(r"LM3? *= *\d+\s*", line, re.IGNORECASE) for line in lines[:5]):
-        raise InputError(
-            f"{path.name} is a TPS file of raw landmarks, not a table. Align the landmarks first, "
-            "with gpagen in R's geomorph or with MorphoJ, say. Save the coordinates with one row "
-            "for each specimen and a column of groups, and reduce them to components."
-        )
+    for start, kind in _NO_TABLES.items():
+        if re.match(start, "".join(lines[:200]), re.IGNORECASE):
+            raise InputError(f"{path.name} is {kind}")
 
     def locate(rows: list[list[str]]) -> Header:
         if request.header_row is None:

@@ -34,7 +34,8 @@ def detect_encoding(path: Path, names: Sequence[str], given: str | None) -> tupl
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding, []
-    if b"\0" in head:
+    # A stray NUL is left to `check_text`, which names its row.
+    if head.count(0) > 2:
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 20:
             raise InputError(f"{path.name} is not a text file. Save it as CSV or xlsx.")

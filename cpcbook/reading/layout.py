@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ from cpcbook.errors import InputError, Problem, Refusal
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import is_measurement
 from cpcbook.notes import Note
-from cpcbook.reading.cells import NO_NUMBER, Missing, TextColumn, key, looks_numeric
+from cpcbook.reading.cells import NO_NUMBER, Missing, TextColumn, key, looks_numeric, tidy
 from cpcbook.reading.sheets import HEAD, is_filled, last_data_row
 
+MOST_UNITS = 3  # rows
 _PLAINLY = r"(grand |sub-?|overall |group )?(means?|averages?|avg\.?|medians?|totals?|sums?)"
 _SUMMARY = re.compile(
     rf"{_PLAINLY}(:| \(.*\)| of .*| \S+)?|\S+ {_PLAINLY}:?"
@@ -40,18 +42,48 @@ _ONE_MATRIX = (
 )
 
 
-def individuals(cells: pd.DataFrame, group: int) -> tuple[pd.DataFrame, list[str]]:
-    """Drop empty rows, footnotes, a row of units, and rows of totals or means; say which."""
+def joined_header(header: list[str], cells: pd.DataFrame) -> list[str]:
+    """Add a second row of names, where the first has one banner over several columns of numbers."""
+    places = _words_over_numbers(cells)
+    banners = [header[j] for j in places]
+    if all(banners) and len(set(banners)) == len(banners):
+        return header
+    joined, banner = list(header), ""
+    for j, name in enumerate(header):
+        banner = name or banner
+        if j in places:
+            joined[j] = tidy(f"{banner} {cells[j].iloc[0]}")
+        else:
+            banner = ""
+    return joined
+
+
+def individuals(
+    cells: pd.DataFrame, header: Sequence[str], group: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """Drop empty rows, footnotes, units, repeated headers, and totals or means; say which."""
     cells, notes = cells[is_filled(cells).any(axis=1)], []
     for find, what in [
         (_footnotes, "the text under the table"),
-        (_units, "the units under the header"),
+        (partial(_repeats_of, header), "the header where it recurs"),
+        (_units, "the units or other text under the header"),
         (_summaries, "the totals, means or other summaries"),
     ]:
         if rows := find(cells, group):
             notes.append(f"Skipped {what}, in row {listed(rows, 12)}.")
             cells = cells.drop(rows)
     return cells, notes
+
+
+def _repeats_of(header: Sequence[str], cells: pd.DataFrame, group: int) -> list[int]:
+    """Find the headers of tables that were pasted one under another."""
+    names = list(map(key, header))
+    suspects = cells[cells[group].isin([header[group]])]
+    return [
+        row
+        for row, *texts in suspects.itertuples()
+        if [key(x) if isinstance(x, str) else "" for x in texts] == names
+    ]
 
 
 def _footnotes(cells: pd.DataFrame, group: int) -> list[int]:
@@ -61,17 +93,27 @@ def _footnotes(cells: pd.DataFrame, group: int) -> list[int]:
 
 
 def _units(cells: pd.DataFrame, group: int) -> list[int]:
-    """Find a first row of words above columns of numbers, in none of the groups."""
+    """Find the first few rows that have words above columns of numbers, and are in no group."""
+    rows = []
+    for i in range(min(MOST_UNITS, len(cells))):
+        name, *later = map(key, cells[group].iloc[i:HEAD])
+        if (name and name in later) or not _words_over_numbers(
+            cells.iloc[i:HEAD].drop(columns=group)
+        ):
+            break
+        rows.append(int(cells.index[i]))
+    return rows
+
+
+def _words_over_numbers(cells: pd.DataFrame) -> list[int]:
+    """Return the columns of numbers that begin with a word, unless any begins with a number."""
     if len(cells) < 3:
         return []
     first, rest = cells.iloc[0], cells.iloc[1:HEAD]
-    if key(first[group]) and key(first[group]) in map(key, rest[group]):
+    numeric = [j for j in cells if rest[j].map(looks_numeric).mean() > 0.5]
+    if any(looks_numeric(first[j]) for j in numeric):
         return []
-    numeric = [j for j in cells if j != group and rest[j].map(looks_numeric).mean() > 0.5]
-    words = [j for j in numeric if key(first[j]) not in NO_NUMBER]
-    if words and not any(looks_numeric(first[j]) for j in words):
-        return [int(cells.index[0])]
-    return []
+    return [j for j in numeric if key(first[j]) not in NO_NUMBER]
 
 
 def _summaries(cells: pd.DataFrame, group: int) -> list[int]:
@@ -139,6 +181,18 @@ def _symmetric_blocks(numbers: Array) -> int:
             if positive and (p > 2 or rows <= 8) and np.allclose(blocks, blocks.mT, 1e-3, 0):
                 return len(blocks)
     return 0
+
+
+def check_not_transposed(cells: pd.DataFrame, header: Sequence[str], by: str) -> None:
+    """Refuse a table whose header is a row of group labels, above a row for each trait."""
+    name, *labels = [key(cell) for cell in header if cell] or [""]
+    if name == key(by) and len(labels) >= 6 and len(set(labels)) <= len(labels) / 3:
+        traits = cells[list(map(key, header)).index(name)]
+        if traits.is_unique:
+            raise InputError(
+                f"{by!r} names a row, so the individuals seem to be in columns. Transpose the "
+                "table, to give each individual a row."
+            )
 
 
 def check_header(cells: pd.DataFrame, header: Sequence[str], by: Sequence[str]) -> None:

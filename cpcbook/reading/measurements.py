@@ -66,9 +66,12 @@ class Measurements:
             if j in roles and roles[j].sure:
                 continue
             if text is not None and are_dates(text):
-                roles[j] = Role("a date")
+                roles[j] = Role("a date or time")
             elif text is not None and (share := text.share_numeric()) < 0.5:
-                mixed += [header[j]] if share > 0 else []
+                if unit := text.unit():
+                    self.notes.append(_on_a_unit(header[j], unit))
+                elif share > 0:
+                    mixed.append(header[j])
             elif self.cells(j).notna().any():
                 cells = self.cells(j).to_numpy(float) if text is None else text.roughly()
                 numeric[Column(header[j], self.missing(j).blank(cells), self.groups)] = j
@@ -88,6 +91,7 @@ class Measurements:
             if len(chosen) < 2:
                 found = f"there is only {header[chosen[0]]!r}" if chosen else "there is none"
                 needed = f"At least two numeric variables are needed, but {found}. "
+                needed += "If it holds several traits, give each a column. " if chosen else ""
                 raise InputError(Note(needed, self.notes[-1]))
         self.notes += on_doubts({header[j]: roles[j] for j in chosen if j in roles})
         return chosen
@@ -149,7 +153,8 @@ class Measurements:
                 marks, self.sheet.delimiter == ";", self.request.decimal
             )
             self.notes += notes
-        return self.missing(j).blank(values), wrong
+        values = self.missing(j).blank(values)
+        return values, wrong | np.isinf(values)
 
     def _on_wrong_cells(self, wrong: dict[int, Array], p: int) -> list[Problem]:
         """Offer to do without the rows or without the column, whichever holds fewer values."""
@@ -170,7 +175,7 @@ class Measurements:
     def _can_be_codes(self, texts: list[str]) -> bool:
         """Tell whether these texts, taken as missing, would take no number or label with them."""
         missing = Missing.of(texts)
-        if len(texts) > MOST_CODES or missing.numbers:
+        if len(texts) > MOST_CODES or np.isfinite(missing.numbers).any():
             return False
         places = [j for j, name in enumerate(self.sheet.header) if self.request.holds_labels(name)]
         return not any(key(x) in missing.words for j in places for x in self.cells(j).unique())
@@ -183,6 +188,13 @@ def _left_out(roles: list[tuple[str, Role]]) -> Note:
         f"Left out {', '.join(each[:NAMED])}{more}. To use such a column after all, name the "
         "measurements",
         columns=...,
+    )
+
+
+def _on_a_unit(name: str, unit: str) -> Note:
+    return alert(
+        f"Column {name!r} is left out, since its numbers carry {unit!r}. To use it, remove that "
+        "from the cells."
     )
 
 

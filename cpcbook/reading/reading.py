@@ -81,13 +81,15 @@ def read_quietly(request: Request) -> Groups:
     header = named_header(sheet.header)
     layout.check_not_matrices(sheet.cells, header)
     if request.header_row is None and sheet.header_is_guessed:
+        layout.check_not_transposed(sheet.cells, header, request.by[0])
         layout.check_header(sheet.cells, header, request.by)
+        header = layout.joined_header(header, sheet.cells)
     by, covariates, cluster, excluded = (
         list(dict.fromkeys(positions(names, header)))
         for names in (request.by, request.covariates, request.cluster, request.exclude)
     )
     check_scopes(request.missing, header, sheet.cells)
-    cells, skipped = layout.individuals(sheet.cells, by[0])
+    cells, skipped = layout.individuals(sheet.cells, named_header(sheet.header), by[0])
     labels, remarks = _labels(cells, header, by, cluster, request)
     codes, names = group_codes(labels, by)
     check_limit("groups", len(request.groups or names))

@@ -1,6 +1,5 @@
 """Find the table in a workbook: xlsx, xls, xlsb or ods."""
 
-import zipfile
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
@@ -27,7 +26,9 @@ def read_workbook(request: Request) -> Sheet:
 
     path = request.path
     with unreadable(path, "xlsx, xls, xlsb or ods workbook"), path.open("rb") as file:
-        surveyed = survey(path) if zipfile.is_zipfile(path) else {}
+        # An xls file may hold a zipped theme, for which `is_zipfile` would fall.
+        surveyed = survey(path) if file.read(2) == b"PK" else {}
+        file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
         name, notes = _choose_sheet(book, surveyed, request)
         seen = surveyed.get(name, Survey())

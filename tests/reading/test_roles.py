@@ -107,7 +107,9 @@ def test_columns_that_are_left_out_still_tie_rows_together(saved):
 def test_repeated_rows_cost_no_column(saved):
     frame = TRAITS.assign(group=GROUP, bird=[f"b{i}" for i in range(N)])
     groups = cb.read_groups(saved(pd.concat([frame] * 3)), "group")
-    assert groups.variables == tuple(TRAITS) and offered(groups)
+    assert groups.variables == tuple(TRAITS) and "120 of 360 rows differ" in groups.notes[-1]
+    (note,) = cb.read_groups(saved(pd.concat([frame.drop(columns="bird")] * 2)), "group").notes
+    assert note.kind == "alert" and "120 of 240 rows differ" in note
 
 
 @pytest.mark.parametrize(
