@@ -1,4 +1,4 @@
-"""How a column stands among the others. Traits tend to vary together, and a code goes its own way."""
+"""How a column stands among the others. Traits tend to vary together; a code goes its own way."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -13,7 +13,7 @@ MOST_ROWS = 5000  # which show any correlation that matters
 
 
 class Standing(NamedTuple):
-    """A column's correlations with the traits, within the groups, against theirs with each other."""
+    """A column's correlation with the traits, against theirs with each other."""
 
     kin: bool  # as close as theirs
     unrelated: bool  # no closer than chance, where theirs are; or aloof
@@ -21,7 +21,7 @@ class Standing(NamedTuple):
 
 
 def standings(columns: Sequence[Column], suspects: Collection[Column]) -> dict[Column, Standing]:
-    """Judge each column by its closest link to one that is not among the `suspects`."""
+    """Judge each column by its closest link, within groups, to one that isn't in `suspects`."""
     step = 1 + len(columns[0].cells) // MOST_ROWS
     scores = np.zeros((len(columns), len(columns[0].cells[::step])))
     for j, column in enumerate(columns):

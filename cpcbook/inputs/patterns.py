@@ -73,6 +73,11 @@ class Column:
         return self.whole and self.distinct <= FEW
 
     @property
+    def is_numbered(self) -> bool:
+        """The values are 1, 2, 3 and so on, or 0, 1, 2, without a gap."""
+        return self.whole and self.span in ((0, self.distinct - 1), (1, self.distinct))
+
+    @property
     def unique(self) -> bool:
         """Hardly any value occurs twice in a group."""
         return len(self.table) > 0.98 * self.n
@@ -157,8 +162,7 @@ class Column:
         if min(np.sum(steps > 0), np.sum(steps < 0)) > k:
             return True
         # In rising order, they count on from one group to the next.
-        counted = self.span == (1, self.distinct) and not self.few
-        return bool(counted and len(self.table) < self.distinct + k)
+        return bool(self.is_numbered and not self.few and len(self.table) < self.distinct + k)
 
     def is_scattered(self) -> bool:
         """Tell whether values repeat at odd intervals, where a trait would fill the gaps between.

@@ -113,7 +113,7 @@ def short_ties(pooled: Array, noise: Array, df: int) -> list[list[int]]:
     ]
     longest, bound = max(map(len, ties)), set().union(*ties)
     # Coordinates are all tied, and none is more redundant than another.
-    return ties if longest <= 2 or (longest <= 4 and len(bound) < p) else []
+    return ties if longest <= 2 or (longest <= 4 and (count == 1 or len(bound) < p)) else []
 
 
 def _against_floor(pooled: Array, noise: Array, df: int) -> tuple[Array, Array]:

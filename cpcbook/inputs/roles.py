@@ -19,7 +19,7 @@ from cpcbook.notes import Note, alert
 # Surprises, which a trait reaches once in a million tables, and once in a thousand.
 STRONG, WEAK = 14, 7
 MOST_LABELS = 50  # columns
-_LABELS = ("code", "serial", "numbered", "either")  # hints
+_OF_LABELS = ("code", "serial", "numbered", "either")  # hints
 
 
 class Role(NamedTuple):
@@ -51,7 +51,7 @@ def find_roles(columns: Sequence[Column], others: pd.DataFrame) -> dict[Column, 
     if len(unsettled()) < 2:
         # Where nearly all columns follow a label or a cycle, it is the rows that are repeated.
         for column in *tied, *filter(Column.cycles, roles):
-            if column.span != (1, column.distinct) or column.few:
+            if column.few or not column.is_numbered:
                 roles[column] = roles[column]._replace(sure=False)
     for column, role in _by_company(unsettled(), series).items():
         add(column, role)
@@ -157,7 +157,8 @@ def _by_labels(
     labels = [
         Labels(column.name, pd.factorize(column.cells)[0])
         for column in dict.fromkeys([*settled, *columns])
-        if column.repeats and (column in settled or column.hint in _LABELS or column.is_scattered())
+        if column.repeats
+        and (column in settled or column.hint in _OF_LABELS or column.is_scattered())
     ]
     for name, other in others.iloc[:, :MOST_LABELS].items():
         try:
@@ -244,6 +245,8 @@ def _with_name(column: Column, standing: Standing, odd: bool, rating: bool) -> R
     match column.hint:
         case "circumstance":
             return Role("a covariate", sure=False)
+        case "code" if rating and standing.kin:  # such as how much one's family matters
+            return None
         case "code" if codes:
             return Role("a code", standing.aloof or (not rating and (odd or not standing.kin)))
         case "code" | "serial" if (column.mostly_whole or column.repeats) and not standing.kin:

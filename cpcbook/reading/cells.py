@@ -105,7 +105,7 @@ class TextColumn:
         return float(self.counts[parsed].sum() / max(1, self.counts[self.filled].sum()))
 
     def unit(self) -> str:
-        """Return the unit or sign that most of the numbers carry, as in "12 mm", if there is one."""
+        """Return any unit or sign that most of the numbers carry, as in "12 mm"."""
         found = (_WITH_UNIT.fullmatch(text) for text in self.texts[:200])
         units = Counter(match[1] or match[2] for match in found if match)
         enough = max(5, min(200, len(self.texts)) / 2)

@@ -78,8 +78,7 @@ class Measurements:
             elif j in self.sheet.uncalculated:
                 self.notes.append(alert(f"There are no values in {header[j]!r}. {_RECALCULATE}"))
         rest = [j for j in dict.fromkeys([*ties, *candidates]) if j not in numeric.values()]
-        others = self.sheet.cells[rest].rename(columns=header.__getitem__)
-        for column, role in find_roles(list(numeric), others.mask(others == "")).items():
+        for column, role in find_roles(list(numeric), self.sheet.named(rest)).items():
             if role.sure or numeric[column] not in roles:
                 roles[numeric[column]] = role
         sure = {j: role for j, role in sorted(roles.items()) if role.sure}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from cpcbook.reading.labels import read_labels
 from cpcbook.reading.limits import check_limit
 from cpcbook.reading.measurements import Measurements
 from cpcbook.reading.request import Request
+from cpcbook.reading.rows import individuals, joined_header
 from cpcbook.reading.selection import check_scopes, named_header, positions
 from cpcbook.reading.sheets import Sheet, is_filled
 
@@ -75,87 +77,99 @@ def read_groups(
     return announce(read_quietly(Request(**locals())))
 
 
+class _Places(NamedTuple):
+    """The positions of the columns that a request names."""
+
+    by: list[int]
+    covariates: list[int]
+    cluster: list[int]
+    exclude: list[int]
+
+
 def read_quietly(request: Request) -> Groups:
     """Do the work of `read_groups`, leaving the warnings in the notes."""
-    sheet = open_table(request)
-    header = named_header(sheet.header)
-    layout.check_not_matrices(sheet.cells, header)
-    if request.header_row is None and sheet.header_is_guessed:
-        layout.check_not_transposed(sheet.cells, header, request.by[0])
-        layout.check_header(sheet.cells, header, request.by)
-        header = layout.joined_header(header, sheet.cells)
-    by, covariates, cluster, excluded = (
-        list(dict.fromkeys(positions(names, header)))
-        for names in (request.by, request.covariates, request.cluster, request.exclude)
-    )
-    check_scopes(request.missing, header, sheet.cells)
-    cells, skipped = layout.individuals(sheet.cells, named_header(sheet.header), by[0])
-    labels, remarks = _labels(cells, header, by, cluster, request)
-    codes, names = group_codes(labels, by)
+    sheet, places = _individuals(request)
+    header = sheet.header
+    labels, remarks = _labels(sheet, places, request)
+    codes, names = group_codes(labels, places.by)
     check_limit("groups", len(request.groups or names))
     if request.groups is not None:
         # Faults in the rows of other groups needn't stop this analysis.
         kept = np.isin(codes, checks.positions(request.groups, names))
-        cells, labels, codes = cells[kept], labels[kept], codes[kept]
-    sheet = replace(sheet, header=header, cells=cells)
+        sheet, labels, codes = replace(sheet, cells=sheet.cells[kept]), labels[kept], codes[kept]
     reader = Measurements(sheet, request, codes)
     if problems := [problem for j in labels for problem in reader.uncalculated(j)]:
         raise Refusal(*problems)
-
-    taken = [*by, *covariates, *cluster, *excluded]
-    if request.columns is None:
-        if not cluster:
-            layout.check_not_long(cells, header, by)
-        candidates = [j for j, name in enumerate(header) if name and j not in taken]
-        traits = reader.guess(candidates, ties=[*cluster, *excluded])
-    else:
-        if clash := [header[j] for j in by if header[j] in request.columns]:
-            raise InputError(f"Column {clash[0]!r} names the groups, so it is no measurement.")
-        traits = [j for j in positions(request.columns, header) if j not in taken]
-    if request.components is None:
-        check_limit("variables", len(traits))
+    traits = _traits(reader, places, request)
 
     columns = dict(labels.items())
-    for j in covariates:
+    for j in places.covariates:
         if j not in columns and reader.is_factor(j):
             columns[j], _ = read_labels(reader.cells(j), reader.missing(j).words)
-    columns |= reader.convert(traits, [j for j in covariates if j not in columns])
-    frame = pd.DataFrame(columns, cells.index, copy=False)
+    columns |= reader.convert(traits, [j for j in places.covariates if j not in columns])
+    frame = pd.DataFrame(columns, sheet.cells.index, copy=False).rename(columns=header.__getitem__)
     found = replace(
         request,
-        by=[header[j] for j in by],
+        by=[header[j] for j in places.by],
         columns=[header[j] for j in traits],
-        covariates=[header[j] for j in covariates],
-        cluster=[header[j] for j in cluster],
+        covariates=[header[j] for j in places.covariates],
+        cluster=[header[j] for j in places.cluster],
         exclude=None,
     )
     unused = [j for j in range(len(header)) if j not in columns]
-    others = cells[[j for j in unused if header[j]]].rename(columns=header.__getitem__)
-    groups = split_frame(
-        frame.rename(columns=header.__getitem__), found, unused=others.mask(others == "")
-    )
-    shown = [j for j in unused if header[j] or is_filled(cells[[j]]).any(axis=None)]
-    hidden = _on_hidden(sheet, traits)
+    groups = split_frame(frame, found, unused=sheet.named([j for j in unused if header[j]]))
+    shown = [j for j in unused if header[j] or is_filled(sheet.cells[[j]]).any(axis=None)]
     return replace(
         groups,
         left_out=tuple(header[j] or f"unnamed column {j + 1}" for j in shown),
-        notes=(*sheet.notes, *skipped, *remarks, *reader.notes, *hidden, *groups.notes),
+        notes=(*sheet.notes, *remarks, *reader.notes, *_on_hidden(sheet, traits), *groups.notes),
         _source=request.path.name,
     )
 
 
-def _labels(
-    cells: pd.DataFrame, header: list[str], by: list[int], cluster: list[int], request: Request
-) -> tuple[pd.DataFrame, list[str]]:
+def _individuals(request: Request) -> tuple[Sheet, _Places]:
+    """Return the table with one row for each individual, and where the named columns are in it."""
+    sheet = open_table(request)
+    header = first_row = named_header(sheet.header)
+    layout.check_not_matrices(sheet.cells, header)
+    if request.header_row is None and sheet.header_is_guessed:
+        layout.check_not_transposed(sheet.cells, header, request.by[0])
+        layout.check_header(sheet.cells, header, request.by)
+        header = joined_header(header, sheet.cells)
+    check_scopes(request.missing, header, sheet.cells)
+    named = request.by, request.covariates, request.cluster, request.exclude
+    places = _Places(*(list(dict.fromkeys(positions(names, header))) for names in named))
+    cells, skipped = individuals(sheet.cells, first_row, places.by[0])
+    return replace(sheet, header=header, cells=cells, notes=[*sheet.notes, *skipped]), places
+
+
+def _labels(sheet: Sheet, places: _Places, request: Request) -> tuple[pd.DataFrame, list[str]]:
     """Read the labels of groups and clusters. Two clusters may well differ in letter case alone."""
     named = {tidy(part) for name in request.groups or () for part in (name, *name.split(" / "))}
     columns, notes = {}, []
-    for j in dict.fromkeys([*by, *cluster]):
-        exact = named if j in by else None
-        missing = request.missing_in(header[j]).words
-        columns[j], remarks = read_labels(cells[j].rename(header[j]), missing, exact=exact)
+    for j in dict.fromkeys([*places.by, *places.cluster]):
+        name, exact = sheet.header[j], named if j in places.by else None
+        missing = request.missing_in(name).words
+        columns[j], remarks = read_labels(sheet.cells[j].rename(name), missing, exact=exact)
         notes += remarks
     return pd.DataFrame(columns), notes
+
+
+def _traits(reader: Measurements, places: _Places, request: Request) -> list[int]:
+    """Return the positions of the measurements, as named or as guessed."""
+    header, taken = reader.sheet.header, set().union(*places)
+    if request.columns is None:
+        if not places.cluster:
+            layout.check_not_long(reader.sheet.cells, header, places.by)
+        candidates = [j for j, name in enumerate(header) if name and j not in taken]
+        traits = reader.guess(candidates, ties=[*places.cluster, *places.exclude])
+    else:
+        if clash := [header[j] for j in places.by if header[j] in request.columns]:
+            raise InputError(f"Column {clash[0]!r} names the groups, so it is no measurement.")
+        traits = [j for j in positions(request.columns, header) if j not in taken]
+    if request.components is None:
+        check_limit("variables", len(traits))
+    return traits
 
 
 def _on_hidden(sheet: Sheet, traits: list[int]) -> list[Note]:

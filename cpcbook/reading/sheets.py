@@ -36,6 +36,11 @@ class Sheet:
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
 
+    def named(self, places: Sequence[int]) -> pd.DataFrame:
+        """Return some columns under their names, with NaN in the empty cells."""
+        frame = self.cells[list(places)].rename(columns=self.header.__getitem__)
+        return frame.mask(frame == "")
+
 
 class Header(NamedTuple):
     """The header's position, and whether the group column was `found` in it."""

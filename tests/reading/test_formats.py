@@ -145,15 +145,17 @@ def test_any_table_reads_back_the_same(kind, labels, p, power, digits, seed, tmp
 @given(
     kind=st.sampled_from(list(WRITERS)),
     code=st.sampled_from([0, -9, 999, -99.5]),
+    by_column=st.booleans(),
     gaps=st.sets(st.tuples(st.integers(0, 29), st.integers(1, 4)), max_size=4),
 )
-def test_a_missing_code_is_a_gap_in_any_format(kind, code, gaps, tmp_path):
+def test_a_missing_code_is_a_gap_in_any_format(kind, code, by_column, gaps, tmp_path):
     frame = FRAME[50::3].reset_index(drop=True)
     expected = frame.drop([row for row, _ in gaps]).iloc[:, 1:]
     for row, column in gaps:
         frame.iloc[row, column] = code
     WRITERS[kind](frame, path := tmp_path / f"data.{kind}")
-    groups = cb.read_groups(path, "species", missing=code)
+    missing = [f"{frame.columns[j]}={code}" for _, j in gaps] if by_column else code
+    groups = cb.read_groups(path, "species", missing=missing)
     np.testing.assert_array_equal(np.vstack(groups.data), expected)
 
 
@@ -302,6 +304,14 @@ def test_visible_sheets_come_first_and_faults_of_workbooks_are_explained(tmp_pat
             part.iloc[:, 1:].to_excel(writer, sheet_name=name, index=False)
     with pytest.raises(cb.InputError, match=r"'setosa', 'versicolor', 'virginica'.*stack"):
         cb.read_groups(path, "species")
+
+
+def test_an_xls_file_that_holds_a_zipped_theme_is_no_zip_file(tmp_path):
+    write_xls(FRAME, path := tmp_path / "data.xls")
+    with zipfile.ZipFile(path, "a") as theme:
+        theme.writestr("theme/theme/theme1.xml", "<theme/>")
+    path.write_bytes(path.read_bytes().ljust(path.stat().st_size // 512 * 512 + 512, b"\0"))
+    assert zipfile.is_zipfile(path) and cb.read_groups(path, "species").sizes.sum() == 150
 
 
 def test_a_broken_style_sheet_does_not_matter(tmp_path):

@@ -27,6 +27,14 @@ def test_a_file_without_a_header_loses_no_row(names, by, saved, follow):
     np.testing.assert_array_equal(np.vstack(groups.data), FRAME.iloc[:, 1:])
 
 
+@pytest.mark.parametrize("banners", ["group,Wing,,Tail", "group,Wing,Wing,Tail"])
+def test_a_header_of_two_rows_loses_no_column(banners, saved):
+    path = saved(f"{banners}\n,length,width,length\n{FRAME.to_csv(index=False, header=False)}")
+    groups = cb.read_groups(path, "group")
+    assert groups.variables == ("Wing length", "Wing width", "Tail length")
+    np.testing.assert_array_equal(np.vstack(groups.data), FRAME.iloc[:, 1:])
+
+
 def test_a_header_of_numbers_is_still_a_header(saved):
     for header in ["group", 19.5, 20, 20.5], [0, 1, 2, 3]:
         path = saved(table([30, 30], 3, "01").set_axis(header, axis="columns"))
@@ -102,9 +110,15 @@ def test_repeated_subjects_are_offered_as_clusters(saved, follow):
     [
         ("LM=2\n1.0 2.0\n3.0 4.0\nID=a\n" * 9, "TPS file.*Align"),
         ("group,x,y,z\n20,1.9,1.1,0.9\n21,1.1,1.7,0.8\n22,0.9,0.8,1.8", "one covariance.*from_cov"),
+        (FRAME.T.to_csv(header=False), "in columns. Transpose"),
+        (FRAME.assign(Tier=range(60)).melt(["group", "Tier"]), "give each a column"),
+        (FRAME.to_html(), "a web page"),
+        (FRAME.to_json(orient="records"), "is JSON"),
+        ("% iris\n@RELATION iris\n@DATA\n1,2,a\n", "ARFF"),
         ("x,y,z\n1.9\n1.1,1.7\n0.9,0.8,1.8", "one covariance"),
         ("group,x,y\na,3,1\na,1,4\nb,5,2\nb,2,6", "lists matrices"),
     ],
+    ids=lambda value: str(value)[:12],
 )
 def test_a_file_of_another_kind_is_called_by_its_name(content, message, saved):
     with pytest.raises(cb.InputError, match=message):

@@ -52,6 +52,10 @@ FORMS = {
     "footnote": CLEAN + "\nSource: Anderson\n",
     "empty rows": "\n\n" + CLEAN.replace("\nvirginica", "\n,,,,\n\nvirginica") + "\n\n",
     "empty columns": "\n".join("," + line.replace(",", ",,", 1) + "," for line in LINES),
+    "pasted tables": "\n".join([*LINES[:51], LINES[0], *LINES[51:]]),
+    "questions and codes under the header": "\n".join(
+        [LINES[0], "Which?,How long?,How wide?,And?,And?", "QID1,QID2,QID3,QID4,QID5", *LINES[1:]]
+    ),
     "stray spaces": CLEAN.replace(",", " ,\u00a0"),
     "letter case": CLEAN.replace("species", "SPECIES").replace("setosa", " Setosa ", 3),
     "pandas' row numbers": FRAME.to_csv(),

@@ -28,6 +28,10 @@ def of_sites(low, high):
     return RNG.uniform(low, high, 20).round(4)[FAMILY]
 
 
+def spread_evenly(low, high):
+    return RNG.permutation(np.linspace(low, high, N)).round(5)
+
+
 def offered(groups):
     return [
         name for note in of_kind("alert", groups.notes) for name in note.options.get("exclude", ())
@@ -57,6 +61,13 @@ def offered(groups):
             {"dam": [f"d{i}" for i in FAMILY], "pup": pd.Series(FAMILY).groupby(FAMILY).cumcount()},
         ),
         (TRAITS, {"mutter": (260_000 + RNG.permutation(900)[:20])[FAMILY]}),
+        (TRAITS, {"Geschlecht": codes(10, 10, 1), "etnia": codes(6, 2, 1, 1)}),
+        (TRAITS, {"широта": RNG.uniform(50, 55, N), "долгота": RNG.uniform(30, 40, N)}),
+        (TRAITS, {"Fangdatum": RNG.integers(43_000, 43_200, N)}),
+        (TRAITS, {"take": np.delete(np.tile([1, 2, 3], 46), np.arange(18) * 7)}),
+        (TRAITS, {"osobnik": np.concatenate([1 + RNG.permutation(70)[:60] for _ in "ns"])}),
+        (TRAITS, {"smokes": RNG.choice([0, 1, 9], N)}),
+        (TRAITS, {"litter": 1 + FAMILY % 10}),
         (TRAITS, {"caught": pd.date_range("2020-01-01", periods=N).strftime("%d.%m.%Y")}),
     ],
     ids=lambda value: next(iter(value)),
@@ -78,6 +89,10 @@ def test_strong_evidence_leaves_a_column_out_until_it_is_named(traits, others, s
         (TRAITS, {"Loc1": RNG.choice([170, 174, 184, 190], N)}),
         (TRAITS, {"AGE": RNG.integers(60, 200, N)}),
         (TRAITS, {"Probe": 50_000 + RNG.permutation(30_000)[:N]}),
+        (TRAITS, {"perhe": 1 + np.repeat(np.arange(30), [2, 5, 3, 6, 4] * 6)}),
+        (TRAITS, {"pyydetty": RNG.integers(43_000, 43_200, N)}),
+        (TRAITS, {"NaCl": RNG.choice([0, 50, 100, 150], N)}),
+        (TRAITS, {"P": spread_evenly(50, 55), "Q": spread_evenly(30, 40)}),
         (ITEMS, {"income": RNG.normal(50, 9, N).round(1)}),
         (
             pd.DataFrame(RNG.normal(9, 0.3, (N, 12))).add_prefix("d"),
@@ -169,6 +184,57 @@ def test_an_awkward_trait_stays_without_a_caution(values, saved):
     assert groups.variables[-1] == "z" and not groups.notes
 
 
+SIZE = (LATENT[:, 3] + LATENT[:, :3].mean(axis=1)) / 2.2  # it varies with the traits
+
+
+@pytest.mark.parametrize(
+    "traits",
+    [
+        {"Litter": (5 + 1.5 * SIZE).round()},
+        {"Number": (8 + 2 * SIZE).round()},
+        {"condition": (3 + SIZE).round().clip(1, 5)},
+        {"fat class": (3 + SIZE).round()},
+        {"VisitsLastYear": (4 + SIZE).round()},
+        {"long spine": (14 + SIZE).round(1), "lat line": (44 + 2 * LATENT[:, 4]).round()},
+        {"NO": (30 + 6 * SIZE).round()},
+        {"anal rays": 8 + (SIZE > 0)},
+        {"titre": 10 * 2 ** (3 + 1.3 * SIZE).round()},
+        {"pressure": np.where(np.arange(N) % 9, 2 * (36 + 4 * SIZE).round(), 75)},
+        {"vertebrae": (31 + 0.7 * SIZE).round() + 8 * (GROUP == "south")},
+        {"liking": np.ceil(7 * stats.norm.cdf(SIZE))},
+    ],
+    ids=lambda value: next(iter(value)),
+)
+def test_a_trait_that_is_named_or_shaped_like_a_code_stays_without_a_caution(traits, saved):
+    groups = cb.read_groups(saved(TRAITS.assign(group=GROUP, **traits)), "group")
+    assert groups.variables == (*TRAITS, *traits) and not groups.notes
+
+
+def test_ratings_may_be_called_as_codes_are(saved):
+    names = ["Work", "Family", "Leisure", "Religion", "Friends"]
+    frame = ITEMS.clip(2, 6).set_axis(names, axis="columns")
+    groups = cb.read_groups(saved(frame.assign(group=GROUP)), "group")
+    assert groups.variables == tuple(names) and not groups.notes
+
+
+def test_a_ratio_is_told_from_its_parts_wherever_it_stands(saved, follow):
+    height, weight = (1.7 + LATENT[:, 0] / 15).round(2), (70 + 8 * LATENT[:, 1]).round(1)
+    frame = pd.DataFrame({"BMI": (weight / height**2).round(1), "height": height, "weight": weight})
+    assert follow(saved(frame.assign(group=GROUP)))[1] == "--by group --exclude BMI"
+
+
+def test_scores_go_and_the_traits_that_they_came_from_stay(saved, follow):
+    scores = {"PC1": TRAITS @ [0.5, 0.6, 0.6], "PC2": TRAITS @ [0.8, -0.5, -0.2]}
+    assert follow(saved(TRAITS.assign(group=GROUP, **scores)))[1].endswith("--exclude PC1 PC2")
+
+
+@pytest.mark.parametrize("form", ["{} mm", "{}%", "${}", "{} ± 0.1"])
+def test_numbers_with_a_unit_are_not_left_out_in_silence(form, saved):
+    frame = TRAITS.assign(group=GROUP, depth=TRAITS["depth"].map(form.format))
+    (note,) = cb.read_groups(saved(frame), "group").notes
+    assert note.kind == "alert" and "'depth' is left out" in note
+
+
 @pytest.mark.parametrize(
     "derived",
     [
@@ -193,7 +259,7 @@ def test_a_computed_column_is_refused_unless_it_is_named(derived, saved, follow)
 
 @pytest.mark.parametrize(
     ("traits", "code"),
-    [(TRAITS, code) for code in (0, -9, 99, 999, -99.9, 55)] + [(ITEMS, -9), (ITEMS, 99)],
+    [(TRAITS, code) for code in (0, -1, -9, 99, 999, -99.9, 55)] + [(ITEMS, -9), (ITEMS, 99)],
 )
 def test_a_code_for_missing_values_is_refused_unless_its_column_is_named(
     traits, code, saved, follow
