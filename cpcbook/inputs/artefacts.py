@@ -111,9 +111,11 @@ def _lies_apart(column: Column, code: float) -> bool:
     return not rest[0] - reach <= code <= rest[-1] + reach
 
 
-def on_copies(values: Array) -> list[Note]:
+def on_copies(columns: Sequence[Column]) -> list[Note]:
     """Raise an alert if many complete rows recur, though their values are too varied for that."""
-    rows = pd.DataFrame(values[:MOST_ROWS]).dropna()
+    if len(columns) < 2:
+        return []
+    rows = pd.DataFrame({j: c.cells[:MOST_ROWS] for j, c in enumerate(columns)}).dropna()
     counts = rows.value_counts()
     copied = int((counts > 1).sum())
     # People give the same answer to every item far more often than chance would have it.
@@ -122,8 +124,9 @@ def on_copies(values: Array) -> list[Note]:
     chance = np.prod([np.sum(rows[j].value_counts(normalize=True) ** 2) for j in rows])
     if len(counts) ** 2 / 2 * chance > copied / 100:
         return []
+    first = "the first " if len(columns[0].cells) > MOST_ROWS else ""
     text = (
-        f"Only {len(counts):,} of {len(rows):,} rows differ from each other. If rows were entered "
+        f"Only {len(counts):,} of {first}{len(rows):,} rows differ from each other. If rows were entered "
         "more than once, the p-values are too small: delete the copies."
     )
     return [alert(text)]

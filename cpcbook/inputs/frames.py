@@ -9,7 +9,7 @@ import pandas as pd
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal, check_count
 from cpcbook.inputs import checks
-from cpcbook.inputs.artefacts import functions, on_copies, placeholders
+from cpcbook.inputs.artefacts import functions, placeholders
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.choices import Choices
 from cpcbook.inputs.clusters import check_clusters, cluster_labels, idle_ties
@@ -88,8 +88,6 @@ def split(
         gaps=gaps[variables],
     )
     notes += shortage.settle(choices.drop_small)
-    if not cluster:
-        notes += on_copies(values)
     if guessed:
         notes += _doubts(frame, chosen, codes, unused, choices)
     kept = [part for part, small in zip(parts, shortage.small) if not small]

@@ -152,11 +152,12 @@ class Column:
         return float(self.n * np.log(self.distinct) - ways)
 
     def comes_in_runs(self) -> bool:
-        return bool(np.count_nonzero(np.diff(self.values)) <= len(self.table))
+        """Within a group, the rows with one value lie together, and are mostly several."""
+        return bool(np.count_nonzero(np.diff(self.values)) <= len(self.table) <= self.n / 2)
 
     def numbers_runs(self) -> bool:
         """Recognise labels of families or sites that lie in runs, but not because of sorting."""
-        if not (self.whole and 6 <= self.distinct <= self.n / 2 and self.comes_in_runs()):
+        if not (self.whole and self.distinct >= 6 and self.comes_in_runs()):
             return False
         steps, k = np.diff(self.values), self.groups.max()
         if min(np.sum(steps > 0), np.sum(steps < 0)) > k:

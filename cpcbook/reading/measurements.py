@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.artefacts import functions, placeholders
+from cpcbook.inputs.artefacts import functions, on_copies, placeholders
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import is_measurement, quote_cells
 from cpcbook.inputs.patterns import Column
@@ -119,6 +119,8 @@ class Measurements:
         if problems:
             raise Refusal(*problems)
         self.notes += [note for column in columns.values() for note in _on_a_lone_code(column)]
+        if not self.request.cluster:
+            self.notes += on_copies(list(columns.values()))
         return values
 
     def uncalculated(self, j: int) -> list[Problem]:
