@@ -126,8 +126,8 @@ def on_copies(columns: Sequence[Column]) -> list[Note]:
         return []
     first = "the first " if len(columns[0].cells) > MOST_ROWS else ""
     text = (
-        f"Only {len(counts):,} of {first}{len(rows):,} rows differ from each other. If rows were entered "
-        "more than once, the p-values are too small: delete the copies."
+        f"Only {len(counts):,} of {first}{len(rows):,} rows differ from each other. If rows "
+        "were entered more than once, the p-values are too small: delete the copies."
     )
     return [alert(text)]
 
