@@ -1,4 +1,4 @@
-"""Rows that are no individuals, and tables that aren't laid out one row to an individual."""
+"""Refuse tables that aren't laid out with a header, and one row to an individual."""
 
 import re
 from collections.abc import Sequence
@@ -9,19 +9,10 @@ import pandas as pd
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
 from cpcbook.inputs.checks import listed
-from cpcbook.inputs.columns import is_measurement
 from cpcbook.notes import Note
 from cpcbook.reading.cells import NO_NUMBER, Missing, TextColumn, key, looks_numeric
-from cpcbook.reading.sheets import HEAD, is_filled, last_data_row
+from cpcbook.reading.sheets import HEAD
 
-_PLAINLY = r"(grand |sub-?|overall |group )?(means?|averages?|avg\.?|medians?|totals?|sums?)"
-_SUMMARY = re.compile(
-    rf"{_PLAINLY}(:| \(.*\)| of .*| \S+)?|\S+ {_PLAINLY}:?"
-    r"|st(andar)?d?\.? ?(dev(iation|\.)?|err(or|\.)?)"
-    "|mittelwert|summe|gesamt|moyenne|promedio|média|среднее|итого|平均|合計|合计"
-)
-# These may as well be a region or a name, so they count only beside a plain one.
-_PERHAPS = re.compile(r"n|count|s\.?d\.?|std|s\.?e\.?m?\.?|cv%?|var(iance)?|m(in|ax)(imum)?|range")
 _SUBJECT = re.compile(
     r"(^|[\W_])(id|subj(ect)?|indiv(idual)?|specimen|patient|participant|animal|person)($|[\W_])"
 )
@@ -38,65 +29,6 @@ _ONE_MATRIX = (
     "comparison needs the raw rows, or else a covariance matrix and a size for each group: give "
     "those to Groups.from_covariances in Python."
 )
-
-
-def individuals(cells: pd.DataFrame, group: int) -> tuple[pd.DataFrame, list[str]]:
-    """Drop empty rows, footnotes, a row of units, and rows of totals or means; say which."""
-    cells, notes = cells[is_filled(cells).any(axis=1)], []
-    for find, what in [
-        (_footnotes, "the text under the table"),
-        (_units, "the units under the header"),
-        (_summaries, "the totals, means or other summaries"),
-    ]:
-        if rows := find(cells, group):
-            notes.append(f"Skipped {what}, in row {listed(rows, 12)}.")
-            cells = cells.drop(rows)
-    return cells, notes
-
-
-def _footnotes(cells: pd.DataFrame, group: int) -> list[int]:
-    end = last_data_row(cells)
-    known = set(map(key, cells.loc[:end, group].unique())) - {""}
-    return [row for row, label in cells.loc[end + 1 :, group].items() if key(label) not in known]
-
-
-def _units(cells: pd.DataFrame, group: int) -> list[int]:
-    """Find a first row of words above columns of numbers, in none of the groups."""
-    if len(cells) < 3:
-        return []
-    first, rest = cells.iloc[0], cells.iloc[1:HEAD]
-    if key(first[group]) and key(first[group]) in map(key, rest[group]):
-        return []
-    numeric = [j for j in cells if j != group and rest[j].map(looks_numeric).mean() > 0.5]
-    words = [j for j in numeric if key(first[j]) not in NO_NUMBER]
-    if words and not any(looks_numeric(first[j]) for j in words):
-        return [int(cells.index[0])]
-    return []
-
-
-def _summaries(cells: pd.DataFrame, group: int) -> list[int]:
-    plain, perhaps = np.zeros((2, len(cells)), dtype=bool)
-    # A word that stands more often than once for each group is a label, not a summary.
-    most = cells[group].nunique() + 1
-    for _, column in cells.items():
-        if is_measurement(column):
-            continue
-        codes, levels = pd.factorize(column.fillna(""))
-        for level in np.flatnonzero(np.bincount(codes) <= most):
-            text = levels[level].strip().casefold() if isinstance(levels[level], str) else ""
-            if _SUMMARY.fullmatch(text):
-                plain |= codes == level
-            elif _PERHAPS.fullmatch(text):
-                perhaps |= codes == level
-    # A summary ends its group or the table. In the midst of one, the word is a mere remark.
-    marked, labels = plain | perhaps, cells[group].to_numpy()
-    runs, others, rows = np.cumsum(~marked), np.flatnonzero(~marked), []
-    for run in np.unique(runs[plain]):
-        members = np.flatnonzero(marked & (runs == run))
-        amid = 0 < run < len(others) and labels[others[run - 1]] == labels[others[run]]
-        if not (amid and labels[members[0]] == labels[others[run]]):
-            rows += cells.index[members].tolist()
-    return rows
 
 
 def check_not_matrices(cells: pd.DataFrame, header: Sequence[str]) -> None:
@@ -141,6 +73,18 @@ def _symmetric_blocks(numbers: Array) -> int:
     return 0
 
 
+def check_not_transposed(cells: pd.DataFrame, header: Sequence[str], by: str) -> None:
+    """Refuse a table whose header is a row of group labels, above a row for each trait."""
+    name, *labels = [key(cell) for cell in header if cell] or [""]
+    if name == key(by) and len(labels) >= 6 and len(set(labels)) <= len(labels) / 3:
+        traits = cells[list(map(key, header)).index(name)]
+        if traits.is_unique:
+            raise InputError(
+                f"{by!r} names a row, so the individuals seem to be in columns. Transpose the "
+                "table, to give each individual a row."
+            )
+
+
 def check_header(cells: pd.DataFrame, header: Sequence[str], by: Sequence[str]) -> None:
     """Refuse a header that is the first row of data."""
     if sum(map(looks_numeric, header)) < 2:
@@ -148,7 +92,7 @@ def check_header(cells: pd.DataFrame, header: Sequence[str], by: Sequence[str]) 
     head = cells.iloc[:: 1 + len(cells) // 1000]
     first, below = _roughly(pd.DataFrame([header]))[0], _roughly(head)
     numeric = np.flatnonzero(np.isfinite(below).mean(axis=0) > 0.5)
-    named = [j for j in numeric if np.isnan(first[j]) and key(header[j]) not in NO_NUMBER]
+    named = [j for j in numeric.tolist() if np.isnan(first[j]) and key(header[j]) not in NO_NUMBER]
     numeric = numeric[np.isfinite(first[numeric])]
     if named or len(numeric) < 2 or (np.diff(first[numeric]) == 1).all():
         return

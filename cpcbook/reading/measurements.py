@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.artefacts import functions, placeholders
+from cpcbook.inputs.artefacts import functions, on_copies, placeholders
 from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import is_measurement, quote_cells
 from cpcbook.inputs.patterns import Column
@@ -32,17 +32,19 @@ class Measurements:
 
     def __init__(self, sheet: Sheet, request: Request, groups: Array) -> None:
         self.sheet, self.request, self.groups = sheet, request, groups
-        self.missing = Missing.of(request.missing)
         self.notes: list[str] = []
         self._texts: dict[int, TextColumn] = {}
 
     def cells(self, j: int) -> pd.Series:
         return self.sheet.cells[j].rename(self.sheet.header[j])
 
+    def missing(self, j: int) -> Missing:
+        return self.request.missing_in(self.sheet.header[j])
+
     def text(self, j: int) -> TextColumn | None:
         """Return a column that isn't stored as numbers."""
         if j not in self._texts and not is_measurement(self.sheet.cells[j]):
-            self._texts[j] = TextColumn(self.cells(j), self.missing)
+            self._texts[j] = TextColumn(self.cells(j), self.missing(j))
         return self._texts.get(j)
 
     def is_factor(self, j: int) -> bool:
@@ -64,17 +66,19 @@ class Measurements:
             if j in roles and roles[j].sure:
                 continue
             if text is not None and are_dates(text):
-                roles[j] = Role("a date")
+                roles[j] = Role("a date or time")
             elif text is not None and (share := text.share_numeric()) < 0.5:
-                mixed += [header[j]] if share > 0 else []
+                if unit := text.unit():
+                    self.notes.append(_on_a_unit(header[j], unit))
+                elif share > 0:
+                    mixed.append(header[j])
             elif self.cells(j).notna().any():
                 cells = self.cells(j).to_numpy(float) if text is None else text.roughly()
-                numeric[Column(header[j], self.missing.blank(cells), self.groups)] = j
+                numeric[Column(header[j], self.missing(j).blank(cells), self.groups)] = j
             elif j in self.sheet.uncalculated:
                 self.notes.append(alert(f"There are no values in {header[j]!r}. {_RECALCULATE}"))
         rest = [j for j in dict.fromkeys([*ties, *candidates]) if j not in numeric.values()]
-        others = self.sheet.cells[rest].rename(columns=header.__getitem__)
-        for column, role in find_roles(list(numeric), others.mask(others == "")).items():
+        for column, role in find_roles(list(numeric), self.sheet.named(rest)).items():
             if role.sure or numeric[column] not in roles:
                 roles[numeric[column]] = role
         sure = {j: role for j, role in sorted(roles.items()) if role.sure}
@@ -86,6 +90,7 @@ class Measurements:
             if len(chosen) < 2:
                 found = f"there is only {header[chosen[0]]!r}" if chosen else "there is none"
                 needed = f"At least two numeric variables are needed, but {found}. "
+                needed += "If it holds several traits, give each a column. " if chosen else ""
                 raise InputError(Note(needed, self.notes[-1]))
         self.notes += on_doubts({header[j]: roles[j] for j in chosen if j in roles})
         return chosen
@@ -114,6 +119,8 @@ class Measurements:
         if problems:
             raise Refusal(*problems)
         self.notes += [note for column in columns.values() for note in _on_a_lone_code(column)]
+        if not self.request.cluster:
+            self.notes += on_copies(list(columns.values()))
         return values
 
     def uncalculated(self, j: int) -> list[Problem]:
@@ -147,7 +154,8 @@ class Measurements:
                 marks, self.sheet.delimiter == ";", self.request.decimal
             )
             self.notes += notes
-        return self.missing.blank(values), wrong
+        values = self.missing(j).blank(values)
+        return values, wrong | np.isinf(values)
 
     def _on_wrong_cells(self, wrong: dict[int, Array], p: int) -> list[Problem]:
         """Offer to do without the rows or without the column, whichever holds fewer values."""
@@ -168,7 +176,7 @@ class Measurements:
     def _can_be_codes(self, texts: list[str]) -> bool:
         """Tell whether these texts, taken as missing, would take no number or label with them."""
         missing = Missing.of(texts)
-        if len(texts) > MOST_CODES or missing.numbers:
+        if len(texts) > MOST_CODES or np.isfinite(missing.numbers).any():
             return False
         places = [j for j, name in enumerate(self.sheet.header) if self.request.holds_labels(name)]
         return not any(key(x) in missing.words for j in places for x in self.cells(j).unique())
@@ -181,6 +189,13 @@ def _left_out(roles: list[tuple[str, Role]]) -> Note:
         f"Left out {', '.join(each[:NAMED])}{more}. To use such a column after all, name the "
         "measurements",
         columns=...,
+    )
+
+
+def _on_a_unit(name: str, unit: str) -> Note:
+    return alert(
+        f"Column {name!r} is left out, since its numbers carry {unit!r}. To use it, remove that "
+        "from the cells."
     )
 
 

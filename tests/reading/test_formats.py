@@ -13,6 +13,7 @@ import rdata
 import xlwt
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from odf import opendocument, table
 from support import load
 
 import cpcbook as cb
@@ -144,15 +145,17 @@ def test_any_table_reads_back_the_same(kind, labels, p, power, digits, seed, tmp
 @given(
     kind=st.sampled_from(list(WRITERS)),
     code=st.sampled_from([0, -9, 999, -99.5]),
+    by_column=st.booleans(),
     gaps=st.sets(st.tuples(st.integers(0, 29), st.integers(1, 4)), max_size=4),
 )
-def test_a_missing_code_is_a_gap_in_any_format(kind, code, gaps, tmp_path):
+def test_a_missing_code_is_a_gap_in_any_format(kind, code, by_column, gaps, tmp_path):
     frame = FRAME[50::3].reset_index(drop=True)
     expected = frame.drop([row for row, _ in gaps]).iloc[:, 1:]
     for row, column in gaps:
         frame.iloc[row, column] = code
     WRITERS[kind](frame, path := tmp_path / f"data.{kind}")
-    groups = cb.read_groups(path, "species", missing=code)
+    missing = [f"{frame.columns[j]}={code}" for _, j in gaps] if by_column else code
+    groups = cb.read_groups(path, "species", missing=missing)
     np.testing.assert_array_equal(np.vstack(groups.data), expected)
 
 
@@ -163,7 +166,10 @@ def test_a_missing_code_is_a_gap_in_any_format(kind, code, gaps, tmp_path):
 )
 def test_a_table_without_a_header_is_read_by_its_column_numbers(kind, order, tmp_path):
     frame = FRAME.iloc[::5, order]
-    WRITERS[kind](frame[1:].set_axis(frame.iloc[0], axis=1), path := tmp_path / f"data.{kind}")
+    first = frame.iloc[0]
+    if kind in ("ssv", "tsv"):
+        first = first.map(lambda cell: str(cell).replace(".", ","))
+    WRITERS[kind](frame[1:].set_axis(first, axis=1), path := tmp_path / f"data.{kind}")
     groups = cb.read_groups(path, order.index(0) + 1, header_row=0)
     np.testing.assert_array_equal(np.vstack(groups.data), frame.drop(columns="species"))
     with pytest.raises(cb.InputError, match="no header"):
@@ -270,11 +276,17 @@ def test_a_stray_far_cell_and_a_packed_giant_are_refused_before_they_are_loaded(
 @pytest.mark.parametrize("kind", ["xlsx", "ods", "xlsb"])
 def test_a_merged_label_fills_its_rows(kind, tmp_path):
     path = tmp_path / f"data.{kind}"
+    once = FRAME.assign(species=FRAME["species"].mask(FRAME["species"].duplicated(), ""))
     if kind == "xlsb":
-        once = FRAME.assign(species=FRAME["species"].mask(FRAME["species"].duplicated(), ""))
         write_xlsb(once, path, [(first, first + 49, 0, 0) for first in (1, 51, 101)])
-    else:
+    elif kind == "xlsx":
         FRAME.set_index(["species", FRAME.index]).to_excel(path)  # pandas merges repeated labels
+    else:
+        WRITERS[kind](once, path)
+        document = opendocument.load(path)
+        for row in document.getElementsByType(table.TableRow)[1::50]:
+            row.firstChild.setAttribute("numberrowsspanned", 50)
+        document.save(path)
     assert cb.read_groups(path, "species").sizes.tolist() == [50, 50, 50]
 
 
@@ -292,6 +304,14 @@ def test_visible_sheets_come_first_and_faults_of_workbooks_are_explained(tmp_pat
             part.iloc[:, 1:].to_excel(writer, sheet_name=name, index=False)
     with pytest.raises(cb.InputError, match=r"'setosa', 'versicolor', 'virginica'.*stack"):
         cb.read_groups(path, "species")
+
+
+def test_an_xls_file_that_holds_a_zipped_theme_is_no_zip_file(tmp_path):
+    write_xls(FRAME, path := tmp_path / "data.xls")
+    with zipfile.ZipFile(path, "a") as theme:
+        theme.writestr("theme/theme/theme1.xml", "<theme/>")
+    path.write_bytes(path.read_bytes().ljust(path.stat().st_size // 512 * 512 + 512, b"\0"))
+    assert zipfile.is_zipfile(path) and cb.read_groups(path, "species").sizes.sum() == 150
 
 
 def test_a_broken_style_sheet_does_not_matter(tmp_path):

@@ -52,6 +52,10 @@ FORMS = {
     "footnote": CLEAN + "\nSource: Anderson\n",
     "empty rows": "\n\n" + CLEAN.replace("\nvirginica", "\n,,,,\n\nvirginica") + "\n\n",
     "empty columns": "\n".join("," + line.replace(",", ",,", 1) + "," for line in LINES),
+    "pasted tables": "\n".join([*LINES[:51], LINES[0], *LINES[51:]]),
+    "questions and codes under the header": "\n".join(
+        [LINES[0], "Which?,How long?,How wide?,And?,And?", "QID1,QID2,QID3,QID4,QID5", *LINES[1:]]
+    ),
     "stray spaces": CLEAN.replace(",", " ,\u00a0"),
     "letter case": CLEAN.replace("species", "SPECIES").replace("setosa", " Setosa ", 3),
     "pandas' row numbers": FRAME.to_csv(),
@@ -118,7 +122,8 @@ def test_unused_and_doubtful_columns_are_reported(read):
         (edited(40, "setosa,4.4,3.O,1.3,0.2"), {}, "'sepal_width' has '3.O' in row 40"),
         ("Title\n\n" + edited(40, "setosa,4.4,3..0,1.3,0.2"), {}, "'3..0' in row 42"),
         (edited(9, "setosa;5;3.4;1,5;0,2", EUROPEAN.splitlines()), {}, "'3.4' in row 9"),
-        (edited(9, "setosa,5,inf,1.5,0.2"), {}, "row 9, which is infinite"),
+        (edited(9, "setosa,5,inf,1.5,0.2"), {}, r"'inf' in row 9.*missing=\['inf'"),
+        (edited(9, "setosa\0,5,3.4,1.5,0.2"), {}, "Row 9 holds a NUL"),
         (edited(9, "setosa,5,3,4,1.5,0.2"), {}, "Row 9 has more values"),
         (CLEAN + "\n".join(LINES[1:]) + ",7", {}, "Row 301 has more values"),
         (edited(9, "setosa,5,3.4,1.5").replace(",", " "), {}, "Row 9 has fewer values"),
