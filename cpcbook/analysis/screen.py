@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from html import escape
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from cpcbook.results import counted
 from cpcbook.tables import VERBATIM, as_html, format_pvalue
 
 WIDTH = 100
+SERIES = 12  # numbered columns that are still listed one by one
 OWN_FAMILIES = (
     "Correlations, spreads and means are each a family of tests outside the verdict's alpha."
 )
@@ -86,16 +88,32 @@ def other_tests(
     return lines
 
 
-def columns_used(groups: Groups, most: int = 2000) -> str:
-    """Say which columns were analysed, and how."""
-    used = _shortened(original(groups)[0], most) + (" (as logarithms)" if groups.log else "")
+def columns_used(groups: Groups, brief: bool = False) -> str:
+    """Say which columns were analysed, and how. If `brief`, numbered series are cut short."""
+    names = original(groups)[0]
+    used = ", ".join(_in_series(names) if brief else names)
+    used += " (as logarithms)" if groups.log else ""
     sentences = [f"Columns used: {used}."]
     if groups.covariates:
         sentences.append(f"Regressed out: {', '.join(groups.covariates)}.")
     if groups.reduction is not None:
         count, share = len(groups.variables), groups.reduction.share
         sentences.append(f"Reduced to {count} components, which keep {share:.1%} of the variance.")
-    return " ".join([*sentences, f"Left out: {_shortened(groups.left_out, most) or 'none'}."])
+    left_out = _shortened(groups.left_out, 14) if brief else ", ".join(groups.left_out)
+    return " ".join([*sentences, f"Left out: {left_out or 'none'}."])
+
+
+def _in_series(names: Sequence[str]) -> list[str]:
+    """Give only the ends of x1, x2, … x50. Any other name stays in view, as it may be no trait."""
+    series = defaultdict(list)
+    for name in names:
+        series[re.sub(r"\d+", "#", name)].append(name)
+    if max(map(len, series.values())) <= SERIES:
+        return list(names)
+    return [
+        f"{own[0]} … {own[-1]} ({len(own)})" if len(own) > SERIES else ", ".join(own)
+        for own in series.values()
+    ]
 
 
 def how_tested(plan: Plan, groups: Groups, looks: Sequence[Look], sizing: int) -> str:

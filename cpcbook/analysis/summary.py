@@ -240,7 +240,7 @@ class Summary(Result):
             self._on_sizes,
             [self.correlations.conclusion, self.means.conclusion, OWN_FAMILIES],
             other_tests(self.advised, self.published, self.box_m, self.groups),
-            [group_sizes(self.groups), columns_used(self.groups, 14)],
+            [group_sizes(self.groups), columns_used(self.groups, brief=True)],
         ]
         return Screen(
             self.conclusion, findings(self.table, self.advised), self._how, paragraphs, self.notes

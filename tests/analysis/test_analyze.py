@@ -16,6 +16,7 @@ from support import load
 import cpcbook as cb
 from cpcbook import book
 from cpcbook.analysis import costs, sizes, tester
+from cpcbook.analysis.screen import columns_used
 from cpcbook.book import Analysis, answers
 from cpcbook.cli import _parser, main
 from cpcbook.press import chapters
@@ -45,6 +46,13 @@ def test_the_conclusion_comes_first_and_the_columns_are_listed(path, capsys):
     out = capsys.readouterr().out
     assert out.startswith("The groups differ in volume and orientation. No difference in shape")
     assert "petal_width. Left out: unnamed column 1." in out
+
+
+def test_only_numbered_columns_are_cut_from_the_list():
+    names = [*(f"x{j}" for j in range(15)), "latitude", *(f"y{j}" for j in range(15))]
+    groups = cb.Groups.from_covariances([2 * np.eye(31)] * 2, [99, 99], variables=names)
+    assert "x0 … x14 (15), latitude, y0 … y14 (15)." in columns_used(groups, brief=True)
+    assert ", ".join(names) in columns_used(groups)
 
 
 def test_the_text_fits_a_screen_and_is_what_python_prints(path, iris, capsys):
