@@ -11,7 +11,7 @@
 #
 # Take one hundred forged bank notes, and deal them at random into three heaps. The heaps come from one population, so a test at 5% should call them different once in twenty deals. **The test of equality in [chapter 4](04_closed_test.ipynb) does so more than three times in ten.** Why, and what can we use instead?
 #
-# After this chapter you can explain the failure, build a permutation test that mends it, protect that test from outliers, and say where it still fails. No paper lies behind this chapter: Greselin and Punzo (2013) leave the problem open.
+# We climb a ladder of repairs: Box's correction, kurtosis, permutation, and two looks. Each mends one fault and leaves another. You will build all four, and learn which one your data need. Greselin and Punzo (2013) leave this problem open.
 
 # %%
 import warnings
@@ -36,394 +36,406 @@ n_jobs = 2  # worker processes; the results don't depend on it
 # %% [markdown]
 # ## The split that should find nothing
 #
-# We begin with the simplest hypothesis, EEE: all matrices are equal. Its likelihood ratio is Box's M of [chapter 1](01_common_principal_components.ipynb). With $m_h = n_h - 1$, unbiased covariances $S_h$ and their weighted mean $\bar S$,
+# We begin with the simplest hypothesis, EEE: all matrices are equal. Its likelihood ratio is [chapter 1](01_common_principal_components.ipynb)'s M, before Box's correction. With $m_h = n_h - 1$, unbiased covariances $\tilde S_h$ and their weighted mean $\bar S$,
 #
-# $$\mathrm{LR} = \sum_h m_h \log\frac{|\bar S|}{|S_h|}. \tag{8.1}$$
+# $$\mathrm{LR} = \sum_h m_h \log\frac{|\bar S|}{|\tilde S_h|}. \tag{8.1}$$
 
 
 # %%
+def summarise(groups):
+    return np.array([len(x) - 1 for x in groups]), np.array([np.cov(x.T) for x in groups])
+
+
 def lr_equal(groups):
-    m = np.array([len(x) - 1 for x in groups])
-    S = np.array([np.cov(x.T) for x in groups])
-    pooled = np.average(S, axis=0, weights=m)
+    m, S = summarise(groups)
+    pooled = np.einsum("h,hjl->jl", m / m.sum(), S)
     return m @ np.log(np.linalg.det(pooled) / np.linalg.det(S))
 
 
+def chi2_pvalue(groups, statistic):
+    k, p = len(groups), groups[0].shape[1]
+    return stats.chi2.sf(statistic(groups), df=(k - 1) * p * (p + 1) / 2)
+
+
 def deal(rows, sizes, rng):
-    shuffled = rng.permutation(rows)
-    return np.split(shuffled, np.cumsum(sizes)[:-1])
+    return np.split(rng.permutation(rows), np.cumsum(sizes)[:-1])
 
 
-# %%
 notes = cb.datasets.load("banknotes")
 forged = notes.query("status == 'forged'").drop(columns="status")
 rng = np.random.default_rng(seed)
 deals = [deal(forged.to_numpy(), [34, 33, 33], rng) for _ in range(replications)]
-ratios = np.array([lr_equal(heaps) for heaps in deals])
-
-df = 2 * 21  # two of the three matrices are saved, each with 6 · 7 / 2 entries
-critical = stats.chi2.isf(alpha, df)
-false_alarms = np.mean(ratios > critical)
 first_deal = cb.Groups.from_arrays(dict(zip("ABC", deals[0])), variables=forged.columns)
+false_alarms = np.mean([chi2_pvalue(heaps, lr_equal) <= alpha for heaps in deals])
 book.keep("split_false_alarms", false_alarms)
 
 # %%
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), width_ratios=[1, 1.15])
 cb.plots.ellipses(first_deal, variables=["bottom", "diagonal"], unit="mm", ax=left)
-grid = np.linspace(10, 120, 200)
-right.hist(ratios, bins=np.arange(10, 121, 4), density=True, color="0.75", label="random deals")
-right.plot(grid, stats.chi2.pdf(grid, df), color="black", label=f"χ² on {df} df")
-right.axvline(critical, color="black", linestyle=":", label="its critical value")
+grid = np.arange(10, 121)
+right.hist([lr_equal(d) for d in deals], grid[::4], density=True, color="0.75", label="deals")
+right.plot(grid, stats.chi2.pdf(grid, 42), color="black", label="χ² on 42 df")
+right.axvline(stats.chi2.isf(alpha, 42), color="black", linestyle=":", label="its critical value")
 right.set(xlabel="LR of equal matrices", ylabel="density")
 right.legend()
 figure(
-    "Figure 8.1. Left: one deal, in two of the six measurements. Right: LR lies well to the right "
-    "of the χ² curve that is meant to describe it."
+    "Figure 8.1. Left: one deal, in two of the six measurements. Some notes lie apart, at the lower "
+    "left. Right: LR lies well to the right of the χ² curve that is meant to describe it."
 )
 say(f"Equality is rejected in {false_alarms:.0%} of {replications} deals, at a nominal {alpha}.")
 
 # %% [markdown]
-# ## Why χ² fails
-#
-# The $\chi^2$ reference makes two assumptions, and the heaps break both.
-#
-# **Many rows for each variable.** Even for normal data the mean of LR exceeds its degrees of freedom, by a share of roughly $p/(2n)$, with $p$ variables and $n$ rows in a group. That looks harmless. But the degrees of freedom grow like $p^2$, and the standard deviation of $\chi^2$ only like $p$, so with many variables a small share is many standard deviations.
-#
-# **Normal tails.** A variance is a mean of squares, so its own noise depends on fourth moments. For one variable with mean 0 and variance 1,
-#
-# $$n \operatorname{Var}(s^2) \approx \operatorname{Var}(x^2) = \mathrm{E}\,x^4 - 1.$$
-#
-# That is 2 for the normal, and the $\chi^2$ reference takes this 2 for granted. With heavier tails, sample covariances scatter more, and the test mistakes that for a difference. In Figure 8.1 a cluster of notes lies apart at the lower left, and a heap's ellipse depends on how many of them it was dealt. More rows would not help: the factor doesn't shrink with $n$.
-#
-# Which fault matters more here? Normal rows in heaps of the same sizes have only the first.
+# The $\chi^2$ reference assumes many rows for each variable, and normal tails. The heaps have neither. To part the two faults, we try each repair on four kinds of data, all with equal matrices: normal groups of the heaps' size; groups of 200 from $t_{10}$, whose tails are a little heavy; the notes; and two normal groups of 30 with 20 variables.
+
 
 # %%
-normal_heaps = [deal(rng.normal(size=(100, 6)), [34, 33, 33], rng) for _ in range(replications)]
-if_normal = np.mean([lr_equal(heaps) > critical for heaps in normal_heaps])
-say(f"Normal heaps are rejected {if_normal:.0%} of the time, and the notes {false_alarms:.0%}.")
+def student(nu, shape):
+    """Rows of the t distribution, with covariance I. The shape is (samples, k, n, p)."""
+    return rng.normal(size=shape) * np.sqrt((nu - 2) / rng.chisquare(nu, (*shape[:-1], 1)))
+
+
+def rejected(pvalues):
+    """The share of rejections, and its 95% interval."""
+    share = stats.binomtest(int(np.sum(np.array(pvalues) <= alpha)), len(pvalues))
+    return pd.Series([share.statistic, *share.proportion_ci()], ["rate", "low", "high"])
+
+
+trials = {
+    "small normal groups": rng.normal(size=(replications // 2, 3, 33, 6)),
+    "large groups of t₁₀": student(10, (replications // 2, 3, 200, 2)),
+    "forged notes": deals,
+    "20 normal variables": rng.normal(size=(replications // 4, 2, 30, 20)),
+}
+ladder = {}
+
+
+def climb(rung, pvalue, most=replications):
+    for name, samples in trials.items():
+        ladder[rung, name] = rejected([pvalue(groups) for groups in samples[:most]])
+    rates = "; ".join(f"{name} {ladder[rung, name]['rate']:.0%}" for name in trials)
+    say(f"False rejections: {rates}.")
+
+
+climb("plain χ²", lambda groups: chi2_pvalue(groups, lr_equal))
 
 # %% [markdown]
-# ## First repair: measure the tails
+# ## First rung: Box's correction
 #
-# Suppose that the data are *elliptical*: a normal row times a random factor, as for the $t$ distribution, or any other law whose density is constant on ellipses. Measure along the true axes, in standard deviations, so that $\Sigma = I$. Every fourth moment is then the normal's times one number $1 + \kappa$, so $\mathrm{E}\,x_j^2 x_l^2 = 1 + \kappa$ and $\mathrm{E}\,x_j^4 = 3(1 + \kappa)$. Subtract the squared means:
+# Even for normal data, LR is too large on average. Take one variable with variance 1. A sample variance is unbiased, but its logarithm isn't: the mean of that is about $-1/m - 1/(3m^2)$, on $m$ degrees of freedom. Put this into (8.1), for each group and for the pooled variance:
 #
-# $$n \operatorname{Var} S_{jl} = 1 + \kappa, \qquad n \operatorname{Var} S_{jj} = 2(1 + \kappa) + \kappa, \qquad n \operatorname{Cov}(S_{jj}, S_{ll}) = \kappa. \tag{8.2}$$
+# $$\mathrm{E}\,\mathrm{LR} \approx (k - 1) + \tfrac13 \Big(\sum_h \frac{1}{m_h} - \frac{1}{\sum_h m_h}\Big).$$
 #
-# Now sort the errors of $S$ by the feature that they disturb.
+# The first term is the mean of $\chi^2$, and the second is excess. Box (1949) found the excess for $p$ variables, as a share $b$, and took it off: he refers $(1 - b)\,\mathrm{LR}$ to $\chi^2$, with
+#
+# $$b = \frac{2p^2 + 3p - 1}{6(p + 1)(k - 1)} \Big(\sum_h \frac{1}{m_h} - \frac{1}{\sum_h m_h}\Big). \tag{8.2}$$
+
+
+# %%
+def box_factor(groups):
+    m, k, p = np.array([len(x) - 1 for x in groups]), len(groups), groups[0].shape[1]
+    return 1 - (2 * p**2 + 3 * p - 1) / (6 * (p + 1) * (k - 1)) * (np.sum(1 / m) - 1 / m.sum())
+
+
+def by_box(groups):
+    return chi2_pvalue(groups, lambda g: box_factor(g) * lr_equal(g))
+
+
+assert np.isclose(by_box(deals[0]), cb.box_m(first_deal).pvalue)
+climb("Box's correction", by_box)
+
+# %% [markdown]
+# **That alone mends small normal groups**, and most of the trouble with 20 variables. It does little for $t_{10}$, and the notes still fail.
+#
+# ## Second rung: measure the tails
+#
+# A variance is a mean of squares, so its noise depends on fourth moments. For mean 0 and variance 1, $n$ times its variance is about $\mathrm{E}\,x^4 - 1$. That is 2 for the normal, and $\chi^2$ takes this 2 for granted. With heavier tails, sample covariances scatter more, at any $n$, and the test mistakes that for a difference.
+#
+# Suppose that the data are *elliptical*: their density is constant on ellipses, as for the $t$ distribution. Measure along the true axes, in standard deviations, so that $\Sigma = I$. Every fourth moment is then the normal's times one number $1 + \kappa$, so $\mathrm{E}\,x_j^2 x_l^2 = 1 + \kappa$ and $\mathrm{E}\,x_j^4 = 3(1 + \kappa)$. Subtract the squared means:
+#
+# $$n \operatorname{Var} S_{jl} = 1 + \kappa, \qquad n \operatorname{Var} S_{jj} = 2(1 + \kappa) + \kappa, \qquad n \operatorname{Cov}(S_{jj}, S_{ll}) = \kappa.$$
 #
 # - An off-diagonal entry turns the axes. Its variance is $\gamma = 1 + \kappa$ times the normal's.
 # - A difference $S_{jj} - S_{ll}$ changes the shape. The lone $\kappa$ cancels, and the factor is $\gamma$ again.
 # - The trace changes the volume. Its variance is $2p(1 + \kappa) + p^2\kappa$ over $n$, which is $\gamma_v = 1 + \kappa + p\kappa/2$ times the normal's.
 #
-# Near the null hypothesis a likelihood ratio is a sum of squares of these errors. To see it, put $\log|I + E| \approx \operatorname{tr} E - \tfrac12 \operatorname{tr} E^2$ into (8.1). The linear terms cancel, which leaves $\mathrm{LR} \approx \tfrac12 \sum_h m_h \operatorname{tr}(S_h - \bar S)^2$.
+# LR is nearly a sum of squares of these errors: put $\log|I + D| \approx \operatorname{tr} D - \tfrac12 \operatorname{tr} D^2$ into (8.1), and the linear terms cancel. The model VEE sets the volumes free, so its ratio holds the squares for shape and orientation, and the rest is volume. Divide each part by its own factor (Muirhead and Waternaux 1980):
 #
-# Write $M^*$ for the model $M$ with its volume set free: for EEE that is VEE, and for VEE it is VEE itself. Then $\mathrm{LR}_{M^*}$ holds the squares for shape and orientation, and the rest is volume. Divide each part by its own factor (Muirhead and Waternaux 1980):
+# $$T = \frac{\mathrm{LR}_\mathrm{VEE}}{\gamma} + \frac{\mathrm{LR} - \mathrm{LR}_\mathrm{VEE}}{\gamma_v}. \tag{8.3}$$
 #
-# $$T_M = \frac{\mathrm{LR}_{M^*}}{\gamma} + \frac{\mathrm{LR}_M - \mathrm{LR}_{M^*}}{\gamma_v}. \tag{8.3}$$
-#
-# In large groups $T_M$ is $\chi^2$, on the same degrees of freedom as $\mathrm{LR}_M$ in chapter 4. We estimate $\kappa$ from the squared Mahalanobis distances $y = \sum_j x_j^2$. Adding up the fourth moments above gives $\mathrm{E}\,y^2 = p(p+2)(1 + \kappa)$.
+# In large groups *that share one* $\kappa$, $T$ is $\chi^2$ again. We estimate $\kappa$ from the squared Mahalanobis distances $y = \sum_j x_j^2$, since the fourth moments above add up to $\mathrm{E}\,y^2 = p(p+2)(1 + \kappa)$. And we keep Box's factor.
 
 
 # %%
 def squared_distances(x, centre, covariance):
-    residuals = x - centre
-    return np.sum(residuals @ np.linalg.inv(covariance) * residuals, axis=1)
+    return np.sum((x - centre) @ np.linalg.inv(covariance) * (x - centre), axis=1)
 
 
-p, estimates = 6, []
-for x in first_deal.data:
-    n = len(x)
+def kurtosis(x):
+    n, p = x.shape
     y = squared_distances(x, x.mean(axis=0), np.cov(x.T, ddof=0))
-    expected = p * (p + 2) * (n - 1) / (n + 1)  # the mean of y² in a normal sample of n rows
-    estimates.append(np.mean(y**2) / expected - 1)
-kappa = np.average(estimates, weights=first_deal.sizes)
+    return np.mean(y**2) / (p * (p + 2) * (n - 1) / (n + 1)) - 1  # over a normal sample's mean
 
-elliptical = cb.closed_test(first_deal, method="elliptical", rng=seed).table
-lr = elliptical["lr"]
-T = lr["VEE"] / (1 + kappa) + (lr["EEE"] - lr["VEE"]) / (1 + kappa + p * kappa / 2)
-assert np.isclose(T, elliptical.loc["EEE", "statistic"])
-print(f"κ = {kappa:.2f}, which turns LR = {lr['EEE']:.1f} into T = {T:.1f}")
-print(f"the critical value is {critical:.1f}")
+
+def elliptical(groups):
+    (m, S), p = summarise(groups), groups[0].shape[1]
+    rho = np.ones((len(m), 1, 1))
+    for _ in range(5):  # fit VEE: the common matrix and the factors, in turn
+        common = np.einsum("h,hjl->jl", m / m.sum(), S / rho)
+        rho = np.sum(np.linalg.inv(common) * S, axis=(1, 2), keepdims=True) / p
+    lr_vee = m @ np.log(np.linalg.det(rho * common) / np.linalg.det(S))
+    kappa = np.average([kurtosis(x) for x in groups], weights=m + 1)
+    return lr_vee / (1 + kappa) + (lr_equal(groups) - lr_vee) / (1 + kappa + p * kappa / 2)
+
+
+example = trials["large groups of t₁₀"][0]
+test = cb.closed_test(cb.Groups.from_arrays(dict(zip("ABC", example))), method="elliptical")
+T = test.table.loc["EEE", "statistic"]  # with the weights n of chapter 4, in place of m
+assert np.isclose(T, elliptical(example) * 200 / 199, rtol=1e-3)
+climb("and kurtosis", lambda groups: chi2_pvalue(groups, lambda g: box_factor(g) * elliptical(g)))
 
 # %% [markdown]
-# That is `method="elliptical"`. (Its LR weights the groups by $n_h$, as chapter 4 does, so it is a little larger than (8.1).) Here the repair changes little. It still leans on $\chi^2$, so it does nothing for small groups. And the forged notes, with their cluster, aren't elliptical at all.
+# **That mends large elliptical groups**, and halves the false alarms on the notes. It can't finish the job. A small group understates its $\kappa$, since a far row inflates the very matrix that measures its distance. And the notes, with their cluster, aren't elliptical, so no single $\kappa$ describes them.
 #
-# ## Second repair: let the data supply the reference
+# ## Third rung: let the data supply the reference
 #
-# Look again at the histogram in Figure 8.1. It *is* the right reference for these notes, and we made it with no theory at all, by dealing. So to test real groups, pool their rows and deal them out again, many times. If the groups come from one population, the real grouping is just one more deal. Among $B$ deals and itself, it is equally likely to have any rank, so
+# The histogram in Figure 8.1 *is* the right reference for these notes, and we made it with no theory, by dealing. To test real groups, pool their rows and deal them out many times. If the groups come from one population, the real grouping is just one more deal. Among $B$ deals and itself, it is equally likely to have any rank, so
 #
 # $$\text{p-value} = \frac{1 + \text{the number of deals with } \mathrm{LR} \ge \text{the observed one}}{1 + B} \tag{8.4}$$
 #
 # is at most $\alpha$ with probability at most $\alpha$. This is a *permutation test*.
 #
-# Real groups have different means, which we don't want to test. So we pool *residuals*. They are a little smaller than the true deviations, and the factor $\sqrt{n_h/m_h}$ makes up for that. Residuals of one group sum to zero, so the argument above is now only approximate.
-
+# Real groups have different means, which we don't want to test. So we pool *residuals*, times $\sqrt{n_h/m_h}$ since they are a little smaller than the true deviations. That makes the argument approximate.
 
 # %%
+fewest = int(np.ceil(1 / alpha)) - 1  # deals that can reach α, which is enough to measure a level
+
+
 def residuals_of(x):
-    n = len(x)
-    return (x - x.mean(axis=0)) * np.sqrt(n / (n - 1))
+    return (x - x.mean(axis=0)) * np.sqrt(len(x) / (len(x) - 1))
 
 
-def permutation_pvalue(groups, statistic, rng, B=199):
-    pool = np.concatenate([residuals_of(x) for x in groups])
-    sizes = [len(x) for x in groups]
-    observed = statistic(groups)
-    count = 0
-    for _ in range(B):
-        count += statistic(deal(pool, sizes, rng)) >= observed
-    return (1 + count) / (1 + B)
+def permutation_pvalue(groups, statistic=lr_equal, B=fewest):
+    pool, sizes = np.concatenate([residuals_of(x) for x in groups]), [len(x) for x in groups]
+    resampled = np.array([statistic(deal(pool, sizes, rng)) for _ in range(B)])
+    return (1 + np.sum(resampled >= statistic(groups))) / (1 + B)
 
+
+climb("permutation", permutation_pvalue, most=replications // 5)
 
 # %%
-fewest = int(np.ceil(1 / alpha)) - 1  # with fewer deals, (8.4) can't get down to α
-some_deals = deals[: replications // 4]
-pvalues = np.array([permutation_pvalue(heaps, lr_equal, rng, B=fewest) for heaps in some_deals])
-say(f"By permutation, {np.mean(pvalues <= alpha):.1%} of {len(some_deals)} deals are rejected.")
+_, axes = plt.subplots(1, 4, figsize=(9.5, 2.4), sharey=True)
+for ax, name in zip(axes, trials):
+    rungs = 100 * pd.DataFrame(ladder).T.xs(name, level=1)
+    ax.hlines(rungs.index, rungs["low"], rungs["high"])
+    ax.plot(rungs["rate"], rungs.index, "o", clip_on=False)
+    ax.axvline(100 * alpha, color="0.6", linewidth=1)
+    ax.set(title=name, xlabel="false rejections (%)", xlim=(0, None), ylim=(3.5, -0.5))
+figure("Figure 8.2. Three rungs, with 95% intervals. A sound test sits on the grey line.")
 
 # %% [markdown]
-# That mends the tails. Now for many variables: two groups of 30 perfectly normal rows, with 20 variables and equal matrices.
-
-# %%
-by_chi2, by_dealing = [], []
-for _ in range(replications // 4):
-    two_groups = [rng.normal(size=(30, 20)), rng.normal(size=(30, 20))]
-    by_chi2.append(stats.chi2.sf(lr_equal(two_groups), df=20 * 21 / 2) <= alpha)
-    by_dealing.append(permutation_pvalue(two_groups, lr_equal, rng, B=fewest) <= alpha)
-say(
-    f"Of {len(by_chi2)} such samples, χ² rejects {np.mean(by_chi2):.0%} and the permutation test "
-    f"{np.mean(by_dealing):.0%}. The deals are just as short of rows as the data, so their ratios "
-    "are too large by just as much."
-)
-
-# %% [markdown]
+# **That mends all four.** The deals are as short of rows as the data, and have the same tails, so their ratios are too large by just as much.
+#
 # ### Whitening: the other six hypotheses
 #
-# The closed test also needs VEV, for example: one shape, but any volumes and axes. Under VEV the groups truly differ, so their rows can't be swapped. We first take out the differences that the model allows. Fit it, which gives each group axes $Q_h$ and a diagonal matrix $\Lambda_h$ of variances along them, and turn each residual $e$ into
+# The closed test also needs VEV, for example: one shape, but any volumes and axes. Under VEV the groups truly differ, so we first take out the differences that it allows. Fit it, which gives each group axes $Q_h$ and variances $\Lambda_h$ along them, and turn each residual $e$ into
 #
 # $$z = \Lambda_h^{-1/2} Q_h' e. \tag{8.5}$$
 #
-# This is *whitening*. If the model is true, every group's $z$ has covariance $I$, and its first entry lies along that group's own first axis. Now the rows can be dealt. Afterwards we *colour* each heap by the inverse map, $e = Q_h \Lambda_h^{1/2} z$. The result is a data set in which the model is true, and whose tails are those of the real data.
-
-
-# %%
-def colouring(fitted):
-    variances = fitted.volumes[:, None] * fitted.shapes
-    return [Q * np.sqrt(values) for Q, values in zip(fitted.orientations, variances)]
-
-
-def whiten(groups, roots):
-    return [residuals_of(x) @ np.linalg.inv(root).T for x, root in zip(groups, roots)]
-
-
-def colour(heaps, roots):
-    return [z @ root.T for z, root in zip(heaps, roots)]
-
+# This is *whitening*. If the model is true, every group's $z$ has covariance $I$, and the rows can be dealt. Then *colour* each heap by the inverse map, and fit the model anew. In such a resample the model is true, and the tails are those of the real data.
 
 # %%
 flowers = cb.datasets.load("iris")
 sepals = cb.Groups.from_frame(flowers, by="species", columns=["sepal_length", "sepal_width"])
-roots = colouring(cb.fit(sepals, "VEV"))
-white = whiten(sepals.data, roots)
+fitted = cb.fit(sepals, "VEV")
+roots = fitted.orientations * np.sqrt(fitted.volumes[:, None] * fitted.shapes)[:, None]
+
+residuals = [residuals_of(x) for x in sepals.data]
+white = [e @ np.linalg.inv(root).T for e, root in zip(residuals, roots)]
 dealt = deal(np.concatenate(white), sepals.sizes, rng)
-stages = {
-    "1. the residuals": [residuals_of(x) for x in sepals.data],
-    "2. whitened": white,
-    "3. dealt anew": dealt,
-    "4. coloured": colour(dealt, roots),
-}
+coloured = [z @ root.T for z, root in zip(dealt, roots)]
 
 # %%
+stages = {"residuals": residuals, "whitened": white, "dealt anew": dealt, "coloured": coloured}
 _, axes = plt.subplots(1, 4, figsize=(9.5, 2.9))
-for ax, (title, rows), is_white in zip(axes, stages.items(), [False, True, True, False]):
-    names = ["z₁", "z₂"] if is_white else ["length (cm)", "width (cm)"]
+for ax, (title, rows), reach in zip(axes, stages.items(), [2, 3.6, 3.6, 2]):
+    names = ["length (cm)", "width (cm)"] if reach == 2 else ["z₁", "z₂"]
     stage = cb.Groups.from_arrays(dict(zip(sepals.names, rows)), variables=names)
     cb.plots.ellipses(stage, legend=False, ax=ax)
-    reach = 3.6 if is_white else 2.0
     ax.set(title=title, xlim=(-reach, reach), ylim=(-reach, reach))
 figure(
-    "Figure 8.2. One resample under VEV, for the sepals of setosa (blue), versicolor (orange) and "
+    "Figure 8.3. One resample under VEV, for the sepals of setosa (blue), versicolor (orange) and "
     "virginica (green). The last panel has about the volumes and axes of the first, but new noise."
 )
 
-# %% [markdown]
-# Here is the whole test of VEV on all four measurements. Each resample must be fitted from the start, just as the real data were.
-
-
 # %%
-def lr_same_shape(groups):
-    m = np.array([len(x) - 1 for x in groups])
-    own = np.array([np.linalg.eigvalsh(np.cov(x.T)) for x in groups])
-    volumes = np.ones((len(groups), 1))
-    for _ in range(20):  # the alternation of chapter 4
-        shape = np.average(own / volumes, axis=0, weights=m)
-        volumes = np.mean(own / shape, axis=1, keepdims=True)
-    return m @ np.log(volumes * shape / own).sum(axis=1)
-
-
 iris = cb.Groups.from_frame(flowers, by="species")
-roots = colouring(cb.fit(iris, "VEV"))
-pool = np.concatenate(whiten(iris.data, roots))
-resampled = [lr_same_shape(colour(deal(pool, iris.sizes, rng), roots)) for _ in range(999)]
-count = np.sum(np.array(resampled) >= lr_same_shape(iris.data))
-print(f"by hand, VEV has p = {(1 + count) / 1000:.3f}")
-
-# %%
 result = cb.closed_test(iris, method="permutation", alpha=alpha, rng=seed)
 book.keep("iris_selected", result.selected)
 result
 
 # %% [markdown]
-# Like ours, the library's p-value for VEV is marginal. It isn't the same, because the deals differ and the library refines the test, as below. No deal came near the other six hypotheses, so they have the smallest p-value that 999 deals can give. The iris verdict of chapter 4 did not rest on normality.
+# On all four measurements VEV is marginal, and no deal comes near the other six hypotheses. So chapter 4's verdict on iris did not rest on normality. The library refines our test in three ways, which [the manual](../docs/numerics.md#the-permutation-test) spells out.
 #
-# ### What the library adds
+# - **It studentises:** it permutes a $T$ like (8.3), with the noise estimated anew in every deal (Chung and Romano 2013). That helps when the groups' tails differ (exercises 3 and 4).
+# - **It lengthens far rows.** Whiten 20 rows by their own covariance, and no $|z|^2$ exceeds 19, however far out the row was. The more a model fits to each group alone, the more tail is lost in this way, and the library gives it back. Exercise 5 shows the harm.
+# - **It stops early**, once 50 deals have beaten the data (Besag and Clifford 1991; exercise 2).
 #
-# **It studentises.** That is, it divides the ratio by its estimated noise. The column `statistic` is $T_M$ of (8.3), with $\gamma$ and $\gamma_v$ estimated anew in every deal. It weights the groups by $m_h$, as we did, while the column `lr` keeps the $n_h$ of chapter 4. The reason is that groups can have equal covariances but different tails. Dealing then spreads the heavy rows evenly, and the deals are calmer than the data. A statistic that is divided by its own noise behaves alike in both (Chung and Romano 2013). Exercise 4 shows the gain.
-#
-# **It restores the tails.** A feature that is fitted to one group leans toward that group's far rows, so they look too tame after whitening. The library pushes them back out.
-#
-# **It stops early.** Once 50 deals have beaten the data, the p-value is plainly large. If that took $L$ deals, it reports $50/L$ (Besag and Clifford 1991).
-#
-# [The manual](../docs/numerics.md#the-permutation-test) gives every step.
-#
-# ### A near relative: the bootstrap
-#
-# `method="bootstrap"` whitens and colours in the same way, but *draws* each heap from the pool with replacement. That small change has a price. Ten rows drawn from twenty contain only about eight different ones. Repeated rows make a determinant too small, so the resampled ratios are too large, and small groups are hardly ever rejected.
-#
-# ## The four methods side by side
-#
-# We simulate four kinds of data in which all matrices are equal: small groups, many variables for the rows, heavy tails and skew. We count how often each method rejects EEE. No feature can be declared different without that. "Published" is the $\chi^2$ test of chapter 4. To save time, the permutation test gets the fewest deals that can reject: 19 at a level of 5%, by (8.4). The bootstrap resamples each simulated data set only once, and all those resamples together serve as the reference.
+# Table 8.1 sets the library's methods side by side. "Published" is chapter 4's test. Mind that `"elliptical"` has no Box's factor, so it is for large groups only. `"bootstrap"` draws the heaps with replacement. Repeated rows shrink its determinants, so in small groups it hardly ever rejects, and misses real differences too.
 
 
-# %%
+# %% tags=["folded"]
 def skewed(rng, covariances, group, shape):
-    """Draw rows for one group. `shape` is (rows,), or (samples, rows) for many at once."""
     root = np.linalg.cholesky(covariances[group])
-    z = (rng.gamma(2, size=(*shape, len(root))) - 2) / np.sqrt(2)  # mean 0 and variance 1
-    return z @ root.T
+    return (rng.gamma(2, size=(*shape, len(root))) - 2) / np.sqrt(2) @ root.T
 
 
-methods = {
-    "published": {"method": "chi2"},
-    "elliptical": {"method": "elliptical"},
-    "bootstrap": {"method": "bootstrap"},
-    "permutation": {"method": "permutation", "n_resamples": fewest},
-}
-
-
-def rejections(matrices, n, count, **options):
-    """How often EEE is rejected, with a 95% interval."""
+def study(matrices, n, count, **options):
     options |= {"replications": max(count, fewest), "alpha": alpha, "rng": seed, "n_jobs": n_jobs}
-    study = cb.simulate.closed_test_rates(matrices, [n] * len(matrices), **options)
-    return study.local.loc["EEE"]
+    return cb.simulate.closed_test_rates(matrices, [n] * len(matrices), **options).local.loc["EEE"]
 
 
-# %%
-designs = {  # groups, rows in each, variables, distribution, samples
-    "small groups": (4, 6, 2, "normal", replications // 2),
-    "many variables": (2, 10, 5, "normal", replications // 8),
-    "heavy tails": (3, 30, 2, "t5", replications // 2),
-    "skew": (3, 30, 2, skewed, replications // 2),
-}
+permuting = {"method": "permutation", "n_resamples": fewest}
+methods = {"published": {}, "elliptical": {"method": "elliptical"}}
+methods |= {"bootstrap": {"method": "bootstrap"}, "permutation": permuting}
+designs = {"small groups": (4, 6, 2, "normal"), "many variables": (2, 10, 5, "normal")}
+designs |= {"heavy tails": (3, 30, 2, "t5"), "skew": (3, 30, 2, skewed)}
+laws = {"normal": lambda shape: rng.normal(size=shape), "t5": lambda shape: student(5, shape)}
+laws[skewed] = lambda shape: rng.gamma(2, size=shape)
 levels = {}
-for name, (k, n, p, distribution, count) in designs.items():
-    matrices = [np.diag(np.geomspace(4, 1 / 4, p))] * k
+for name, (k, n, p, law) in designs.items():
+    matrices, count = [np.diag(np.geomspace(4, 1 / 4, p))] * k, replications // (2 * p)
+    levels[name, "Box"] = rejected([by_box(groups) for groups in laws[law]((count, k, n, p))])
     for method, options in methods.items():
-        levels[name, method] = rejections(matrices, n, count, distribution=distribution, **options)
+        levels[name, method] = study(matrices, n, count, distribution=law, **options)
 levels = pd.DataFrame(levels).T
 book.keep("false_rejections", levels)
-
-# %%
-_, axes = plt.subplots(1, 4, figsize=(9.5, 2.7), sharey=True)
-for ax, (name, (k, n, p, *_)) in zip(axes, designs.items()):
-    rate, low, high = 100 * levels.xs(name).to_numpy().T
-    ax.errorbar(rate, list(methods), xerr=[rate - low, high - rate], fmt="o", clip_on=False)
-    ax.axvline(100 * alpha, color="0.6", linewidth=1)
-    ax.set(title=f"{name}\n{k} × {n} rows, p = {p}", xlabel="false rejections (%)", xlim=(0, None))
-axes[0].set_ylim(3.5, -0.5)
-figure(
-    "Figure 8.3. False rejections with 95% intervals. A sound test sits on the grey line. Each panel "
-    "has its own scale, and the second rests on fewer samples."
-)
-extremes = levels["rate"].groupby(level=1, sort=False).agg(["min", "max"])
-ranges = [f"{m} {low:.0%} to {high:.0%}" for m, (low, high) in extremes.iterrows()]
-say(f"Over the four designs, false rejections are: {', '.join(ranges)}.")
+table = levels["rate"].unstack(sort=False)
+table.index = [f"{name}: {k} × {n} rows, p = {p}" for name, (k, n, p, _) in designs.items()]
+show(table.map("{:.0%}".format), f"Table 8.1. False rejections, in {count} samples or fewer.")
 
 # %% [markdown]
-# The published test fails in all four. The elliptical test helps against heavy tails and skew, but not against a lack of rows. The bootstrap is safe, but in small groups it hardly ever rejects, and a test that stays far *below* its level is also slow to find real differences. So let's make one group's variances six times the other's, with only eight rows in each.
+# ## Fourth rung: look twice
+#
+# Gross outliers in one group really do change its covariance matrix, and permuting can't undo that. If our question is about the other rows, we must look past them.
+#
+# ### Trimming, and where it fails
+#
+# Start from Stahel–Donoho ([chapter 6](06_robust_tests.ipynb)). Keep the rows whose $y$ is at most $c$, the 99.9% point of $\chi^2_p$. Take their mean and covariance, and repeat until the kept rows stay the same. This is the *reweighted scatter*.
+#
+# Trimming shrinks even normal data. The density $f_p(y)$ of $\chi^2_p$ is a constant times $y^{p/2 - 1} e^{-y/2}$, so $y f_p(y) = p f_{p+2}(y)$. Integrate up to $c$: the kept rows have a mean $y$ of $p\,F_{p+2}(c)/0.999$ in place of $p$, where $F$ is the distribution function. All directions shrink alike, by 0.993 in a plane, and we divide that out.
+
 
 # %%
-unequal = [np.diag([4, 1, 1 / 4]), 6 * np.diag([4, 1, 1 / 4])]
-count = replications // 8
-by_bootstrap = rejections(unequal, 8, count, method="bootstrap")["rate"]
-by_permutation = rejections(unequal, 8, count, method="permutation")["rate"]
-say(
-    f"The bootstrap finds a difference in {by_bootstrap:.0%} of the samples, and the permutation "
-    f"test in {by_permutation:.0%}."
-)
+def bulk(x):
+    p = x.shape[1]
+    c = stats.chi2.ppf(0.999, p)
+    shrinkage = stats.chi2.cdf(c, p + 2) / 0.999
+    with warnings.catch_warnings(action="ignore"):  # heaps are small for it, but it is only a start
+        start = cb.StahelDonoho(n_directions=200, rng=seed).fit(x)
+    centre, V = start.location, start.scatter
+    for _ in range(5):
+        kept = squared_distances(x, centre, V) <= c
+        centre, V = x[kept].mean(axis=0), np.cov(x[kept].T) / shrinkage
+    return x[kept]
 
-# %% [markdown]
-# ## Outliers
-#
-# Gross outliers in one group are another matter than heavy tails. They really do change that group's covariance matrix. If our question is about the other rows, we need an estimate that looks past them.
-#
-# Stahel–Donoho ([chapter 6](06_robust_tests.ipynb)) bounds each outlier's pull, but a fixed *share* of outliers leaves a fixed bias, and a large sample will detect that bias. So use it only as a start. Keep the rows within the 99.9% ellipse, take their plain mean and covariance, and repeat until the kept rows stay the same. This is `scatter="reweighted"`.
 
-# %%
 edges = cb.Groups.from_frame(notes, by="status", columns=["left", "right"])
-genuine = edges.data[0]
-cutoff = stats.chi2.ppf(0.999, df=2)
-factor = 0.999 / stats.chi2.cdf(cutoff, df=4)  # gives back the variance of the lost 0.1%
+robust = cb.closed_test(edges, scatter="reweighted", alpha=alpha, rng=seed, **permuting)
+by_hand = sum(len(x) - len(bulk(x)) for x in edges.data)
+say(f"Judged by their left and right edges, we drop {by_hand} bank notes. {robust.notes[0]}")
+worst = max(deals[:10], key=lambda heaps: lr_equal([bulk(x) for x in heaps]))  # for Figure 8.4
 
-start = cb.StahelDonoho(rng=seed).fit(genuine)
-centre, V = start.location, start.scatter
-for _ in range(10):
-    kept = squared_distances(genuine, centre, V) <= cutoff
-    centre, V = genuine[kept].mean(axis=0), factor * np.cov(genuine[kept].T)
-print("by hand, the genuine notes lose the rows", np.flatnonzero(~kept))
-
-robust = cb.closed_test(edges, method="permutation", scatter="reweighted", alpha=alpha, rng=seed)
-say(robust.notes[0])
-
-# %% [markdown]
-# The library's cutoff also allows for the size of the group, which matters when it is small. In the permutation test, *all* rows are dealt, outliers too, and every heap is trimmed again: the trimming is part of the statistic, and so part of its noise.
-#
-# Now we let the groups grow, with 4% of the first one moved far away.
-
-# %%
-equal = [cb.simulate.bivariate_covariance()] * 2
-spoilt = cb.simulate.gross_outliers(0.04, [12, -12])
-estimators = {
-    "Stahel–Donoho, by χ²": {"scatter": cb.StahelDonoho(n_directions=200)},  # plenty in a plane
-    "reweighted, by permutation": {"scatter": "reweighted", **methods["permutation"]},
-}
-drift = {}
-for name, options in estimators.items():
-    for n in (50, 150, 300):
-        drift[name, n] = rejections(equal, n, replications // 5, distribution=spoilt, **options)
+# %% tags=["folded"]
+spoilt, count, drift = cb.simulate.gross_outliers(0.04, [12, -12]), replications // 10, {}
+for n in (50, 150, 300):
+    design = [np.eye(2)] * 2, n, count
+    huber = cb.StahelDonoho(n_directions=200)
+    drift["Stahel–Donoho, by χ²", n] = study(*design, distribution=spoilt, scatter=huber)
+    samples = rng.normal(size=(count, 2, n, 2))
+    samples[:, 0, : n // 25] += [12, -12]
+    trimmed = [[bulk(x) for x in groups] for groups in samples]
+    drift["reweighted, by χ²", n] = rejected([by_box(groups) for groups in trimmed])
+    options = {"distribution": spoilt, "scatter": "reweighted", **permuting}
+    drift["reweighted, by permutation", n] = study(*design, **options)
 drift = pd.DataFrame(drift).T
 book.keep("drift", drift)
 
 # %%
-_, ax = plt.subplots(figsize=(6, 3.3))
-for name, style in zip(estimators, ["o-", "^--"]):
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6))
+for name, style in zip(drift.index.unique(0), ["o-", "^--", "s:"]):
     curve = 100 * drift.xs(name)
-    ax.plot(curve["rate"], style, label=name)
-    ax.fill_between(curve.index, curve["low"], curve["high"], alpha=0.2)
-ax.axhline(100 * alpha, color="0.6", linewidth=1)
-ax.set(xlabel="rows in each group", ylabel="false rejections (%)", xticks=curve.index)
-ax.legend()
+    left.plot(curve["rate"], style, label=name)
+    left.fill_between(curve.index, curve["low"], curve["high"], alpha=0.15)
+left.axhline(100 * alpha, color="0.6", linewidth=1)
+left.set(xlabel="rows in each group", ylabel="false rejections (%)", xticks=curve.index)
+left.legend()
+kept = cb.Groups.from_arrays(dict(zip("ABC", map(bulk, worst))), variables=forged.columns)
+gone = forged[[row not in np.vstack(kept.data).tolist() for row in forged.to_numpy().tolist()]]
+right.plot(gone["bottom"], gone["diagonal"], "kx")
+cb.plots.ellipses(kept, variables=["bottom", "diagonal"], unit="mm", ax=right)
 figure(
-    "Figure 8.4. The matrices are equal but for the outliers. Stahel–Donoho drifts away from the "
-    "grey line as the groups grow, and the reweighted scatter doesn't. Bands are 95% intervals."
+    "Figure 8.4. Left: equal matrices, but 4% of one group lie far out. Bands are 95% intervals. "
+    "Right: the worst of ten deals of the forged notes, after trimming. Crosses were dropped."
 )
+
+# %% [markdown]
+# On the left, Stahel–Donoho bounds each outlier's pull, but a fixed share of them leaves a fixed bias, which large groups detect. Trimming forgets them, and stays near its level by either reference.
+#
+# On the right is its own fault. All heaps share the cluster. A heap that is dealt few of those notes drops them as outliers, while in a heap with many they hide each other, and stay. **Trimming has made a difference where there was none.**
+#
+# ### Only what both looks find
+#
+# So the test of all rows fails on some data, the test of the bulk fails on others, and we can't tell which we have. Then run both, and take the *larger* p-value. That rejects only if both do, so its false alarms are at most those of the better one.
+#
+# There is a catch: one typing error can blind the test of all rows, and so the pair. We therefore first set aside *lone errors*, rows with a value over 8 MADs from its group's median.
+
+
+# %%
+def without_lone_errors(x):
+    mads = np.abs(x - np.median(x, axis=0)) / stats.median_abs_deviation(x, scale="normal")
+    return x[mads.max(axis=1) <= 8]
+
+
+def three_tests(groups):
+    first = [without_lone_errors(x) for x in groups]
+    looks = {"all rows": groups, "first look": first, "second look": [bulk(x) for x in first]}
+    return {name: permutation_pvalue(rows) for name, rows in looks.items()}
+
+
+apart, mistyped = rng.normal(size=(2, count, 2, 100, 2))
+apart[:, 0, :10] += [5, -5]
+mistyped[:, 1] *= 1.5
+mistyped[:, 0, 0, 0] = 40
+cases = {
+    "equal: the forged notes": deals[:count],
+    "equal, but a tenth of one group lie apart": apart,
+    "SDs differ by half; one value is mistyped": mistyped,
+}
+shares = {}
+for name, samples in cases.items():
+    pvalues = pd.DataFrame([three_tests(groups) for groups in samples])
+    pvalues["both looks"] = pvalues[["first look", "second look"]].max(axis=1)
+    shares[name] = (pvalues <= alpha).mean().map("{:.0%}".format)
+show(
+    pd.DataFrame(shares).T,
+    f"Table 8.2. Rejections in {count} samples. Only the last row should have many.",
+)
+
+# %% [markdown]
+# Every column but the last goes wrong somewhere. The price is that a difference in the far rows alone is never claimed. So when the looks disagree, `cb.analyze` says so first. It follows our recipe, but its lone errors must also be parted from the rest by a gap, and its cutoff allows for small groups. Here is Figure 8.4's deal.
+
+# %%
+heaps = cb.Groups.from_arrays(dict(zip("ABC", worst)), variables=forged.columns)
+answer = cb.analyze(heaps, alpha=alpha, rng=seed)
+say(*(f"{len(look.ignored)} notes dropped: {look.conclusion}" for look in answer.looks))
+say(f"The verdict: {answer.conclusion}")
 
 # %% [markdown]
 # ## The classic data sets again
 #
-# Do the verdicts of the earlier chapters survive? We test each data set in three ways.
+# Do the verdicts of chapter 4 survive?
 
-# %%
+# %% tags=["folded"]
 try:
     shells = cb.datasets.load("turtles")
 except cb.DatasetUnavailable:
@@ -436,167 +448,152 @@ classics = {
     "turtles": cb.Groups.from_frame(shells, by="sex", columns=["length", "height"]),
     "bank notes": edges,
 }
-tests = {
-    "published": {},
-    "permutation": {"method": "permutation"},
-    "permutation, reweighted": {"method": "permutation", "scatter": "reweighted"},
-}
-
+tests = {"published": {"method": "chi2"}, "permutation": {"method": "permutation"}}
+tests["permutation, reweighted"] = {"method": "permutation", "scatter": "reweighted"}
+tests["analyze"] = {}
 verdicts = pd.DataFrame(index=list(classics), columns=list(tests), dtype=object)
-with warnings.catch_warnings(action="ignore", category=cb.DataWarning):  # setosa's tied petals
-    for name, groups in classics.items():
-        for test, options in tests.items():
-            verdicts.loc[name, test] = cb.closed_test(
-                groups, alpha=alpha, rng=seed, **options
-            ).selected
-show(verdicts, "Table 8.1. The selected model.")
+for name, groups in classics.items():
+    for test, options in tests.items():
+        found = cb.analyze(groups, alpha=alpha, rng=seed, **options)
+        verdicts.loc[name, test] = found.advised.selected
+show(verdicts, "Table 8.3. The model that each test selects.")
 book.keep("verdicts", verdicts)
-
-# %%
 stable = verdicts.index[verdicts.nunique(axis=1) == 1]
 without = cb.Groups.from_frame(notes.drop(list(robust.ignored)), "status", columns=edges.variables)
-with_all, trimmed = cb.fit(edges, "VVV").volumes, cb.fit(without, "VVV").volumes
+before, after = (np.divide(*cb.fit(groups, "VVV").volumes) for groups in (edges, without))
 say(
-    f"All three tests agree on: {', '.join(stable) or 'none of them'}.",
-    f"The genuine notes have {with_all[0] / with_all[1]:.2f} times the volume of the forged ones. "
-    f"Without the {len(robust.ignored)} ignored notes the ratio is {trimmed[0] / trimmed[1]:.2f}, "
-    f"and the adjusted p-value of equal volumes is {robust.table.loc['EVV', 'adjusted_pvalue']:.2f}.",
+    f"All four agree on: {', '.join(stable) or 'none of them'}. The genuine notes have {before:.2f} "
+    f"times the volume of the forged ones, and {after:.2f} times without the {len(robust.ignored)} "
+    "that trimming drops. Those lie too near the rest for analyze to look twice."
 )
 
 # %% [markdown]
-# So a good part of the bank notes' difference in volume comes from a few genuine notes. Note that it is the *ratio* that tells us so. A larger p-value alone would show more doubt, not a smaller difference. Whether those notes are slips of the ruler or a true part of the population is a question for whoever measured them.
-#
 # ## What to conclude
 #
-# 1. Use `method="permutation"`.
-# 2. If some rows are gross outliers, add `scatter="reweighted"`, and look at the rows that it names.
-# 3. Report how large the differences are, not only that they exist.
+# | rung | it mends | it leaves | in the library |
+# | --- | --- | --- | --- |
+# | Box's correction | small normal groups | heavy tails; very many variables | `box_m`, for EEE only |
+# | Kurtosis | large elliptical groups with one $\kappa$ | small groups; subpopulations | `method="elliptical"` |
+# | Permutation | few rows, tails and skew | gross outliers | `method="permutation"` |
+# | Two looks | gross outliers and typing errors | related rows: [chapter 11](11_related_rows.ipynb) | `analyze` |
 #
-# **Where it still fails.** The evidence for this test is simulation, not a theorem. [The manual](../docs/performance.md#false-rejections) has the measurements.
+# Use `cb.analyze`, and look at the rows that it names. Don't rely on `scatter="reweighted"` alone where the groups may share a subpopulation.
 #
-# - With few rows for the variables, and either skewed data or one group with much heavier tails than the others, a true hypothesis on volume is rejected up to twice as often as promised.
-# - With about ten rows a group, it finds clearly less than a test that may assume normality. With many variables, it is slow to find a difference in shape.
-# - A nearly round group has no clear axes, and the test of orientation then rejects somewhat too often.
-# - It takes the rows to be independent. Siblings, or repeated measurements of one animal, make any of these tests too eager.
+# The evidence for the last two rungs is simulation, and [the manual](../docs/performance.md#false-rejections) has it. With few rows, and skew or unequal tails, a true hypothesis is rejected up to twice as often as promised. And with about ten normal rows a group, permuting finds less than a test that may assume normality.
 #
 # ## Exercises
 #
-# **1. Derive.** A $t_\nu$ row is a normal row times $\sqrt{\nu / W}$, with $W \sim \chi^2_\nu$. Given $\mathrm{E}\,W^{-1} = 1/(\nu - 2)$ and $\mathrm{E}\,W^{-2} = 1/\big((\nu - 2)(\nu - 4)\big)$, show that $\kappa = 2/(\nu - 4)$. What are $\gamma$ and $\gamma_v$ for $\nu = 5$ and $p = 4$?
+# **1. Derive.** A $t_\nu$ row is a normal row times a constant over $\sqrt{W}$, with $W \sim \chi^2_\nu$. Given $\mathrm{E}\,W^{-1} = 1/(\nu - 2)$ and $\mathrm{E}\,W^{-2} = 1/\big((\nu - 2)(\nu - 4)\big)$, find $\kappa$. What are $\gamma$ and $\gamma_v$ for $t_{10}$ in a plane? Which feature will a test that ignores them most often find, falsely?
 
 # %% [markdown] tags=["solution"]
-# The factor multiplies second moments by $\nu\,\mathrm{E}\,W^{-1}$ and fourth moments by $\nu^2\,\mathrm{E}\,W^{-2}$. After rescaling to variance 1, fourth moments are the normal's times
+# Second moments are multiplied by $\mathrm{E}\,W^{-1}$ and fourth moments by $\mathrm{E}\,W^{-2}$. After rescaling to variance 1, fourth moments are the normal's times
 #
 # $$1 + \kappa = \frac{\mathrm{E}\,W^{-2}}{(\mathrm{E}\,W^{-1})^2} = \frac{\nu - 2}{\nu - 4}.$$
 #
-# For $\nu = 5$ that gives $\kappa = 2$, so $\gamma = 3$ and $\gamma_v = 7$. Heavy tails show up first as false differences in volume.
+# For $\nu = 10$ that gives $\kappa = 1/3$, so $\gamma = 4/3$ and $\gamma_v = 5/3$. Heavy tails show up first as false differences in volume.
 
 # %% [markdown]
-# **2. Implement** the early stop. Given the resampled statistics in the order in which they were drawn, return $h/L$ if the $h$-th one that is at least the observed value is draw number $L$. If fewer than $h$ reach it, use (8.4).
+# **2. Implement** the early stop. Read the resampled statistics in order, until `enough` of them have been at least the observed one. The p-value is then their share among those that you read. If they run out first, use (8.4).
 
 
 # %% tags=["starter"]
-def early_pvalue(observed, resampled, h):
-    count = 0
-    for value in resampled:
-        count += value >= observed
-        # Stop here if the count has reached h.
+def early_pvalue(observed, resampled, enough):
+    # One loop will do.
     return None
 
 
+# %% tags=["check"]
+draws = np.array([1, 5, 2, 2, 4, 1, 6, 1, 1, 7, 2, 3, 1, 2, 1])
+book.check(
+    [early_pvalue(4, draws, 3), early_pvalue(6, draws, 3)],
+    [0.4286, 0.1875],
+    hint="A tie counts. The two ways to end have different formulas.",
+    atol=1e-4,
+)
+
+
 # %% tags=["solution"]
-def early_pvalue(observed, resampled, h):
+def early_pvalue(observed, resampled, enough):
     count = 0
-    for L, value in enumerate(resampled, start=1):
+    for read, value in enumerate(resampled, start=1):
         count += value >= observed
-        if count == h:
-            return h / L
+        if count == enough:
+            return count / read
     return (1 + count) / (1 + len(resampled))
 
 
-# %% tags=["check"]
-draws = np.array([1, 5, 2, 2, 4, 1, 6, 1, 1, 7, 2])
-book.check(
-    [early_pvalue(4, draws, h=3), early_pvalue(6, draws, h=3)],
-    [3 / (np.flatnonzero(draws >= 4)[2] + 1), (1 + np.sum(draws >= 6)) / (1 + len(draws))],
-    hint="Count the draws from 1, and remember the + 1 in (8.4).",
-)
+# %% tags=["hidden-test"]
+draws = np.array([3, 9, 1, 8, 2, 2, 8, 1, 1])
+np.testing.assert_allclose([early_pvalue(8, draws, e) for e in (2, 3, 4)], [1 / 2, 3 / 7, 4 / 10])
 
 # %% [markdown]
-# **3. Implement** the library's statistic for VEE, which is $\mathrm{LR}_\mathrm{VEE} / \gamma$. Take $\gamma$ as the mean over the groups of $\frac{n+1}{n-1} \cdot \operatorname{mean}|z|^4 / \big(p(p+2)\big)$, where $z$ are the plain residuals, whitened by the VEE fit. The starter code supplies the ratio, with the weights $m_h$. Its `white` still holds the factor $\sqrt{n/(n-1)}$ from `residuals_of`, so take that out.
+# **3. Implement** a studentised statistic for two groups of one variable: the squared difference of their log variances, over its own variance. Work that variance out from the second rung, letting each group have its own fourth moment. Take all moments with divisor $n$. For a small error, $\log(1 + d) \approx d$.
 
 
 # %% tags=["starter"]
 def studentised(groups):
-    lr = cb.flury_hierarchy(groups).table.loc["proportional", "lr"]
-    white = whiten(groups.data, colouring(cb.fit(groups, "VEE")))
-    # Find each group's noise, and divide lr by their mean.
+    first, second = groups  # each is a vector, with any mean and scale
     return None
-
-
-# %% tags=["solution"]
-def studentised(groups):
-    lr = cb.flury_hierarchy(groups).table.loc["proportional", "lr"]
-    noises = []
-    for z in whiten(groups.data, colouring(cb.fit(groups, "VEE"))):
-        n, p = z.shape
-        squares = np.sum(z**2, axis=1) * (n - 1) / n
-        noises.append((n + 1) / (n - 1) * np.mean(squares**2) / (p * (p + 2)))
-    return lr / np.mean(noises)
 
 
 # %% tags=["check"]
 book.check(
-    studentised(iris),
-    result.table.loc["VEE", "statistic"],
-    hint="|z|² must average p in each group. Undo the factor n/(n − 1) that residuals_of put in.",
+    studentised([np.array([1.0, 2, 2, 3, 9]), np.array([4.0, 5, 5, 6, 6, 7, 8, 8])]),
+    4.438,
+    hint="The answer must not change with the unit or the means. Variances of independent groups add.",
+    atol=1e-3,
 )
-
-# %% [markdown]
-# **4. Investigate.** Let 30 rows come from $t_5$ and 200 from the normal, in two variables with the same covariance matrix. How often does our plain `permutation_pvalue` with `lr_equal` reject? And the library's studentised test? Write a sampler like `skewed`, pass it to `cb.simulate.closed_test_rates` as `distribution`, and read the row for EEE in the result's `local`. To keep its covariance, a $t_5$ row needs the factor $\sqrt{3/W}$ in place of $\sqrt{5/W}$.
 
 
 # %% tags=["solution"]
-def unequal_tails(rng, covariances, group, shape):
-    rows = rng.multivariate_normal([0, 0], covariances[group], shape)
-    if group == 0:
-        rows *= np.sqrt(3 / rng.chisquare(5, (*shape, 1)))
-    return rows
+def studentised(groups):
+    squares = [(x - x.mean()) ** 2 for x in groups]
+    noise = sum((np.mean(s**2) / s.mean() ** 2 - 1) / len(s) for s in squares)
+    return np.log(squares[0].mean() / squares[1].mean()) ** 2 / noise
 
 
-plain = []
-for _ in range(replications // 4):
-    sample = [unequal_tails(rng, equal, h, (n,)) for h, n in enumerate([30, 200])]
-    plain.append(permutation_pvalue(sample, lr_equal, rng, B=fewest) <= alpha)
-options = {"replications": replications // 2, "alpha": alpha, "rng": seed, **methods["permutation"]}
-rates = cb.simulate.closed_test_rates(equal, [30, 200], distribution=unequal_tails, **options)
-rate, low, high = rates.local.loc["EEE"]
+# %% tags=["hidden-test"]
+two = [np.array([7.0, 10, 10, 10, 10, 13]), np.array([-1.0, 0, 0, 1])]  # kurtoses 3 and 2
+np.testing.assert_allclose(studentised(two), np.log(6) ** 2 / (2 / 6 + 1 / 4))
+
+# %% [markdown]
+# **4. Investigate.** Equal variances don't make groups exchangeable. Let 200 values come from `rng.laplace(scale=0.5**0.5)`, which has variance 1 and heavy tails, and 2,000 from the normal. How often does `permutation_pvalue` reject, with the squared difference of log variances as its statistic? And with yours?
+
+
+# %% tags=["solution"]
+def plain(groups):
+    return np.log(groups[0].var() / groups[1].var()) ** 2
+
+
+pairs = [[rng.laplace(0, 0.5**0.5, 200), rng.normal(size=2000)] for _ in range(replications // 2)]
+rates = [rejected([permutation_pvalue(two, f) for two in pairs]) for f in (plain, studentised)]
 say(
-    f"The plain test rejects {np.mean(plain):.1%} of {len(plain)} samples, and the library's "
-    f"{rate:.1%} (95% interval {low:.1%} to {high:.1%}). The plain test's small heap is dealt "
-    "mostly normal rows, and so is calmer than the real one. Studentising allows for that, as far "
-    "as 30 rows show their tails."
+    f"The plain test rejects {rates[0]['rate']:.0%}, and the studentised one {rates[1]['rate']:.0%}. "
+    "The small heap is dealt mostly normal values, so its variance is steadier than the real "
+    "group's. Studentising allows for that, as far as 200 values show their tails."
 )
 
 # %% [markdown]
 # **5. Investigate.** Why not whiten each group by its *own* covariance matrix, and spare the fit? Try it for EEE on three groups of 20 rows from $t_5$, in four variables. Explain what you find.
 
 # %% tags=["solution"]
-rejected = []
-for _ in range(replications // 5):
-    sample = cb.simulate.sample([np.eye(4)] * 3, [20] * 3, distribution="t5", rng=rng)
-    pool = np.concatenate(whiten(sample.data, np.linalg.cholesky(sample.covariances)))
-    resampled = np.array([lr_equal(deal(pool, sample.sizes, rng)) for _ in range(fewest)])
-    rejected.append(np.all(resampled < lr_equal(sample.data)))
+pvalues = []
+for groups in student(5, (replications // 8, 3, 20, 4)):
+    own = [np.linalg.cholesky(np.cov(x.T)) for x in groups]
+    pool = np.concatenate([residuals_of(x) @ np.linalg.inv(A).T for x, A in zip(groups, own)])
+    beaten = sum(lr_equal(deal(pool, [20] * 3, rng)) >= lr_equal(groups) for _ in range(fewest))
+    pvalues.append((1 + beaten) / (1 + fewest))
 say(
-    f"It rejects {np.mean(rejected):.0%} of true hypotheses. A far row stretches its own group's "
-    "matrix, and whitening by that matrix pulls the row back in. The pool has lost the very "
-    "tails that made the observed ratio large."
+    f"It rejects {rejected(pvalues)['rate']:.0%} of true hypotheses. A far row stretches its own "
+    "group's matrix, and whitening by that matrix pulls the row back in. The pool has lost the "
+    "very tails that made the observed ratio large."
 )
 
 # %% [markdown]
 # ## References
 #
 # - Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78, 301–304.
+# - Box, G. E. P. (1949). A general distribution theory for a class of likelihood criteria. *Biometrika* 36, 317–346.
 # - Chung, E. and Romano, J. P. (2013). Exact and asymptotically robust permutation tests. *Annals of Statistics* 41, 484–507.
 # - Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess similarity of covariance matrices. *The American Statistician* 67, 117–128.
 # - Muirhead, R. J. and Waternaux, C. M. (1980). Asymptotic distributions in canonical correlation analysis and other multivariate procedures for nonnormal populations. *Biometrika* 67, 31–43.
