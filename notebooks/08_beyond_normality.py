@@ -303,15 +303,15 @@ laws = {"normal": lambda shape: rng.normal(size=shape), "t5": lambda shape: stud
 laws[skewed] = lambda shape: rng.gamma(2, size=shape)
 levels = {}
 for name, (k, n, p, law) in designs.items():
-    matrices, count = [np.diag(np.geomspace(4, 1 / 4, p))] * k, replications // (2 * p)
-    levels[name, "Box"] = rejected([by_box(groups) for groups in laws[law]((count, k, n, p))])
+    matrices, count = [np.diag(np.geomspace(4, 1 / 4, p))] * k, replications // (3 * p)
+    levels[name, "Box"] = rejected([by_box(groups) for groups in laws[law]((4 * count, k, n, p))])
     for method, options in methods.items():
         levels[name, method] = study(matrices, n, count, distribution=law, **options)
 levels = pd.DataFrame(levels).T
 book.keep("false_rejections", levels)
 table = levels["rate"].unstack(sort=False)
 table.index = [f"{name}: {k} × {n} rows, p = {p}" for name, (k, n, p, _) in designs.items()]
-show(table.map("{:.0%}".format), f"Table 8.1. False rejections, in {count} samples or fewer.")
+show(table.map("{:.0%}".format), "Table 8.1. False rejections, from small and rough studies.")
 
 # %% [markdown]
 # ## Fourth rung: look twice

@@ -1,0 +1,162 @@
+"""What chapter 8 says in its prose, and doesn't compute."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import cpcbook as cb
+
+NOTES = cb.datasets.load("banknotes")
+FORGED = NOTES.query("status == 'forged'").drop(columns="status").to_numpy()
+CLUSTER = FORGED[:, 5] + 0.5 * FORGED[:, 3] < 143.85  # small diagonal, narrow bottom margin
+
+
+def student(nu, shape, rng):
+    return rng.normal(size=shape) * np.sqrt((nu - 2) / rng.chisquare(nu, (*shape[:-1], 1)))
+
+
+def kurtosis(x):
+    """Estimate κ from samples (..., n, p)."""
+    n, p = x.shape[-2:]
+    e = x - x.mean(axis=-2, keepdims=True)
+    y = np.sum(e @ np.linalg.inv(e.mT @ e / n) * e, axis=-1)
+    return np.mean(y**2, axis=-1) * (n + 1) / ((n - 1) * p * (p + 2)) - 1
+
+
+def rungs(x):
+    """Return how often the plain ratio, Box's and the elliptical one reject in x (b, k, n, p)."""
+    _, k, n, p = x.shape
+    e = x - x.mean(axis=2, keepdims=True)
+    S = e.mT @ e / (n - 1)
+
+    def lr(fitted):
+        return (n - 1) * np.log(np.linalg.det(fitted) / np.linalg.det(S)).sum(axis=1)
+
+    factors = np.ones((len(x), k, 1, 1))
+    for _ in range(8):
+        common = np.mean(S / factors, axis=1, keepdims=True)
+        factors = np.sum(np.linalg.inv(common) * S, axis=(2, 3), keepdims=True) / p
+    equal, proportional = lr(S.mean(axis=1, keepdims=True)), lr(factors * common)
+    kappa = kurtosis(x).mean(axis=1)
+    T = proportional / (1 + kappa) + (equal - proportional) / (1 + kappa + p * kappa / 2)
+    box = 1 - (2 * p**2 + 3 * p - 1) * (k + 1) / (6 * (p + 1) * k * (n - 1))
+    critical = stats.chi2.isf(0.05, (k - 1) * p * (p + 1) / 2)
+    return [np.mean(statistic > critical) for statistic in (equal, box * equal, box * T)]
+
+
+def rate(k, n, p, replications, factor=1, **options):
+    matrices = [np.eye(p)] * (k - 1) + [factor * np.eye(p)]
+    study = cb.simulate.closed_test_rates(matrices, [n] * k, replications=replications, **options)
+    return study.local.loc["EEE", "rate"]
+
+
+def test_the_mean_logarithm_of_a_variance():
+    m = 20
+    assert special.digamma(m / 2) - np.log(m / 2) == pytest.approx(
+        -1 / m - 1 / (3 * m**2), rel=1e-4
+    )
+
+
+def test_box_mends_small_normal_groups_but_not_quite_twenty_variables():
+    rng = np.random.default_rng(0)
+    plain, box, _ = rungs(rng.normal(size=(2000, 3, 33, 6)))
+    assert plain > 0.09 and 0.035 < box < 0.07
+    plain, box, elliptical = rungs(rng.normal(size=(400, 2, 30, 20)))
+    assert plain > 0.95 and 0.09 < box < 0.25 and elliptical > 0.09
+
+
+def test_kurtosis_mends_large_elliptical_groups_and_box_does_not():
+    plain, box, elliptical = rungs(student(10, (2000, 3, 200, 2), np.random.default_rng(0)))
+    assert box > 0.9 * plain > 0.13 and 0.035 < elliptical < 0.075
+
+
+def test_kurtosis_halves_the_false_alarms_on_the_notes_and_more_rows_would_not_end_them():
+    rng = np.random.default_rng(0)
+    heaps = np.array([rng.permutation(FORGED)[:99].reshape(3, 33, 6) for _ in range(1500)])
+    plain, box, elliptical = rungs(heaps)
+    assert plain > 0.3 and 0.4 < elliptical / box < 0.6 and elliptical > 0.08
+    assert rungs(rng.choice(FORGED, (1000, 3, 300)))[2] > 0.075
+
+
+def test_a_small_group_understates_its_kurtosis_unless_the_matrix_is_known():
+    x = student(10, (4000, 30, 2), np.random.default_rng(0))
+    assert kurtosis(x).mean() < 0.2
+    assert np.mean(np.sum(x**2, axis=-1) ** 2) / 8 - 1 == pytest.approx(1 / 3, abs=0.05)
+
+
+def test_the_elliptical_test_needs_one_kurtosis_for_all_groups():
+    def unequal(rng, covariances, group, shape):
+        return student(6, (*shape, 2), rng) if group == 0 else rng.normal(size=(*shape, 2))
+
+    options = {"distribution": unequal, "method": "elliptical", "replications": 300}
+    study = cb.simulate.closed_test_rates([np.eye(2)] * 2, [300, 2000], **options)
+    assert study.local.loc["EEE", "rate"] > 0.15
+
+
+def test_heavy_tails_are_most_often_taken_for_volume():
+    matrices = [np.diag([4, 1])] * 2
+    study = cb.simulate.closed_test_rates(
+        matrices, [200] * 2, distribution="t10", replications=3000
+    )
+    assert study.local.loc[["EVV", "VEV", "VVE"], "rate"].idxmax() == "EVV"
+
+
+def test_whitening_twenty_rows_by_their_own_matrix_caps_their_length():
+    x = np.random.default_rng(0).normal(size=(20, 3))
+    x[0] = 1e4
+    e = (x - x.mean(axis=0)) * np.sqrt(20 / 19)
+    assert 18.99 < np.sum(e @ np.linalg.inv(np.cov(x.T)) * e, axis=1).max() <= 19
+
+
+def test_the_bootstrap_misses_real_differences_in_small_groups():
+    found = rate(2, 8, 2, 300, factor=6, method="bootstrap")
+    assert found < rate(2, 8, 2, 300, factor=6, method="permutation") - 0.05
+
+
+def test_trimming_shrinks_a_normal_plane():
+    x = np.random.default_rng(0).normal(size=(1_000_000, 2))
+    kept = x[np.sum(x**2, axis=1) <= stats.chi2.ppf(0.999, 2)]
+    assert np.mean(kept**2) / np.mean(x**2) == pytest.approx(0.993, abs=5e-4)
+
+
+def test_the_rows_within_the_cutoff_keep_box_near_its_level():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2000, 2, 300, 2))
+    x[:, 0, :12] += [12, -12]
+    kept = np.sum(x**2, axis=-1) < 50
+    for _ in range(4):
+        m = kept.sum(axis=2) - 1
+        e = x - x.mean(axis=2, keepdims=True, where=kept[..., None])
+        S = (e * kept[..., None]).mT @ e / m[..., None, None] / 0.993
+        kept = np.sum(e @ np.linalg.inv(S) * e, axis=-1) <= stats.chi2.ppf(0.999, 2)
+    pooled = np.einsum("bh,bhij->bij", m / m.sum(axis=1, keepdims=True), S)
+    lr = np.sum(m * np.log(np.linalg.det(pooled)[:, None] / np.linalg.det(S)), axis=1)
+    assert 0.035 < np.mean(lr > stats.chi2.isf(0.05, 3)) < 0.08
+
+
+def test_a_heap_drops_a_few_notes_of_the_cluster_but_keeps_many():
+    assert 13 <= CLUSTER.sum() <= 17
+    rng, dropped, rejections = np.random.default_rng(0), {"few": [], "many": []}, []
+    options = {"scatter": "reweighted", "method": "permutation", "n_resamples": 19, "rng": rng}
+    frame = NOTES.query("status == 'forged'").drop(columns="status").reset_index(drop=True)
+    for _ in range(20):
+        heap = rng.permutation(100) % 3
+        with warnings.catch_warnings(action="ignore", category=cb.DataWarning):
+            test = cb.closed_test(cb.Groups.from_frame(frame.assign(heap=heap), "heap"), **options)
+        rejections.append(test.table.loc["EEE", "pvalue"] <= 0.05)
+        for h in range(3):
+            own = np.flatnonzero(CLUSTER & (heap == h))
+            dropped["few" if len(own) <= 4 else "many"] += list(np.isin(own, test.ignored))
+    assert np.mean(dropped["few"]) > 2 * np.mean(dropped["many"])
+    assert np.mean(rejections) > 0.3
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_notes_edges_get_one_look_and_iris_is_marginal_only_in_shape(seed):
+    edges = cb.Groups.from_frame(NOTES, by="status", columns=["left", "right"])
+    assert cb.analyze(edges, rng=seed).outliers.empty
+    iris = cb.Groups.from_frame(cb.datasets.load("iris"), by="species")
+    pvalues = cb.closed_test(iris, method="permutation", rng=seed).table["pvalue"]
+    assert 0.04 < pvalues["VEV"] < 0.13 and pvalues.drop(["VEV", "VVV"]).max() == 0.001
