@@ -28,7 +28,7 @@ from cpcbook.book import figure, say, show
 cb.plots.use_style()
 
 # %% tags=["parameters"]
-replications = 1000  # for the cheapest simulations; slower ones take a part of it
+replications = 1000  # at least 10; the slower simulations take a part of it
 alpha = 0.05
 seed = 0
 n_jobs = 2  # worker processes; the results don't depend on it
@@ -43,7 +43,8 @@ n_jobs = 2  # worker processes; the results don't depend on it
 
 # %%
 def summarise(groups):
-    return np.array([len(x) - 1 for x in groups]), np.array([np.cov(x.T) for x in groups])
+    m, centred = np.array([len(x) - 1 for x in groups]), [x - x.mean(axis=0) for x in groups]
+    return m, np.array([e.T @ e for e in centred]) / m[:, None, None]
 
 
 def lr_equal(groups):
@@ -79,7 +80,7 @@ right.axvline(stats.chi2.isf(alpha, 42), color="black", linestyle=":", label="it
 right.set(xlabel="LR of equal matrices", ylabel="density")
 right.legend()
 figure(
-    "Figure 8.1. Left: one deal, in two of the six measurements. Some notes lie apart, at the lower "
+    "Figure 8.1. Left: one deal, in two of the six measurements. A cluster lies apart, at the lower "
     "left. Right: LR lies well to the right of the χ² curve that is meant to describe it."
 )
 say(f"Equality is rejected in {false_alarms:.0%} of {replications} deals, at a nominal {alpha}.")
@@ -207,7 +208,7 @@ climb("and kurtosis", lambda groups: chi2_pvalue(groups, lambda g: box_factor(g)
 # Real groups have different means, which we don't want to test. So we pool *residuals*, times $\sqrt{n_h/m_h}$ since they are a little smaller than the true deviations. That makes the argument approximate.
 
 # %%
-fewest = int(np.ceil(1 / alpha)) - 1  # deals that can reach α, which is enough to measure a level
+fewest = int(np.ceil(1 / alpha)) - 1  # deals that can reach α: quick, but costs some power
 
 
 def residuals_of(x):
@@ -280,7 +281,7 @@ result
 # - **It lengthens far rows.** Whiten 20 rows by their own covariance, and no $|z|^2$ exceeds 19, however far out the row was. The more a model fits to each group alone, the more tail is lost in this way, and the library gives it back. Exercise 5 shows the harm.
 # - **It stops early**, once 50 deals have beaten the data (Besag and Clifford 1991; exercise 2).
 #
-# Table 8.1 sets the library's methods side by side. "Published" is chapter 4's test. Mind that `"elliptical"` has no Box's factor, so it is for large groups only. `"bootstrap"` draws the heaps with replacement. Repeated rows shrink its determinants, so in small groups it hardly ever rejects, and misses real differences too.
+# Table 8.1 sets the library's methods side by side. "Published" is chapter 4's test. Mind that `"elliptical"` has no Box's factor, so it is for large groups only. `"bootstrap"` draws the heaps with replacement. Repeated rows shrink its determinants, so in small groups it seldom rejects, and misses real differences.
 
 
 # %% tags=["folded"]
@@ -304,7 +305,7 @@ laws[skewed] = lambda shape: rng.gamma(2, size=shape)
 levels = {}
 for name, (k, n, p, law) in designs.items():
     matrices, count = [np.diag(np.geomspace(4, 1 / 4, p))] * k, replications // (3 * p)
-    levels[name, "Box"] = rejected([by_box(groups) for groups in laws[law]((4 * count, k, n, p))])
+    levels[name, "Box"] = rejected(list(map(by_box, laws[law]((replications // 2, k, n, p)))))
     for method, options in methods.items():
         levels[name, method] = study(matrices, n, count, distribution=law, **options)
 levels = pd.DataFrame(levels).T
@@ -381,13 +382,13 @@ figure(
 # %% [markdown]
 # On the left, Stahel–Donoho bounds each outlier's pull, but a fixed share of them leaves a fixed bias, which large groups detect. Trimming forgets them, and stays near its level by either reference.
 #
-# On the right is its own fault. All heaps share the cluster. A heap that is dealt few of those notes drops them as outliers, while in a heap with many they hide each other, and stay. **Trimming has made a difference where there was none.**
+# On the right, trimming fails. All heaps share the cluster. A heap that is dealt few of those notes drops them as outliers, while in a heap with many they hide each other, and stay. **Trimming has made a difference where there was none.**
 #
 # ### Only what both looks find
 #
-# So the test of all rows fails on some data, the test of the bulk fails on others, and we can't tell which we have. Then run both, and take the *larger* p-value. That rejects only if both do, so its false alarms are at most those of the better one.
+# The test of all rows fails on some data, and that of the bulk on others. So run both, and take the *larger* p-value. That rejects only if both do, so its false alarms are at most those of the better one.
 #
-# There is a catch: one typing error can blind the test of all rows, and so the pair. We therefore first set aside *lone errors*, rows with a value over 8 MADs from its group's median.
+# There is a catch: one typing error can blind the test of all rows, and then nothing is ever found. So the *first look* sets aside only *lone errors*, rows with a value over 8 MADs from its group's median. The *second look* trims the rest.
 
 
 # %%
@@ -402,6 +403,7 @@ def three_tests(groups):
     return {name: permutation_pvalue(rows) for name, rows in looks.items()}
 
 
+count = replications // 5
 apart, mistyped = rng.normal(size=(2, count, 2, 100, 2))
 apart[:, 0, :10] += [5, -5]
 mistyped[:, 1] *= 1.5
@@ -416,13 +418,10 @@ for name, samples in cases.items():
     pvalues = pd.DataFrame([three_tests(groups) for groups in samples])
     pvalues["both looks"] = pvalues[["first look", "second look"]].max(axis=1)
     shares[name] = (pvalues <= alpha).mean().map("{:.0%}".format)
-show(
-    pd.DataFrame(shares).T,
-    f"Table 8.2. Rejections in {count} samples. Only the last row should have many.",
-)
+show(pd.DataFrame(shares).T, f"Table 8.2. Rejections in {count} samples. The last row's are right.")
 
 # %% [markdown]
-# Every column but the last goes wrong somewhere. The price is that a difference in the far rows alone is never claimed. So when the looks disagree, `cb.analyze` says so first. It follows our recipe, but its lone errors must also be parted from the rest by a gap, and its cutoff allows for small groups. Here is Figure 8.4's deal.
+# Every column but the last goes wrong somewhere. The price is that a difference in the far rows alone is never claimed. When the looks disagree, `cb.analyze` says so first. It follows our recipe, but its lone errors must also be parted from the rest by a gap, and its cutoff allows for small groups. Here is Figure 8.4's deal.
 
 # %%
 heaps = cb.Groups.from_arrays(dict(zip("ABC", worst)), variables=forged.columns)
@@ -475,7 +474,7 @@ say(
 # | Box's correction | small normal groups | heavy tails; very many variables | `box_m`, for EEE only |
 # | Kurtosis | large elliptical groups with one $\kappa$ | small groups; subpopulations | `method="elliptical"` |
 # | Permutation | few rows, tails and skew | gross outliers | `method="permutation"` |
-# | Two looks | gross outliers and typing errors | related rows: [chapter 11](11_related_rows.ipynb) | `analyze` |
+# | Two looks | gross outliers and typing errors | outliers too near to trim; [related rows](11_related_rows.ipynb) | `analyze` |
 #
 # Use `cb.analyze`, and look at the rows that it names. Don't rely on `scatter="reweighted"` alone where the groups may share a subpopulation.
 #
@@ -557,7 +556,7 @@ two = [np.array([7.0, 10, 10, 10, 10, 13]), np.array([-1.0, 0, 0, 1])]  # kurtos
 np.testing.assert_allclose(studentised(two), np.log(6) ** 2 / (2 / 6 + 1 / 4))
 
 # %% [markdown]
-# **4. Investigate.** Equal variances don't make groups exchangeable. Let 200 values come from `rng.laplace(scale=0.5**0.5)`, which has variance 1 and heavy tails, and 2,000 from the normal. How often does `permutation_pvalue` reject, with the squared difference of log variances as its statistic? And with yours?
+# **4. Investigate.** Groups can have equal variances but unequal tails. Let 200 values come from `rng.laplace(scale=0.5**0.5)`, which has variance 1 and heavy tails, and 2,000 from the normal. How often does `permutation_pvalue` reject, with the squared difference of log variances as its statistic? And with yours?
 
 
 # %% tags=["solution"]

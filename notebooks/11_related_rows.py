@@ -148,7 +148,7 @@ def by_chance(x, first, cluster, deal, B):
     return np.array([distance(x - means, deal(first, cluster)) for _ in range(B)])
 
 
-fewest = int(np.ceil(1 / alpha)) - 1  # deals that can reach α, which is enough to measure a level
+fewest = int(np.ceil(1 / alpha)) - 1  # deals that can reach α: quick, but costs some power
 
 
 def pvalue(x, first, cluster, deal, B=fewest):
@@ -180,7 +180,7 @@ figure(
 # %%
 settings = {"rows": {}, "speakers": {"cluster": "speaker"}}
 quick = {"method": "permutation", "n_resamples": fewest, "alpha": alpha, "rng": rng}
-some = splits[: max(1, replications // 8)]
+some = splits[: max(1, replications // 10)]
 limits, false_alarms = {}, {}
 for name, deal in ways.items():
     found = cb.differences(as_groups(typical, **settings[name]), rng=seed).table.iloc[0]
@@ -208,7 +208,8 @@ show(
 # If you forget to name the clusters, `cb.analyze` looks through the columns that you didn't use, and asks.
 
 # %%
-say(cb.analyze(as_groups(typical), alpha=alpha, rng=seed).notes[0])
+answer = cb.analyze(as_groups(typical), alpha=alpha, rng=seed)
+say(*(note for note in answer.notes if "speaker" in note))
 
 # %% [markdown]
 # ## Pairs err the other way
@@ -232,19 +233,16 @@ def swap_within(first, cluster):
 
 two = vowels.query("vowel in ['hId', 'hEd']").replace({"hId": "hid", "hEd": "head"})
 averages = two.groupby(["vowel", "speaker"], as_index=False)[traits].mean()
-pairs = averages[traits].to_numpy(), (averages["vowel"] == "hid").to_numpy()
-pairs += (pd.factorize(averages["speaker"])[0],)
+is_hid = (averages["vowel"] == "hid").to_numpy()
+pairs = averages[traits].to_numpy(), is_hid, pd.factorize(averages["speaker"])[0]
 paired_ways = {"dealing rows": deal_rows, "swapping within speakers": swap_within}
 
 paired = {}
 for (name, deal), options in zip(paired_ways.items(), settings.values()):
     groups = cb.Groups.from_frame(averages, by="vowel", columns=traits, **options)
     found = cb.differences(groups, rng=seed).table.iloc[0]
-    paired[name] = {
-        "pvalue by hand": pvalue(*pairs, deal, B=999),
-        "library pvalue": found["pvalue"],
-    }
-paired = pd.DataFrame(paired).T
+    paired[name] = [pvalue(*pairs, deal, B=999), found["pvalue"]]
+paired = pd.DataFrame(paired, ["pvalue by hand", "library pvalue"]).T
 book.keep("paired", paired)
 show(paired, "Table 11.2. Do the speakers' averages have one covariance matrix in both vowels?")
 
@@ -283,7 +281,7 @@ book.keep("paired_rates", rates)
 show(rates.map("{:.0%}".format), f"Table 11.3. Rejections in {replications} samples of pairs.")
 
 # %% [markdown]
-# Dealing rows looks safe here, and pays for that by missing most real differences. Swapping keeps near its level, and finds far more.
+# Dealing rows looks safe here, and pays for that by missing a large difference most of the time. Swapping keeps near its level, and finds far more.
 #
 # The library needs only `cluster` for both designs, and for any mixture of them. It keeps together the rows that one cluster has in one group. If the cluster spans several groups, those sets trade places within it. All the others trade places among themselves.
 #

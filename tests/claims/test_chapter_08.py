@@ -1,8 +1,7 @@
 """What chapter 8 says in its prose, and doesn't compute."""
 
-import warnings
-
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -112,7 +111,7 @@ def test_whitening_twenty_rows_by_their_own_matrix_caps_their_length():
 
 def test_the_bootstrap_misses_real_differences_in_small_groups():
     found = rate(2, 8, 2, 300, factor=6, method="bootstrap")
-    assert found < rate(2, 8, 2, 300, factor=6, method="permutation") - 0.05
+    assert found < rate(2, 8, 2, 300, factor=6, method="permutation", n_resamples=39) - 0.05
 
 
 def test_trimming_shrinks_a_normal_plane():
@@ -136,21 +135,31 @@ def test_the_rows_within_the_cutoff_keep_box_near_its_level():
     assert 0.035 < np.mean(lr > stats.chi2.isf(0.05, 3)) < 0.08
 
 
+def dealt_notes(count, rng):
+    """Deal the forged notes, and return each note's heap and the heaps."""
+    heap = rng.permutation(100) % count
+    return heap, cb.Groups.from_frame(pd.DataFrame(FORGED).add_prefix("x").assign(h=heap), "h")
+
+
+@pytest.mark.filterwarnings("ignore::cpcbook.DataWarning")
 def test_a_heap_drops_a_few_notes_of_the_cluster_but_keeps_many():
     assert 13 <= CLUSTER.sum() <= 17
-    rng, dropped, rejections = np.random.default_rng(0), {"few": [], "many": []}, []
-    options = {"scatter": "reweighted", "method": "permutation", "n_resamples": 19, "rng": rng}
-    frame = NOTES.query("status == 'forged'").drop(columns="status").reset_index(drop=True)
+    rng, dropped = np.random.default_rng(0), {"few": [], "many": []}
     for _ in range(20):
-        heap = rng.permutation(100) % 3
-        with warnings.catch_warnings(action="ignore", category=cb.DataWarning):
-            test = cb.closed_test(cb.Groups.from_frame(frame.assign(heap=heap), "heap"), **options)
-        rejections.append(test.table.loc["EEE", "pvalue"] <= 0.05)
+        heap, groups = dealt_notes(3, rng)
+        ignored = cb.cpc_test(groups, scatter="reweighted").ignored
         for h in range(3):
             own = np.flatnonzero(CLUSTER & (heap == h))
-            dropped["few" if len(own) <= 4 else "many"] += list(np.isin(own, test.ignored))
+            dropped["few" if len(own) <= 4 else "many"] += list(np.isin(own, ignored))
     assert np.mean(dropped["few"]) > 2 * np.mean(dropped["many"])
-    assert np.mean(rejections) > 0.3
+
+
+@pytest.mark.filterwarnings("ignore::cpcbook.DataWarning")
+def test_trimming_every_deal_anew_does_not_mend_the_notes():
+    rng = np.random.default_rng(0)
+    options = {"scatter": "reweighted", "n_resamples": 19, "rng": rng}
+    tables = [cb.differences(dealt_notes(2, rng)[1], **options).table for _ in range(15)]
+    assert np.mean(pd.concat(tables)["pvalue"] <= 0.05) > 0.25
 
 
 @pytest.mark.parametrize("seed", [1, 2])

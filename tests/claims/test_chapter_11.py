@@ -98,6 +98,23 @@ def test_the_library_keeps_near_its_level_with_clusters_of_two_against_eight():
     )
 
 
+def test_a_plain_distance_fails_there_because_the_dealt_groups_have_other_sizes():
+    rng, litter = np.random.default_rng(0), np.repeat(np.arange(40), [2] * 20 + [8] * 20)
+    x = related(litter, 0.2, 1000, rng)
+    e = x - np.where(litter[:, None] < 20, x[:, None, :40].mean(2), x[:, None, 40:].mean(2))
+    squares, noises = [], []
+    for first in [litter < 20] + [(rng.permutation(40) < 20)[litter] for _ in range(99)]:
+        parts = [e[:, own] - e[:, own].mean(axis=1, keepdims=True) for own in (first, ~first)]
+        one, other = (part.mT @ part / (part.shape[1] - 1) for part in parts)
+        squares.append(np.sum(np.log(np.linalg.eigvals(np.linalg.solve(other, one)).real) ** 2, 1))
+        noises.append([1 / first.sum() + 1 / (~first).sum()])
+    plain, scaled = (
+        np.mean(np.sum(d >= d[0], axis=0) <= 5)
+        for d in (np.array(squares), np.divide(squares, noises))
+    )
+    assert plain > 0.12 and scaled < 0.075
+
+
 def test_clusters_of_two_kinds_break_the_test_of_volume():
     rng, litter = np.random.default_rng(0), np.repeat(np.arange(48), [8] * 8 + [2] * 40)
     x = related(litter, np.where(litter < 8, 0.8, 0)[:, None], 1000, rng)
