@@ -11,7 +11,7 @@
 #
 # Take one hundred forged bank notes, and deal them at random into three heaps. The heaps come from one population, so a test at 5% should call them different once in twenty deals. **The test of equality in [chapter 4](04_closed_test.ipynb) does so more than three times in ten.** Why, and what can we use instead?
 #
-# We climb a ladder of repairs: Box's correction, kurtosis, permutation, and two looks. Each mends one fault and leaves another. You will build all four, and learn which one your data need. Greselin and Punzo (2013) leave this problem open.
+# We climb a ladder of repairs: Box's correction, kurtosis, permutation, and two looks. Each mends one fault and leaves another. You will build all four, and learn which you need. Greselin and Punzo (2013) leave this problem open.
 
 # %%
 import warnings
@@ -36,7 +36,7 @@ n_jobs = 2  # worker processes; the results don't depend on it
 # %% [markdown]
 # ## The split that should find nothing
 #
-# We begin with the simplest hypothesis, EEE: all matrices are equal. Its likelihood ratio is [chapter 1](01_common_principal_components.ipynb)'s M, before Box's correction. With $m_h = n_h - 1$, unbiased covariances $\tilde S_h$ and their weighted mean $\bar S$,
+# The simplest hypothesis is EEE: all matrices are equal. Its likelihood ratio is [chapter 1](01_common_principal_components.ipynb)'s M, before Box's correction. With $m_h = n_h - 1$, unbiased covariances $\tilde S_h$ and their weighted mean $\bar S$,
 #
 # $$\mathrm{LR} = \sum_h m_h \log\frac{|\bar S|}{|\tilde S_h|}. \tag{8.1}$$
 
@@ -275,7 +275,7 @@ book.keep("iris_selected", result.selected)
 result
 
 # %% [markdown]
-# On all four measurements VEV is marginal, and no deal comes near the other six hypotheses. So chapter 4's verdict on iris did not rest on normality. The library refines our test in three ways, which [the manual](../docs/numerics.md#the-permutation-test) spells out.
+# On all four measurements VEV is marginal, and no deal comes near the other six hypotheses. So chapter 4's verdict on iris did not rest on normality. The library [refines](../docs/numerics.md#the-permutation-test) our test in three ways.
 #
 # - **It studentises:** it permutes a $T$ like (8.3), with the noise estimated anew in every deal (Chung and Romano 2013). That helps when the groups' tails differ (exercises 3 and 4).
 # - **It lengthens far rows.** Whiten 20 rows by their own covariance, and no $|z|^2$ exceeds 19, however far out the row was. The more a model fits to each group alone, the more tail is lost in this way, and the library gives it back. Exercise 5 shows the harm.
@@ -411,14 +411,14 @@ mistyped[:, 0, 0, 0] = 40
 cases = {
     "equal: the forged notes": deals[:count],
     "equal, but a tenth of one group lie apart": apart,
-    "SDs differ by half; one value is mistyped": mistyped,
+    "different, with one typing error": mistyped,
 }
 shares = {}
 for name, samples in cases.items():
     pvalues = pd.DataFrame([three_tests(groups) for groups in samples])
     pvalues["both looks"] = pvalues[["first look", "second look"]].max(axis=1)
     shares[name] = (pvalues <= alpha).mean().map("{:.0%}".format)
-show(pd.DataFrame(shares).T, f"Table 8.2. Rejections in {count} samples. The last row's are right.")
+show(pd.DataFrame(shares).T, f"Table 8.2. Rejections in {count} samples of each kind.")
 
 # %% [markdown]
 # Every column but the last goes wrong somewhere. The price is that a difference in the far rows alone is never claimed. When the looks disagree, `cb.analyze` says so first. It follows our recipe, but its lone errors must also be parted from the rest by a gap, and its cutoff allows for small groups. Here is Figure 8.4's deal.

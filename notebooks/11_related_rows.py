@@ -11,7 +11,7 @@
 #
 # Fifteen people said the word *heed*, and Deterding (1989) measured the vowel of each six times. That makes 90 rows. Deal the speakers at random into two groups, and ask whether the groups' covariance matrices differ. They can't, except by chance. **Yet the permutation test of [chapter 8](08_beyond_normality.ipynb) says that they do, in over four splits of five.**
 #
-# Every test so far took the rows to be independent. Littermates aren't, nor are the pupils of one school, or one patient before and after a treatment. We call such a set of related rows a *cluster*. After this chapter you can say how much a cluster's rows are worth, build a test that respects clusters, and choose between `cluster` and `covariates`.
+# Every test so far took the rows to be independent. Littermates aren't, nor are the pupils of one school, or one patient before and after a treatment. In this chapter, a *cluster* is such a set of related rows. After this chapter you can say how much a cluster's rows are worth, build a test that respects clusters, and choose between `cluster` and `covariates`.
 
 # %%
 from math import comb
@@ -128,7 +128,7 @@ figure(
 #
 # ## Deal whole clusters
 #
-# A permutation test works if the real grouping is just one more deal. Ours put all six rows of a speaker in one group. Dealing row by row almost never does so. It spreads each speaker over both groups, which makes them too much alike. **The deal must imitate the way in which the groups were formed.** So deal speakers.
+# A permutation test works if the real grouping is just one more deal. But it put all six rows of a speaker in one group. Dealing row by row almost never does so. It spreads each speaker over both groups, which makes them too much alike. **The deal must imitate the way in which the groups were formed.** So deal speakers.
 #
 # A deal returns a new `first`, given the old one and each row's cluster, numbered from 0. As in chapter 8 we deal residuals, since the groups' means may differ.
 
@@ -216,9 +216,9 @@ say(*(note for note in answer.notes if "speaker" in note))
 #
 # The same people also said *hid* and *head* (in the file, `hId` and `hEd`). Do speakers vary in the same way in both vowels? Now every speaker is in *both* groups. To see what that alone does, we average each speaker's six rows, which leaves 15 pairs.
 #
-# A speaker who lies far out in one vowel tends to lie far out in the other, and enlarges both variances at once. That part of the noise cancels in their difference. Take $n$ normal pairs with variances 1 and the correlation $r$. Each sample variance $S_h$ has the variance $2/n$, and their correlation is that of the squares, $r^2$, so
+# A speaker who lies far out in one vowel tends to lie far out in the other, and enlarges both variances at once. That part of the noise cancels in their difference. Take $n$ normal pairs with variances 1 and the correlation $r$. Each sample variance $S_h$ has a variance of about $2/n$, and their correlation is that of the squares, $r^2$, so
 #
-# $$\operatorname{Var}(S_1 - S_2) = \frac2n + \frac2n - 2\,r^2\,\frac2n = \frac4n\,(1 - r^2). \tag{11.3}$$
+# $$\operatorname{Var}(S_1 - S_2) \approx \frac2n + \frac2n - 2\,r^2\,\frac2n = \frac4n\,(1 - r^2). \tag{11.3}$$
 #
 # The design effect is now $1 - r^2$, which is *below* 1. With $r = 0.8$ it is 0.36. A test of independent rows expects too much noise, and overlooks real differences.
 #
@@ -339,11 +339,11 @@ say(f"Dealing rows calls {by_rows:.0%} of them different, and dealing speakers {
 # ## What to conclude
 #
 # - Ask how the rows came into their groups, and name the unit that was sampled as `cluster`. If clusters lie within groups, ignoring them finds too much. If they are pairs across the groups, it finds too little.
-# - Count clusters, not rows. More rows from the same speakers soon add nothing (exercise 1).
+# - Count clusters, not rows. If a speaker's rows are much alike, more of them add next to nothing (exercise 1).
 # - `cluster` says which rows are related, and `covariates` says which variation you don't want to compare.
 # - Box's M, Flury's hierarchy and the $\chi^2$ tests can't respect clusters. They still run, and say so.
 #
-# **Where it fails.** The recipe is our own, after the block permutations of Winkler and others (2015). It rests on simulation, not on a theorem. Over ordinary designs, a test at 5% rejected the true model 5% of the time on average. But:
+# **Where it fails.** The library's recipe is our own, after the block permutations of Winkler and others (2015). It rests on simulation, not on a theorem. Over ordinary designs, a test at 5% rejected the true model 5% of the time on average. But:
 #
 # - With one huge cluster among small ones, it rejected up to 9%.
 # - The deal takes the groups' clusters to be of one kind. Where one group had 8 clusters of 8 very alike rows, and the other 40 clusters of 2 unrelated rows, equal volume was rejected 14% to 17% of the time.
