@@ -35,7 +35,7 @@ def placeholders(columns: Sequence[Column]) -> list[Problem]:
         return []
     places = [
         f"{column.name!r} has {' or '.join(map(label, own))} in "
-        f"{_rows(np.isin(column.values, own).sum())}"
+        f"{_rows(int(np.isin(column.values, own).sum()))}"
         for column, own in found.items()
     ]
     more = f" (and likewise {len(places) - 10} more columns)" if len(places) > 10 else ""

@@ -191,8 +191,8 @@ class Column:
         if not self.whole or not 4 <= self.distinct <= 30 or self._is_heaped(self.levels):
             return 0
         cells = self.groups * self.distinct + np.searchsorted(self.levels, self.values)
-        table = np.bincount(cells, minlength=(self.groups.max() + 1) * self.distinct)
-        table = table.reshape(-1, self.distinct)
+        counts = np.bincount(cells, minlength=(self.groups.max() + 1) * self.distinct)
+        table = counts.reshape(-1, self.distinct)
         beside = np.minimum(table[:, 1:], table[:, :-1]).sum(axis=0)
         gaps = np.diff(self.levels)
         skips = (gaps >= max(3, 2 * gaps.min())) & (beside >= COMMON) & (self.levels[:-1] != 0)
