@@ -6,6 +6,8 @@ trade among themselves. So a group keeps its number of cells, though not its num
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -91,11 +93,15 @@ class Cells:
         return _added(self._into_cells, values)
 
     def cluster_sums(self, values: Array) -> Array:
-        """Add up the cells (cells, ...) of each cluster."""
-        return _added(self._into_clusters, values) if self.n_spanning else values
+        """Add up the cells (..., cells) of each cluster."""
+        if not self.n_spanning:
+            return values
+        sums = values.reshape(-1, values.shape[-1]) @ self._into_clusters.T
+        return np.asarray(sums).reshape(*values.shape[:-1], -1)
 
 
-class Deal(NamedTuple):
+@dataclass(frozen=True)
+class Deal:
     """Each cell's group (b, cells), each group's rows, and the marks of those that count."""
 
     cells: Cells
@@ -105,15 +111,25 @@ class Deal(NamedTuple):
 
     def in_row_order(self, each: Sequence[Array]) -> Array:
         """Put the groups' values (b, width, q) back in the places of their rows (N, b, q)."""
-        b, _, q = each[0].shape
-        values = np.zeros((len(self.cells.of_row) + 1, b, q))  # the last row takes the padding
-        for own, hand in zip(each, self.hands):
-            values[np.where(hand.present, hand.rows, -1), np.arange(b)[:, None]] = own
-        return values[:-1]
+        q = each[0].shape[-1]
+        return np.concatenate(each, axis=1).reshape(-1, q).take(self.places, axis=0)
 
+    @cached_property
+    def places(self) -> Array:
+        """Where each row (N, b) lies, if the hands are set side by side and flattened."""
+        rows = np.hstack([np.where(hand.present, hand.rows, -1) for hand in self.hands])
+        places = np.empty(
+            (len(rows), len(self.cells.of_row) + 1), int
+        )  # the last takes the padding
+        np.put_along_axis(places, rows, np.arange(rows.size).reshape(rows.shape), axis=1)
+        return np.ascontiguousarray(places[:, :-1].T)
+
+    @cached_property
     def counts(self) -> Array:
         """Count each cell's kept rows (cells, b, 1)."""
-        return self.cells.cell_sums(self.in_row_order([kept[..., None] for kept in self.kept]))
+        return self.cells.cell_sums(
+            self.in_row_order([1.0 * kept[..., None] for kept in self.kept])
+        )
 
 
 def cells_of(samples: Sequence[Rows]) -> Cells | None:

@@ -67,7 +67,7 @@ def _variances(z: Array, r: Array, size: float) -> tuple[Array, Array]:
 
 def _cluster_noises(z: Sequence[Array], r: Array, deal: Deal, sizes: Array) -> list[Array]:
     """Return n times those variances, pooled over the groups, from whole cells' influences."""
-    rows, counts = deal.in_row_order(z), deal.counts()
+    rows, counts = deal.in_row_order(z), deal.counts
     j, m = np.triu_indices(rows.shape[-1], 1)
     squares = deal.cells.cell_sums(rows**2)
     products = deal.cells.cell_sums(rows.take(j, axis=-1) * rows.take(m, axis=-1))

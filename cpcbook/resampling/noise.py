@@ -97,7 +97,7 @@ def cluster_noise(
     for rows, kept in zip(white, deal.kept):
         scale = np.sqrt(np.einsum("bij,bij->b", rows, rows) / (kept.sum(axis=1) * p))
         scaled.append(rows / np.maximum(scale, 1e-150)[:, None, None])
-    z, counts = deal.in_row_order(scaled), deal.counts()
+    z, counts = deal.in_row_order(scaled), deal.counts
     squares = deal.cells.cell_sums(z**2)
     mean = squares @ np.full((p, 1), 1 / p)
 
@@ -124,15 +124,15 @@ def unexplained(scores: Array, counts: Array, deal: Deal, weights: Array, fitted
 
     A cluster's scores form a vector over the groups, of which the direction `fitted` is absorbed.
     """
-    b, groups = len(deal.groups), deal.groups.T
+    # With the cells last, each step runs along a long axis. `@ members` gives each its group's value.
+    scores, counts = (np.ascontiguousarray(x.transpose(1, 2, 0)) for x in (scores, counts))
     members = (deal.groups[:, None] == np.arange(len(weights))[:, None]).astype(float)
-    sizes = members @ counts.swapaxes(0, 1)
-    own = np.arange(b), groups
-    scores = scores - counts * (members @ scores.swapaxes(0, 1) / sizes)[own]
-    scores *= (np.sqrt(weights)[:, None] / sizes)[own]
+    sizes = counts @ members.mT
+    scores = scores - counts * (scores @ members.mT / sizes @ members)
+    scores *= np.sqrt(weights) / sizes @ members
     unit = fitted / np.maximum(np.linalg.norm(fitted, axis=1, keepdims=True), 1e-150)
-    absorbed = deal.cells.cluster_sums(scores * np.broadcast_to(unit, (b, *unit.shape[1:]))[own])
-    return np.einsum("cbq,cbq->bq", scores, scores) - np.einsum("cbq,cbq->bq", absorbed, absorbed)
+    absorbed = deal.cells.cluster_sums(scores * (unit.mT @ members))
+    return np.vecdot(scores, scores) - np.vecdot(absorbed, absorbed)
 
 
 def _some_pairs(p: int) -> tuple[Array, Array]:

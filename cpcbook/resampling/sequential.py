@@ -12,6 +12,10 @@ PLAINLY_LARGE = 50  # exceedances, which give a p-value to about 14%
 BLOCK = 2**19  # numbers in one batch of resamples
 TIE = 1e-9
 
+# Once it has freed an array this large, glibc keeps the memory of smaller ones, where it would
+# otherwise map that anew for each batch. With many variables this halves a test's time.
+np.empty(7 * BLOCK)
+
 
 class Sequential(NamedTuple):
     """Each observed statistic, its p-value, the draws behind that, and those that failed."""

@@ -1,4 +1,5 @@
 import copy
+import os
 import re
 import subprocess
 import symtable
@@ -93,8 +94,9 @@ def hand_in(released, code_exercises, student):
     return notebook
 
 
-def test_nbgrader_gives_its_points_to_solutions_only(tmp_path):
+def test_nbgrader_gives_its_points_to_solutions_only(tmp_path, monkeypatch):
     pytest.importorskip("nbgrader")
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)  # for alembic
 
     def nbgrader(*arguments):
         command = [sys.executable, "-m", "nbgrader", *arguments]
