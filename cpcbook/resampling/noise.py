@@ -124,7 +124,7 @@ def unexplained(scores: Array, counts: Array, deal: Deal, weights: Array, fitted
 
     A cluster's scores form a vector over the groups, of which the direction `fitted` is absorbed.
     """
-    # With the cells last, each step runs along a long axis. `@ members` gives each its group's value.
+    # With the cells last, every step runs along a long axis. `@ members` spreads groups to cells.
     scores, counts = (np.ascontiguousarray(x.transpose(1, 2, 0)) for x in (scores, counts))
     members = (deal.groups[:, None] == np.arange(len(weights))[:, None]).astype(float)
     sizes = counts @ members.mT
