@@ -143,7 +143,11 @@ cb.compare_means(iris, alpha=alpha, rng=seed)
 #
 # Volume, shape and orientation are one way to take a matrix apart. Here is another. A covariance is a correlation times two standard deviations, or *spreads*. With those on the diagonal of $D_h$,
 #
-# $$\Sigma_h = D_h C_h D_h, \qquad \text{as in} \quad \begin{pmatrix} 9 & 3 \\ 3 & 4 \end{pmatrix} = \begin{pmatrix} 3 & 0 \\ 0 & 2 \end{pmatrix} \begin{pmatrix} 1 & 0.5 \\ 0.5 & 1 \end{pmatrix} \begin{pmatrix} 3 & 0 \\ 0 & 2 \end{pmatrix}. \tag{12.4}$$
+# $$\Sigma_h = D_h C_h D_h. \tag{12.4}$$
+#
+# For example, spreads of 3 and 2 and a correlation of 0.5 give
+#
+# $$\begin{pmatrix} 9 & 3 \\ 3 & 4 \end{pmatrix} = \begin{pmatrix} 3 & 0 \\ 0 & 2 \end{pmatrix} \begin{pmatrix} 1 & 0.5 \\ 0.5 & 1 \end{pmatrix} \begin{pmatrix} 3 & 0 \\ 0 & 2 \end{pmatrix}.$$
 #
 # A change of units multiplies an entry of $D_h$ by one factor in all groups, and leaves $C_h$ alone. So whether the spreads differ, and whether the correlations do, are questions that don't depend on the units. Those about shape and orientation do.
 #
