@@ -112,7 +112,8 @@ def _predictable(rows: Rows) -> Array:
     found, kept, p = residuals(rows), np.asarray(rows.kept), rows.values.shape[-1]
     df = found.df[:, None]
     # The ridge lets tied rows through, to be refused by whoever uses their covariance.
-    precision = np.linalg.inv(found.covariance + RIDGE * np.eye(p))
+    ridge = RIDGE * np.eye(p) * np.maximum(1, found.covariance)
+    precision = np.linalg.inv(found.covariance + ridge)
     plain = np.vecdot(found.values @ precision, found.values) / df
     leverage = np.where(
         kept, plain / np.maximum(1 - found.hat, 1e-6), plain / (1 + found.hat + plain)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpcbook.algebra.matrices import diagonal, whiten
+from cpcbook.algebra.matrices import diagonal, is_definite, whiten
 from cpcbook.algebra.proportional import proportional
 from cpcbook.algebra.residuals import Residuals
 from cpcbook.arrays import Array
@@ -17,6 +17,7 @@ from cpcbook.resampling.noise import cluster_noise, jackknife, pooled, radial_mo
 
 INVARIANT = ("EEE", "VEE", "EVV")
 RIDGE = 1e-13  # lets a singular matrix be factored, and so be recognised
+DOUBTFUL = 1e-4  # a singular matrix's least pivot can lie far above the ridge
 
 
 def invariant_statistic(
@@ -66,7 +67,10 @@ def log_determinants(matrices: Array) -> tuple[Array, Array]:
     """Return those of roughly white matrices (b, k, p, p), and whether all k are definite."""
     ridge = RIDGE * np.maximum(diagonal(matrices).mean(axis=-1), 1)[..., None]
     pivots = diagonal(np.linalg.cholesky(matrices + ridge[..., None] * np.eye(matrices.shape[-1])))
-    return 2 * np.log(pivots).sum(axis=-1), (pivots**2 > 100 * ridge).all(axis=(1, 2))
+    least = np.min(pivots**2 / ridge, axis=(1, 2))
+    sound, doubtful = least > 100, least < DOUBTFUL / RIDGE
+    sound[doubtful] &= is_definite(matrices[doubtful]).all(axis=1)
+    return 2 * np.log(pivots).sum(axis=-1), sound
 
 
 def _noises(

@@ -11,7 +11,7 @@ from cpcbook.estimate.models import Family
 from cpcbook.inputs.access import samples_of
 from cpcbook.resampling.cells import Cells
 from cpcbook.resampling.dealers import dealer_of
-from cpcbook.resampling.invariant import INVARIANT, invariant_statistic
+from cpcbook.resampling.invariant import INVARIANT, invariant_statistic, log_determinants
 from cpcbook.resampling.noise import cluster_noise
 from cpcbook.resampling.studentised import studentised
 
@@ -115,6 +115,13 @@ def test_the_quick_statistic_is_the_general_one(model):
     start = Family(groups.covariances[None], groups.sizes, 0).solve(model).axes
     general = studentised(model, parts, m, start).statistic
     assert invariant_statistic(model, parts, m) == pytest.approx(general, rel=1e-6)
+
+
+def test_every_singular_deal_is_recognised():
+    rows = np.random.default_rng(0).normal(size=(2, 2000, 1, 5, 4))
+    rows[0, :, :, 3:] = 0
+    singular, regular = (log_determinants(x.mT @ x)[1] for x in rows)
+    assert not singular.any() and regular.all()
 
 
 @pytest.mark.filterwarnings("ignore:.*few for a robust fit")
