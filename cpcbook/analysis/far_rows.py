@@ -10,6 +10,7 @@ from cpcbook.analysis.outlying import Outlying
 from cpcbook.estimate.models import features
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inputs.access import original
+from cpcbook.inputs.checks import first_few
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, alert, caution
 from cpcbook.results import counted
@@ -56,8 +57,7 @@ def on_looks(
     each = [f"{marks.sum()} of {name!r}" for name, marks in zip(groups.names, far_out)]
     each = each if len(each) <= 4 else [one for one, marks in zip(each, far_out) if marks.any()]
     rows = f"{counted(len(labels), 'far row')} ({', '.join(each[:8])}{', …' if each[8:] else ''})"
-    more = f" and {len(labels) - LISTED} more" if labels[LISTED:] else ""
-    which = f"Far rows: {', '.join(map(str, labels[:LISTED]))}{more}."
+    which = f"Far rows: {first_few([str(row) for row in labels], LISTED)}."
     if _found(tests[0]) == _found(tests[1]):
         return [*notes, caution(f"The test finds the same with and without {rows}. {which}")]
     text = (
@@ -87,8 +87,7 @@ def _found(test: ClosedTest) -> str:
 
 
 def _worst(columns: pd.Series) -> str:
-    places = [f"row {row} in {column!r}" for row, column in columns.head(NAMED).items()]
-    return ", ".join(places) + (f" and {len(columns) - NAMED} more" if len(columns) > NAMED else "")
+    return first_few([f"row {row} in {column!r}" for row, column in columns.items()], NAMED)
 
 
 def _places(groups: Groups, outlying: Outlying, look: Look) -> str:

@@ -15,8 +15,13 @@ from cpcbook.errors import InputError
 def listed(items: Iterable[object], most: int = 30) -> str:
     """Quote items for a message, cutting a long list short."""
     quoted = [str(item) if isinstance(item, int) else repr(str(item)) for item in items]
-    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + rest
+    return first_few(quoted, most)
+
+
+def first_few(texts: Sequence[str], most: int) -> str:
+    """Join at most so many texts, and count the rest."""
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
 
 
 def check_labels(names: Sequence[str], variables: Sequence[str]) -> None:

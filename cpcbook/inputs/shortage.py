@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpcbook.arrays import Array
 from cpcbook.errors import Problem, Refusal
-from cpcbook.inputs.checks import listed
+from cpcbook.inputs.checks import first_few, listed
 
 ROWS_PER_COMPONENT = 4
 MOST_COMPONENTS = 10
@@ -98,7 +98,7 @@ class Shortage:
     def _listed(self) -> str:
         counts = [n if d == n else f"{d} distinct" for n, d in zip(self.sizes, self.distinct)]
         small = [f"{self.names[h]!r} ({counts[h]})" for h in np.flatnonzero(self.small)]
-        return ", ".join(small[:30]) + (f" and {len(small) - 30} more" if len(small) > 30 else "")
+        return first_few(small, 30)
 
     def _sparse_columns(self) -> list[str]:
         """Return the columns, each missing in a good part of the rows, that keep groups small."""

@@ -8,7 +8,7 @@ import pandas as pd
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
 from cpcbook.inputs.artefacts import functions, on_copies, placeholders
-from cpcbook.inputs.checks import listed
+from cpcbook.inputs.checks import first_few, listed
 from cpcbook.inputs.columns import is_measurement, quote_cells
 from cpcbook.inputs.patterns import Column
 from cpcbook.inputs.roles import Role, find_roles, on_doubts
@@ -184,10 +184,8 @@ class Measurements:
 
 def _left_out(roles: list[tuple[str, Role]]) -> Note:
     each = [f"{name!r} ({role.what})" for name, role in roles]
-    more = f" and {len(each) - NAMED} more" if len(each) > NAMED else ""
     return Note(
-        f"Left out {', '.join(each[:NAMED])}{more}. To use such a column after all, name the "
-        "measurements",
+        f"Left out {first_few(each, NAMED)}. To use such a column after all, name the measurements",
         columns=...,
     )
 

@@ -47,8 +47,9 @@ def answer(options: Mapping[str, Any]) -> int:
 
 
 def _announce_a_long_wait(summary: Summary) -> None:
-    method, scatter, count, *_ = plan = summary._plan
-    seconds = costs.closed_test(summary.groups, method, scatter, count) * (2 if plan.twice else 1)
+    plan = summary._plan
+    seconds = costs.closed_test(summary.groups, plan.method, plan.scatter, plan.n_resamples)
+    seconds *= 2 if plan.twice else 1
     if seconds > costs.LONG and not plan.thin:
         text = f"The test will take about {seconds / 60:.0f} min. Fewer variables would be quicker"
         print(f"Note: {Note(text, components=...).worded(as_flags)}", file=sys.stderr, flush=True)

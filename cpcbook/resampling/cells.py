@@ -90,7 +90,8 @@ class Cells:
 
     def cell_sums(self, values: Array) -> Array:
         """Add up the rows (N, ...) of each cell."""
-        return _added(self._into_cells, values)
+        sums = self._into_cells @ values.reshape(len(values), -1)
+        return np.asarray(sums).reshape(-1, *values.shape[1:])
 
     def cluster_sums(self, values: Array) -> Array:
         """Add up the cells (..., cells) of each cluster."""
@@ -118,9 +119,8 @@ class Deal:
     def places(self) -> Array:
         """Where each row (N, b) lies, if the hands are set side by side and flattened."""
         rows = np.hstack([np.where(hand.present, hand.rows, -1) for hand in self.hands])
-        places = np.empty(
-            (len(rows), len(self.cells.of_row) + 1), int
-        )  # the last takes the padding
+        # The last column takes the padding.
+        places = np.empty((len(rows), len(self.cells.of_row) + 1), int)
         np.put_along_axis(places, rows, np.arange(rows.size).reshape(rows.shape), axis=1)
         return np.ascontiguousarray(places[:, :-1].T)
 
@@ -140,7 +140,3 @@ def cells_of(samples: Sequence[Rows]) -> Cells | None:
 
 def _adder(owners: Array) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(owners)), (owners, np.arange(len(owners)))))
-
-
-def _added(adder: sparse.csr_array, values: Array) -> Array:
-    return np.asarray(adder @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
