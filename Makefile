@@ -9,7 +9,7 @@ CONDA_READY := .conda/.ready
 
 run: $(READY) ## execute every chapter into build/, then build the HTML book
 	$(BIN)/cpcbook run --out build --jobs 2
-	$(BIN)/python -m cpcbook.press.site build
+	$(BIN)/python -m cpcbook.publishing.site build
 
 test: $(READY) ## run every test and every chapter
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -32,8 +32,8 @@ lab: $(READY) ## open JupyterLab; saving a notebook also saves its .py file
 	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks
 
 outputs: $(READY) ## rebuild committed notebooks from their .py files: make outputs CHAPTERS="04 05"
-	$(BIN)/python -m cpcbook.press.refresh $(CHAPTERS)
-	$(BIN)/python -m cpcbook.press.reproduction > docs/reproduction.md
+	$(BIN)/python -m cpcbook.publishing.refresh $(CHAPTERS)
+	$(BIN)/python -m cpcbook.publishing.reproduction > docs/reproduction.md
 	$(BIN)/python docs/draw_iris.py
 
 browser-check: $(READY) ## check build/html in Chromium, which must be on PATH or in CHROMIUM

@@ -24,12 +24,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         match options.pop("command"):
             case "run":
-                from cpcbook.press.runner import run
+                from cpcbook.publishing.runner import run
 
                 settings = dict(options["parameter"])
                 return run(options["chapters"], settings, options["out"], options["jobs"])
             case "init":
-                from cpcbook.press.copies import init
+                from cpcbook.publishing.copies import init
 
                 return init(options["folder"], options["student"], options["nbgrader"])
             case _:

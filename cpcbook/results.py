@@ -70,16 +70,6 @@ class Result:
         return f'<div class="{tables.VERBATIM}">{head}{body}{notes}</div>'
 
 
-def sentence(clause: str) -> str:
-    """Give a clause a capital and a full stop."""
-    return f"{clause[0].upper()}{clause[1:]}."
-
-
-def counted(count: int, noun: str) -> str:
-    """Write a number of things."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _save(text: str, path: str | PathLike[str] | None, overwrite: bool) -> str:
     if path is not None:
         if Path(path).exists() and not overwrite:

@@ -18,8 +18,8 @@ from cpcbook import book
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-LAYERS = ["cli", "press", "book", "report", "plots", "analysis", "simulate", "effects"]
-LAYERS += ["inference", "resampling", "estimate", "reading", "inputs", "algebra"]
+LAYERS = ["cli", "publishing", "book", "report", "plots", "analysis", "simulate", "effects"]
+LAYERS += ["inference", "resampling", "estimate", "reading", "inputs", "screening", "algebra"]
 
 
 @pytest.mark.parametrize(

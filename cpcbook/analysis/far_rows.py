@@ -10,10 +10,9 @@ from cpcbook.analysis.outlying import Outlying
 from cpcbook.estimate.models import features
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inputs.access import original
-from cpcbook.inputs.checks import first_few
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, alert, caution
-from cpcbook.results import counted
+from cpcbook.text import counted, first_few
 
 NAMED = 5  # rows in a sentence, with their columns
 LISTED = 10  # without

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import linalg, special, stats
 
 from cpcbook.arrays import Array
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.covariates import Predictor, joined
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, alert
+from cpcbook.text import listed
 
 FALSE_TIE = 0.01  # the chance of an alert on independent rows, for all the columns together
 FALSE_SUCCESSION = 0.002

@@ -17,8 +17,8 @@ from cpcbook.inference.related import clusters_read
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Options, as_arguments, of_kind
-from cpcbook.results import counted
 from cpcbook.tables import VERBATIM, as_html, format_pvalue
+from cpcbook.text import counted
 
 WIDTH = 100
 SERIES = 12  # numbered columns that are still listed one by one

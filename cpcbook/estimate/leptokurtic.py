@@ -16,9 +16,9 @@ from cpcbook.estimate.leptokurtic_likelihood import Likelihood, Point
 from cpcbook.estimate.leptokurtic_search import paper_recipe, search
 from cpcbook.estimate.models import Family, count_parameters
 from cpcbook.inputs.access import dimensions, raw_data, without_covariates
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
+from cpcbook.text import listed
 
 
 @record

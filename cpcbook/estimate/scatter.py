@@ -14,9 +14,10 @@ from cpcbook.estimate.reweighted import Reweighted
 from cpcbook.estimate.s_estimator import SEstimator
 from cpcbook.estimate.stahel_donoho import StahelDonoho
 from cpcbook.inputs.access import raw_data, samples_of
-from cpcbook.inputs.checks import checked_matrix, listed
+from cpcbook.inputs.checks import checked_matrix
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, caution
+from cpcbook.text import listed
 
 
 class Estimator(Protocol):

@@ -12,11 +12,11 @@ from cpcbook.estimate.fitting import search_notes
 from cpcbook.estimate.models import Family, count_parameters
 from cpcbook.inference.validation import CANDIDATES, Priors, cross_validate, error_table, log_scores
 from cpcbook.inputs.access import original, raw_data
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import numbers
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, caution
 from cpcbook.results import Result
+from cpcbook.text import listed
 
 
 class Classifier(Result):

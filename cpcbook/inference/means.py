@@ -11,12 +11,12 @@ from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import InputError, check_resamples
 from cpcbook.inference.families import Comparison, by_group, differing
 from cpcbook.inputs.access import cluster_codes, common_design, raw_data
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.groups import Groups, unreduced
 from cpcbook.resampling.cells import Cells
 from cpcbook.resampling.familywise import against_the_largest, scatter_about_mean
 from cpcbook.resampling.permutation import wishart_roots
 from cpcbook.results import record
+from cpcbook.text import listed
 
 
 @record

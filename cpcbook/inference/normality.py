@@ -8,9 +8,9 @@ from cpcbook.algebra.moments import kurtosis, skewness
 from cpcbook.errors import check_probability
 from cpcbook.inference.related import ignoring_clusters
 from cpcbook.inputs.access import effective_sizes, raw_data
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.groups import Groups
 from cpcbook.results import Result, record
+from cpcbook.text import listed
 
 MAX_SKEWNESS_WORK = 2e11  # multiplications; some ten seconds
 

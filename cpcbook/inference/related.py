@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import TypeVar
 
 from cpcbook.inputs.access import cluster_codes
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import caution
 from cpcbook.resampling.cells import Cells
 from cpcbook.results import Result
+from cpcbook.text import listed
 
 R = TypeVar("R", bound=Result)
 INDEPENDENT = "These p-values assume independent rows."

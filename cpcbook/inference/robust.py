@@ -18,7 +18,8 @@ from cpcbook.inference.plugin import TESTS, counted_sizes, plug_in, reference
 from cpcbook.inference.related import ignoring_clusters
 from cpcbook.inputs.access import dimensions, effective_sizes
 from cpcbook.inputs.groups import Groups
-from cpcbook.results import Result, record, sentence
+from cpcbook.results import Result, record
+from cpcbook.text import sentence
 
 _NULLS = {
     "T_CPC": "common principal components against unrelated matrices",

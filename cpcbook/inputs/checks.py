@@ -10,18 +10,7 @@ import pandas as pd
 from cpcbook.algebra.matrices import correlation, is_definite
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError
-
-
-def listed(items: Iterable[object], most: int = 30) -> str:
-    """Quote items for a message, cutting a long list short."""
-    quoted = [str(item) if isinstance(item, int) else repr(str(item)) for item in items]
-    return first_few(quoted, most)
-
-
-def first_few(texts: Sequence[str], most: int) -> str:
-    """Join at most so many texts, and count the rest."""
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+from cpcbook.text import label, listed
 
 
 def check_labels(names: Sequence[str], variables: Sequence[str]) -> None:
@@ -57,13 +46,6 @@ def _spelt_as(name: str, names: Sequence[str]) -> str:
 
     matches = [other for other in names if plain(other) == plain(name)]
     return matches[0] if len(matches) == 1 else name
-
-
-def label(value: object) -> str:
-    """Write a group label as text; a group coded 1.0 is group 1."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
 
 
 def checked_matrix(name: str, matrix: Array, variables: Sequence[str]) -> Array:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import group_codes, is_measurement
 from cpcbook.inputs.covariates import Predictor
 from cpcbook.inputs.parts import Part
+from cpcbook.text import listed
 
 MOST_IDLE = 50  # columns
 

@@ -9,7 +9,7 @@ from pandas.api import types
 
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.checks import label, listed
+from cpcbook.text import label, listed
 
 QUOTED = 10
 

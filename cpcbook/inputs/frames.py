@@ -9,18 +9,18 @@ import pandas as pd
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal, check_count
 from cpcbook.inputs import checks
-from cpcbook.inputs.artefacts import functions, placeholders
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.choices import Choices
 from cpcbook.inputs.clusters import check_clusters, cluster_labels, idle_ties
 from cpcbook.inputs.columns import choose, group_codes, mostly_numbers, numbers
 from cpcbook.inputs.covariates import encode
-from cpcbook.inputs.dropout import on_dropout
 from cpcbook.inputs.parts import Part
-from cpcbook.inputs.patterns import Column
-from cpcbook.inputs.roles import find_roles, on_doubts
 from cpcbook.inputs.shortage import Shortage
 from cpcbook.notes import alert
+from cpcbook.screening.artefacts import functions, placeholders
+from cpcbook.screening.dropout import on_dropout
+from cpcbook.screening.patterns import Column
+from cpcbook.screening.roles import find_roles, on_doubts
+from cpcbook.text import listed
 
 
 class Split(NamedTuple):

@@ -23,6 +23,7 @@ from cpcbook.inputs.preparation import prepare
 from cpcbook.inputs.reduction import Reduction
 from cpcbook.notes import alert
 from cpcbook.results import Result, record
+from cpcbook.text import listed
 
 
 @record
@@ -268,7 +269,7 @@ def some_rows(groups: Groups, kept: Sequence[Array]) -> Groups:
     parts = [part.take(marks) for part, marks in zip(groups._parts, kept)]
     p, reduction = len(groups.variables), groups.reduction
     if small := [part.name for part in parts if part.df < p]:
-        raise InputError(f"Too few rows are left in group {checks.listed(small, 5)}.")
+        raise InputError(f"Too few rows are left in group {listed(small, 5)}.")
     check_clusters(parts, groups._clustered_by)
     variables = groups.variables if reduction is None else reduction.axes.index
     return replace(groups, **_fields(parts, list(variables), groups.log, p if reduction else None))

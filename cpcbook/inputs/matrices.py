@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from cpcbook.arrays import Array, Sizes
 from cpcbook.errors import InputError, check_count
-from cpcbook.inputs.checks import check_labels, checked_matrix, label, listed
+from cpcbook.inputs.checks import check_labels, checked_matrix
+from cpcbook.text import label, listed
 
 
 class Published(NamedTuple):

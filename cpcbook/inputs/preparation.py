@@ -8,11 +8,12 @@ import numpy as np
 from cpcbook.algebra.matrices import covariance, is_definite
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs import rank
-from cpcbook.inputs.checks import dependent, listed
+from cpcbook.inputs.checks import dependent
 from cpcbook.inputs.covariates import adjusted
 from cpcbook.inputs.parts import Part
 from cpcbook.inputs.reduction import Reduction, reduce
+from cpcbook.screening import rank
+from cpcbook.text import listed
 
 
 class Prepared(NamedTuple):

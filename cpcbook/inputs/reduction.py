@@ -9,7 +9,7 @@ import pandas as pd
 from cpcbook.algebra.matrices import covariance, fix_signs
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.rank import real_dimension
+from cpcbook.screening.rank import real_dimension
 
 
 @dataclass(frozen=True, eq=False)

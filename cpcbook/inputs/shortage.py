@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpcbook.arrays import Array
 from cpcbook.errors import Problem, Refusal
-from cpcbook.inputs.checks import first_few, listed
+from cpcbook.text import first_few, listed
 
 ROWS_PER_COMPONENT = 4
 MOST_COMPONENTS = 10

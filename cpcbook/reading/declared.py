@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpcbook.inputs.checks import label, listed
 from cpcbook.inputs.columns import is_measurement
-from cpcbook.inputs.roles import Role
 from cpcbook.reading.cells import key, looks_numeric, tidy
 from cpcbook.reading.request import Request
 from cpcbook.reading.sheets import Sheet
+from cpcbook.screening.roles import Role
+from cpcbook.text import label, listed
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from cpcbook.inputs.checks import label, listed
 from cpcbook.reading.cells import NO_LABEL, key, narrow, tidy
+from cpcbook.text import label, listed
 
 STRAY = 0.25  # of the commonest spelling's rows
 

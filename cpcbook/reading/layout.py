@@ -8,10 +8,10 @@ import pandas as pd
 
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.checks import listed
 from cpcbook.notes import Note
 from cpcbook.reading.cells import NO_NUMBER, Missing, TextColumn, key, looks_numeric
 from cpcbook.reading.sheets import HEAD
+from cpcbook.text import listed
 
 _SUBJECT = re.compile(
     r"(^|[\W_])(id|subj(ect)?|indiv(idual)?|specimen|patient|participant|animal|person)($|[\W_])"

@@ -7,16 +7,16 @@ import pandas as pd
 
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.artefacts import functions, on_copies, placeholders
-from cpcbook.inputs.checks import first_few, listed
 from cpcbook.inputs.columns import is_measurement, quote_cells
-from cpcbook.inputs.patterns import Column
-from cpcbook.inputs.roles import Role, find_roles, on_doubts
 from cpcbook.notes import Note, alert
 from cpcbook.reading.cells import Missing, TextColumn, key, tidy
 from cpcbook.reading.dates import are_dates, as_days
 from cpcbook.reading.request import Request
 from cpcbook.reading.sheets import Sheet
+from cpcbook.screening.artefacts import functions, on_copies, placeholders
+from cpcbook.screening.patterns import Column
+from cpcbook.screening.roles import Role, find_roles, on_doubts
+from cpcbook.text import first_few, listed
 
 NAMED = 12  # columns in a note
 MOST_CODES = 20  # in an offer

@@ -23,6 +23,7 @@ from cpcbook.reading.request import Request
 from cpcbook.reading.rows import individuals, joined_header
 from cpcbook.reading.selection import check_scopes, named_header, positions
 from cpcbook.reading.sheets import Sheet, is_filled
+from cpcbook.text import listed
 
 
 def read_groups(
@@ -177,11 +178,11 @@ def _on_hidden(sheet: Sheet, traits: list[int]) -> list[Note]:
     if rows := sheet.cells.index.intersection(list(sheet.hidden_rows)).sort_values().tolist():
         notes.append(
             caution(
-                f"Rows that are hidden or filtered out are used too: {checks.listed(rows, 10)}. "
+                f"Rows that are hidden or filtered out are used too: {listed(rows, 10)}. "
                 "To do without them, delete them."
             )
         )
     if names := [sheet.header[j] for j in traits if j in sheet.hidden_columns]:
-        text = f"The hidden column {checks.listed(names)} is used too, unless you leave it out"
+        text = f"The hidden column {listed(names)} is used too, unless you leave it out"
         notes.append(caution(text, exclude=names))
     return notes

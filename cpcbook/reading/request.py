@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from cpcbook.errors import InputError, check_count
-from cpcbook.inputs.checks import label
 from cpcbook.inputs.choices import Choices
 from cpcbook.notes import Note
 from cpcbook.reading.cells import Missing, key
+from cpcbook.text import label
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 

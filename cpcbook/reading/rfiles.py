@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from cpcbook.errors import InputError
-from cpcbook.inputs.checks import listed
 from cpcbook.notes import Note
 from cpcbook.reading.cells import key
 from cpcbook.reading.declared import Variable, as_sheet
@@ -20,6 +19,7 @@ from cpcbook.reading.limits import check_extent, unreadable
 from cpcbook.reading.request import Request
 from cpcbook.reading.rparser import parse
 from cpcbook.reading.sheets import Sheet
+from cpcbook.text import listed
 
 _DATES = {"Date": "D", "POSIXct": "s", "hms": "", "ITime": "", "yearmon": "", "yearqtr": ""}
 

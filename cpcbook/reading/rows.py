@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from cpcbook.inputs.checks import listed
 from cpcbook.inputs.columns import is_measurement
 from cpcbook.reading.cells import NO_NUMBER, key, looks_numeric, tidy
 from cpcbook.reading.sheets import HEAD, is_filled, last_data_row
+from cpcbook.text import listed
 
 MOST_UNITS = 3  # rows
 _PLAINLY = r"(grand |sub-?|overall |group )?(means?|averages?|avg\.?|medians?|totals?|sums?)"

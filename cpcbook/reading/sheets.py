@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cpcbook.inputs.columns import is_measurement
-from cpcbook.inputs.roles import Role
 from cpcbook.reading.cells import key, looks_numeric, tidy
+from cpcbook.screening.roles import Role
 
 HEAD = 200  # rows in which the header is sought
 

@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from cpcbook.errors import InputError
-from cpcbook.inputs.checks import label, listed
-from cpcbook.inputs.roles import Role
 from cpcbook.notes import Note
 from cpcbook.reading.cells import key, tidy
 from cpcbook.reading.extents import Merged, Survey, survey
 from cpcbook.reading.limits import check_extent, unreadable
 from cpcbook.reading.request import Request
 from cpcbook.reading.sheets import HEAD, Sheet, find_header, is_data, numbered
+from cpcbook.screening.roles import Role
+from cpcbook.text import label, listed
 
 _NUMBERS = (int, float)
 _DATES = (date, datetime, time, timedelta)

@@ -11,10 +11,10 @@ from cpcbook.effects.differences import VOLUME, Differences
 from cpcbook.effects.jackknife import larger_first
 from cpcbook.effects.relative import RelativeComponents
 from cpcbook.inference.families import clearest
-from cpcbook.inputs.checks import listed
 from cpcbook.notes import Note, of_kind
 from cpcbook.report.blocks import Block, Sentences, table
 from cpcbook.tables import format_pvalue
+from cpcbook.text import listed
 
 SHOWN = 15  # rows of a table
 

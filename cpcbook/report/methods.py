@@ -14,7 +14,7 @@ from cpcbook.inference.related import clusters_read
 from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
 from cpcbook.report.references import REFERENCES
-from cpcbook.results import counted
+from cpcbook.text import counted
 
 
 def methods_paragraph(summary: Summary) -> list[str]:

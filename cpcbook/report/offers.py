@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from cpcbook.analysis.caveats import dominance
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.inputs.checks import label, listed
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, Options
 from cpcbook.reading.reading import read_quietly
 from cpcbook.reading.request import Request
+from cpcbook.text import label, listed
 
 MAX_ROUNDS = 8
 MOST_LEFT_OUT = 3  # columns, for their units

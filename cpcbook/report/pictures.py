@@ -13,7 +13,7 @@ from cpcbook.errors import InputError
 from cpcbook.inputs.groups import Groups, some_rows
 from cpcbook.plots.style import legend_below
 from cpcbook.report.blocks import Block, Figure
-from cpcbook.results import counted
+from cpcbook.text import counted
 
 MOST_VARIABLES = 40
 FLAT = 2.5  # the ratio of spreads beyond which one scale would waste the picture

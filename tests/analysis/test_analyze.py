@@ -19,8 +19,8 @@ from cpcbook.analysis import costs, sizes, tester
 from cpcbook.analysis.screen import columns_used
 from cpcbook.book import Analysis, answers
 from cpcbook.cli import _parser, main
-from cpcbook.press import chapters
-from cpcbook.press.parameters import parameters_of
+from cpcbook.publishing import chapters
+from cpcbook.publishing.parameters import parameters_of
 from cpcbook.reading.request import Request
 from cpcbook.report.offers import as_flags
 from cpcbook.report.sections import SECTIONS

@@ -6,8 +6,8 @@ import pytest
 from cpcbook.book import compare, printed
 from cpcbook.book.published import PublishedMismatch, read
 from cpcbook.inputs.resources import resource
-from cpcbook.press import reproduction
-from cpcbook.press.chapters import find_chapter
+from cpcbook.publishing import reproduction
+from cpcbook.publishing.chapters import find_chapter
 
 TURTLES = "greselin_punzo/table_9"
 

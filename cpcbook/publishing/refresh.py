@@ -1,10 +1,13 @@
-"""Rebuild committed notebooks from their scripts: ``python -m cpcbook.press.refresh [NN ...]``."""
+"""Rebuild committed notebooks from their scripts.
+
+Run it as ``python -m cpcbook.publishing.refresh [NN ...]``.
+"""
 
 import sys
 
 from cpcbook.inputs.resources import resource
-from cpcbook.press import chapters
-from cpcbook.press.runner import execute
+from cpcbook.publishing import chapters
+from cpcbook.publishing.runner import execute
 
 
 def refresh(prefixes: list[str]) -> int:

@@ -8,7 +8,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 import cpcbook as cb
 from cpcbook import book
 from cpcbook.cli import main
-from cpcbook.press import chapters
+from cpcbook.publishing import chapters
 
 DEFAULTS = """
 alpha = 0.05

@@ -1,6 +1,6 @@
 import pytest
 
-from cpcbook.press import chapters, site
+from cpcbook.publishing import chapters, site
 
 
 def test_the_site_builds_without_warnings_and_marks_a_skipped_chapter(tmp_path, capsys):

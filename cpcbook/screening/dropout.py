@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import stats
 
 from cpcbook.arrays import Array
-from cpcbook.inputs.checks import listed
 from cpcbook.notes import Note, alert
+from cpcbook.text import listed
 
 MANY = 0.2  # of all rows
 UNEVEN = 0.1  # between two groups' shares

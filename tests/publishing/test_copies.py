@@ -10,13 +10,13 @@ import mistune
 import pandas as pd
 import pytest
 from nbformat.v4 import new_markdown_cell, new_notebook
-from press import trials
+from publishing import trials
 
 import cpcbook as cb
 from cpcbook import book
 from cpcbook.book.notebooks import exercises
 from cpcbook.cli import main
-from cpcbook.press import chapters, copies
+from cpcbook.publishing import chapters, copies
 
 MARKED = ["02_plr_decomposition", "04_closed_test"]
 

@@ -8,8 +8,8 @@ from scipy import linalg
 from cpcbook.algebra.matrices import SINGULAR, correlation
 from cpcbook.arrays import Array
 from cpcbook.errors import Problem, Refusal
-from cpcbook.inputs.checks import listed
-from cpcbook.inputs.names import is_of_a_score
+from cpcbook.screening.names import is_of_a_score
+from cpcbook.text import listed
 
 # A direction holds only rounding if its variance is below both of these:
 NEAR = 0.02  # times what its variables would give if they were uncorrelated

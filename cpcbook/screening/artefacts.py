@@ -9,11 +9,11 @@ import pandas as pd
 from cpcbook.algebra.matrices import covariance
 from cpcbook.arrays import Array
 from cpcbook.errors import Problem
-from cpcbook.inputs import rank
-from cpcbook.inputs.checks import label, listed
-from cpcbook.inputs.names import is_of_a_ratio
-from cpcbook.inputs.patterns import COMMON, FEW, Column
 from cpcbook.notes import Note, alert
+from cpcbook.screening import rank
+from cpcbook.screening.names import is_of_a_ratio
+from cpcbook.screening.patterns import COMMON, FEW, Column
+from cpcbook.text import label, listed
 
 FAR, VERY_FAR = 4, 10  # standard deviations, for a usual code and for any other value
 MOST_ROWS = 5000  # among which copies are sought

@@ -7,16 +7,16 @@ from pathlib import Path
 import jupytext
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
-from press import trials
+from publishing import trials
 from support import load
 
 from cpcbook import book
 from cpcbook.book import exercises, explorers
 from cpcbook.book.notebooks import exercises as tasks_of
-from cpcbook.press import chapters
-from cpcbook.press.copies import for_students
-from cpcbook.press.parameters import parameters_of
-from cpcbook.press.runner import execute
+from cpcbook.publishing import chapters
+from cpcbook.publishing.copies import for_students
+from cpcbook.publishing.parameters import parameters_of
+from cpcbook.publishing.runner import execute
 
 PATHS = chapters.all_chapters()
 FEWER = {
@@ -67,7 +67,7 @@ def add_trials(notebook, path, answers):
     for number, (_, check, _, hidden_test) in code_exercises(path).items():
         source = (
             f"__import__('sys').path.append({str(Path(__file__).parents[1])!r})\n"
-            "from press.trials import report as _report\n"
+            "from publishing.trials import report as _report\n"
             f"_report(globals(), {answers[number]!r}, {check!r}, {hidden_test!r})"
         )
         (after,) = chapters.tagged(tasks_of(notebook)[number], "check")

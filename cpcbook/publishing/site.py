@@ -1,4 +1,4 @@
-"""Build the HTML book from a checkout: ``python -m cpcbook.press.site [BUILD]``."""
+"""Build the HTML book from a checkout: ``python -m cpcbook.publishing.site [BUILD]``."""
 
 import shutil
 import sys
@@ -8,7 +8,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from cpcbook.inputs.resources import resource
-from cpcbook.press import chapters
+from cpcbook.publishing import chapters
 
 _NOT_RUN = (
     ":::{note}\nThis chapter was not run for this build, because %s. "

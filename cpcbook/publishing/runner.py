@@ -18,8 +18,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
 from cpcbook.errors import InputError, check_count
-from cpcbook.press import chapters
-from cpcbook.press.parameters import convert, parameters_of
+from cpcbook.publishing import chapters
+from cpcbook.publishing.parameters import convert, parameters_of
 
 MAY_BE_SKIPPED = "03_allometry"
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}

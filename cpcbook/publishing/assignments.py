@@ -3,7 +3,7 @@
 from nbformat import NotebookNode
 
 from cpcbook.book.notebooks import exercises
-from cpcbook.press import chapters
+from cpcbook.publishing import chapters
 
 POINTS = 1
 CONFIGURATION = """\

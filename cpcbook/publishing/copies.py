@@ -10,7 +10,7 @@ from nbformat import NotebookNode
 
 from cpcbook.book.notebooks import exercises
 from cpcbook.files import write_atomically
-from cpcbook.press import assignments, chapters
+from cpcbook.publishing import assignments, chapters
 
 # A Markdown link that has no scheme and leaves its page; in code, it only looks like one.
 _LOCAL_LINK = re.compile(

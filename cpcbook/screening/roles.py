@@ -11,10 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpcbook.inputs.company import Standing, coarser_and_wider, in_series, on_one_scale, standings
-from cpcbook.inputs.names import words
-from cpcbook.inputs.patterns import Column, Labels
 from cpcbook.notes import Note, alert
+from cpcbook.screening.company import (
+    Standing,
+    coarser_and_wider,
+    in_series,
+    on_one_scale,
+    standings,
+)
+from cpcbook.screening.names import words
+from cpcbook.screening.patterns import Column, Labels
 
 # Surprises, which a trait reaches once in a million tables, and once in a thousand.
 STRONG, WEAK = 14, 7

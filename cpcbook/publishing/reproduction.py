@@ -1,4 +1,4 @@
-"""The reproduction page, from `data/published`: ``python -m cpcbook.press.reproduction``."""
+"""The reproduction page, from `data/published`: ``python -m cpcbook.publishing.reproduction``."""
 
 import sys
 

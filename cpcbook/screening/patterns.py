@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from cpcbook.arrays import Array
-from cpcbook.inputs.names import hint
+from cpcbook.screening.names import hint
 
 FEW = 12  # values, as of a rating or a code
 COMMON = 5  # rows with one value

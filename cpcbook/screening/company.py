@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpcbook.inputs.names import stem
-from cpcbook.inputs.patterns import Column
+from cpcbook.screening.names import stem
+from cpcbook.screening.patterns import Column
 
 MOST_ROWS = 5000  # which show any correlation that matters
 
