@@ -12,7 +12,7 @@ from scipy import optimize, stats
 
 import cpcbook as cb
 from cpcbook.algebra.matrices import from_spectrum
-from cpcbook.algebra.residuals import Rows
+from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array
 from cpcbook.effects.jackknife import interval, log_volume
 from cpcbook.estimate.models import MODELS, Family
@@ -163,7 +163,7 @@ def power() -> None:
 def coverage_cell(sizes: list[int], p: int, kind: str, rng: np.random.Generator) -> float:
     first, second = draw(np.array([np.eye(p)] * 2), sizes, kind, 2000, rng)
     bounds = [
-        interval(log_volume(Rows(a[None])), log_volume(Rows(b[None])))
+        interval(log_volume(Sample(a[None])), log_volume(Sample(b[None])))
         for a, b in zip(first, second)
     ]
     return float(np.mean([low < 1 < high for _, low, high in bounds]))

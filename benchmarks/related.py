@@ -11,17 +11,17 @@ from common import header, in_parallel, row, run_tables, verdict
 # isort: split
 import numpy as np
 import pandas as pd
+from cpcbook.analysis.likeness import on_likeness
 from designs import quick_answer, true_matrices
 from numpy.random import Generator
 
 import cpcbook as cb
 from cpcbook.algebra.matrices import from_spectrum
 from cpcbook.algebra.residuals import residuals
-from cpcbook.analysis.likeness import on_likeness
 from cpcbook.arrays import Array
 from cpcbook.effects.jackknife import interval, log_volume
 from cpcbook.estimate.models import Family
-from cpcbook.inputs.access import samples_of
+from cpcbook.inputs.groups import samples_of
 from cpcbook.resampling.permutation import permutation_test
 
 P, MODELS, TRAITS = 3, ["EEE", "EVV", "VEV", "VVE"], ["x0", "x1", "x2"]

@@ -12,7 +12,7 @@ MAX_ROUNDS = 100
 RIDGE = 1e-12
 
 
-class Related(NamedTuple):
+class Clustering(NamedTuple):
     """Each row's cluster (n,), and its part (n, r) of a design that spans all the groups.
 
     A cluster that is dealt to another group takes its covariates along.
@@ -22,23 +22,23 @@ class Related(NamedTuple):
     design: Array | None = None
 
 
-class Rows(NamedTuple):
+class Sample(NamedTuple):
     """A batch of samples (b, n, p) of one group. `kept` (b, n) marks the rows that count.
 
     The orthonormal columns of `design` (n, r) span the constant and any covariates; groups that
-    were dealt by clusters have one for each sample. `related` says which rows belong together.
+    were dealt by clusters have one for each sample. `clustering` says which rows belong together.
     """
 
     values: Array
     kept: Array | None = None
     design: Array | None = None
-    related: Related | None = None
+    clustering: Clustering | None = None
 
-    def take(self, index: Array) -> "Rows":
+    def take(self, index: Array) -> "Sample":
         """Pick some samples of the batch."""
         kept = None if self.kept is None else self.kept[index]
         design = self.design if self.design is None or self.design.ndim == 2 else self.design[index]
-        return Rows(self.values[index], kept, design, self.related)
+        return Sample(self.values[index], kept, design, self.clustering)
 
 
 class Residuals(NamedTuple):
@@ -56,7 +56,7 @@ class Residuals(NamedTuple):
     covariance: Array
 
 
-def residuals(rows: Rows) -> Residuals:
+def residuals(rows: Sample) -> Residuals:
     """Subtract the mean, or the regression, of the kept rows. The covariance is unbiased."""
     b, n, _ = rows.values.shape
     weights = np.ones((1, n)) if rows.kept is None else rows.kept
@@ -82,7 +82,7 @@ def residuals(rows: Rows) -> Residuals:
 
 def trim(
     values: Array, squares: Array, design: Array | None = None, present: Array | None = None
-) -> Rows:
+) -> Sample:
     """Keep the rows that lie in the 99.9% prediction region of the other kept rows.
 
     `values` (b, n, p) are roughly white, and `squares` (b, n) are their squared distances from a
@@ -95,7 +95,7 @@ def trim(
     fewest = np.minimum(sizes, np.maximum((sizes + p + 1) // 2, p + 1 + terms))
     squares = np.where(present, squares, np.inf)
     bulk = np.partition(squares, np.unique(fewest) - 1, axis=1)[np.arange(b), fewest - 1, None]
-    rows = Rows(values, squares <= np.maximum(bulk, special.chdtri(p, 1 - KEPT_SHARE)), design)
+    rows = Sample(values, squares <= np.maximum(bulk, special.chdtri(p, 1 - KEPT_SHARE)), design)
     kept, active = np.asarray(rows.kept), np.arange(b)
     for _ in range(MAX_ROUNDS):
         inside = _predictable(rows.take(active)) & present[active]
@@ -107,7 +107,7 @@ def trim(
     return rows
 
 
-def _predictable(rows: Rows) -> Array:
+def _predictable(rows: Sample) -> Array:
     """Judge each row by its leverage among the kept rows and itself, which is Beta if normal."""
     found, kept, p = residuals(rows), np.asarray(rows.kept), rows.values.shape[-1]
     df = found.df[:, None]

@@ -14,6 +14,7 @@ from cpcbook.algebra.descent import Descent, descend
 from cpcbook.algebra.diagonalise import DiagonalLoss
 from cpcbook.algebra.matrices import orthogonal_factor
 from cpcbook.arrays import Array
+from cpcbook.costs import affordable_starts
 
 AGREEMENT = 1e-7
 MAX_ROUNDS = 8
@@ -82,11 +83,6 @@ def search(loss: DiagonalLoss, matrices: Array, given: Array, seed: int) -> Sear
         polished = descend(loss, matrices[slow], best.axes[slow, None])
         adopt(slow, polished, (np.arange(len(slow)), np.zeros_like(slow)))
     return best
-
-
-def affordable_starts(k: int, p: int) -> int:
-    """Return how many starts of one kind a round may spend: one step costs about k p³."""
-    return int(np.clip(1_200_000 // (k * p**3), 1, 64))
 
 
 def _moves(p: int, count: int, rng: np.random.Generator) -> Array:

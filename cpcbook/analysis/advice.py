@@ -3,13 +3,15 @@
 import math
 from typing import Any, NamedTuple
 
-from cpcbook.analysis import costs
+from cpcbook import costs
+from cpcbook.analysis.by_group import (
+    test_seconds,
+)
 from cpcbook.analysis.sizes import thinned
 from cpcbook.errors import InputError, check_choice
 from cpcbook.estimate.scatter import SCATTERS, resolve
 from cpcbook.inference.local import METHODS, check_options
-from cpcbook.inputs.access import raw_data
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, raw_data
 
 USUAL = 999
 LARGE = 10  # rows of the smallest group for each variable, and for at least ten of them
@@ -47,11 +49,11 @@ def affordable(groups: Groups, alpha: float, n_looks: int) -> Plan:
     """
     usual, count = _usual(alpha), _most_resamples(groups, alpha, n_looks)
     thin = ""
-    if count is None and groups._clustered_by and (fewer := thinned(groups, 0)[0]) is not groups:
+    if count is None and groups._clusters and (fewer := thinned(groups, 0)[0]) is not groups:
         count = _most_resamples(fewer, alpha, n_looks)
         thin = "The test rests on a random part of the clusters, as the sizes do. "
     large = groups.df.min() >= LARGE * max(10, len(groups.variables))
-    if count is None and large and not groups._clustered_by:
+    if count is None and large and not groups._clusters:
         note = (
             "Permuting these data would take too long. The groups are large enough to refer "
             "the same statistic to chi-square, corrected for their tails and their size."
@@ -78,10 +80,10 @@ def resample_counts(alpha: float) -> list[int]:
 
 
 def _most_resamples(groups: Groups, alpha: float, n_looks: int) -> int | None:
-    before = costs.closed_test(groups, "permutation", "sample", 0)
+    before = test_seconds(groups, "permutation", "sample", 0)
     for count in resample_counts(alpha):
-        seconds = costs.closed_test(groups, "permutation", "sample", count) - before
-        if n_looks * seconds <= costs.LEADING:
+        seconds = test_seconds(groups, "permutation", "sample", count) - before
+        if n_looks * seconds <= costs.MAIN_TEST_BUDGET:
             return count
     return None
 
@@ -98,8 +100,8 @@ def requested(groups: Groups, method: str | None, scatter: str | None, alpha: fl
     check_options(plan.method, resolve(plan.scatter, 0), alpha, plan.n_resamples)
     if METHODS[plan.method].needs_rows:
         raw_data(groups, f"The {plan.method} method")
-    seconds = costs.closed_test(groups, plan.method, plan.scatter, plan.n_resamples)
-    if seconds > costs.REQUESTED and plan != PUBLISHED:
+    seconds = test_seconds(groups, plan.method, plan.scatter, plan.n_resamples)
+    if seconds > costs.NAMED_TEST_BUDGET and plan != PUBLISHED:
         raise InputError(
             f"This test would take about {seconds / 60:.0f} minutes on these data. Name no method "
             "or scatter to get one that suits their size, or call cpcbook.closed_test in Python."

@@ -6,8 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cpcbook.analysis import costs
+from cpcbook import costs
 from cpcbook.analysis.advice import resample_counts
+from cpcbook.analysis.by_group import (
+    work,
+)
 from cpcbook.analysis.far_rows import dropped
 from cpcbook.analysis.sizes import thinned
 from cpcbook.analysis.steps import LeftOut, optional
@@ -24,13 +27,21 @@ C = TypeVar("C", bound=Comparison)
 def correlations(tester: Tester) -> Correlations | LeftOut:
     """Compare the correlations, on no more rows than the pairs take."""
     looks = [thinned(look.groups, tester.seed)[0] for look in tester.looks(tester.suited)]
-    return _in_each_look("correlations", compare_correlations, costs.correlations, looks, tester)
+    return _in_each_look(
+        "correlations",
+        compare_correlations,
+        lambda g: costs.correlations_resample(work(g, True)),
+        looks,
+        tester,
+    )
 
 
 def means(tester: Tester) -> Means | LeftOut:
     """Compare the means."""
     looks = [look.groups for look in tester.looks(tester.suited)]
-    return _in_each_look("means", compare_means, costs.means, looks, tester)
+    return _in_each_look(
+        "means", compare_means, lambda g: costs.means_resample(work(g, True)), looks, tester
+    )
 
 
 def _in_each_look(
@@ -41,7 +52,9 @@ def _in_each_look(
     tester: Tester,
 ) -> C | LeftOut:
     counts, each = resample_counts(tester.alpha), sum(map(cost, looks))
-    count = next((count for count in counts if count * each <= costs.BESIDE), counts[-1])
+    count = next(
+        (count for count in counts if count * each <= costs.FURTHER_TEST_BUDGET), counts[-1]
+    )
 
     def run() -> C:
         found = [
@@ -49,7 +62,7 @@ def _in_each_look(
         ]
         return _merged(what, found, tester)
 
-    return optional(f"The comparison of {what}", count * each, run, most=costs.LEADING)
+    return optional(f"The comparison of {what}", count * each, run, most=costs.MAIN_TEST_BUDGET)
 
 
 def _merged(what: str, found: list[C], tester: Tester) -> C:

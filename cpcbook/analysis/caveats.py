@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cpcbook.analysis.advice import Plan
+from cpcbook.analysis.by_group import (
+    cluster_codes,
+    measured,
+    original,
+)
 from cpcbook.inference.closed import ClosedTest
-from cpcbook.inference.related import clusters_read
-from cpcbook.inputs.access import cluster_codes, original
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, caution, of_kind
 from cpcbook.resampling.cells import Cells
@@ -47,7 +50,7 @@ def on_units(groups: Groups) -> str:
     if (found := dominance(groups)) is None:
         return ""
     remedy = Note("Rescale it.")
-    if groups.data and not groups.log and all((part.values > 0).all() for part in groups._parts):
+    if groups.data and not groups.log and all((x > 0).all() for x in measured(groups)):
         remedy = Note("Consider logarithms", log=True)
     return caution(
         f"The units differ greatly: the standard deviation of {found.wide!r} is "
@@ -94,7 +97,9 @@ def _on_clusters(groups: Groups, test: ClosedTest) -> list[Note]:
     cells, notes = Cells(cluster_codes(groups)), []
     counts = np.bincount(cells.groups)
     if test.method != "permutation":
-        notes.append(Note(f"The pairs and the intervals respect the {clusters_read(groups)}."))
+        notes.append(
+            Note(f"The pairs and the intervals respect the {groups._clusters.describe()}.")
+        )
     if cells.n_spanning:
         text = (
             "A label that occurs in several groups is read as one cluster, such as one subject. "

@@ -5,11 +5,14 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from cpcbook.analysis.by_group import (
+    measured,
+    original,
+)
 from cpcbook.analysis.looks import Look, Looks
 from cpcbook.analysis.outlying import Outlying
 from cpcbook.estimate.models import features
 from cpcbook.inference.closed import ClosedTest
-from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, alert, caution
 from cpcbook.text import counted, first_few
@@ -99,7 +102,7 @@ def _places(groups: Groups, outlying: Outlying, look: Look) -> str:
 def _typing_errors(groups: Groups, look: Look) -> str:
     """Suspect a typing error only where a value lies outside the range of all the other rows."""
     values, kept = (
-        np.concatenate([part.values for part in groups._parts]),
+        np.concatenate(measured(groups)),
         np.concatenate(look.kept),
     )
     low, high = values[kept].min(axis=0), values[kept].max(axis=0)

@@ -10,14 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpcbook import costs
 from cpcbook.algebra.matrices import whiten
-from cpcbook.algebra.residuals import Rows, residuals
-from cpcbook.analysis import costs
+from cpcbook.algebra.residuals import Sample, residuals
+from cpcbook.analysis.by_group import (
+    measured,
+    original,
+    some_rows,
+    work,
+)
 from cpcbook.analysis.outlying import Outlying, bulk_of, in_mads, largest_cells
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Refusal
-from cpcbook.inputs.access import original, samples_of
-from cpcbook.inputs.groups import Groups, some_rows
+from cpcbook.inputs.groups import Groups, samples_of
 from cpcbook.notes import Note
 
 GAP = 2  # between the last row that is set aside and the next
@@ -77,7 +82,7 @@ def without_lone_errors(look: Look) -> Look:
 
 def look_twice(first: Look, outlying: Outlying, seed: int) -> Looks:
     """Add the look at those rows of the first that the reweighted scatter keeps."""
-    if costs.robust_fits(first.groups, "reweighted", constants=False) > costs.LEADING:
+    if costs.robust_fits(work(first.groups), "reweighted") > costs.MAIN_TEST_BUDGET:
         return Looks(first, first, "Finding the bulk of so many variables would take too long.")
     try:
         known = outlying.bulk if first.n_dropped == 0 else None
@@ -93,7 +98,7 @@ def _below_the_gap(distances: Sequence[Array], cap: int, least: float) -> list[A
     return [own < (ordered[gaps[-1]] if len(gaps) else np.inf) for own in distances]
 
 
-def _from_the_others(rows: Rows) -> Array:
+def _from_the_others(rows: Sample) -> Array:
     """Return each row's Mahalanobis distance from the other rows of its group."""
     found = residuals(rows)
     df, free = found.df[0], np.maximum(1 - found.hat[0], 1e-6)
@@ -108,9 +113,7 @@ def _obstacle(groups: Groups, error: InputError) -> str:
     if groups.sizes[h] <= 2 * p:
         return f"Group {groups.names[h]!r} has too few rows for that: it takes over {2 * p}."
     if groups.reduction is None:
-        ties = np.array(
-            [np.mean(x.values == np.median(x.values, axis=0), axis=0) for x in groups._parts]
-        )
+        ties = np.array([np.mean(x == np.median(x, axis=0), axis=0) for x in measured(groups)])
         h, j = map(int, np.unravel_index(ties.argmax(), ties.shape))
         if ties[h, j] > 0.5:
             name = groups.variables[j]

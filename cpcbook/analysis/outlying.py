@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from cpcbook import costs
 from cpcbook.algebra.residuals import KEPT_SHARE, residuals
-from cpcbook.analysis import costs
+from cpcbook.analysis.by_group import (
+    original,
+    work,
+)
 from cpcbook.analysis.steps import quietly
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError
 from cpcbook.estimate.scatter import group_scatters, resolve
-from cpcbook.inputs.access import original, samples_of
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, samples_of
 
 FALSE_ALARM = 0.001  # the chance that normal data have any gross outlier
 FAR = 1.5  # times the radius beyond which the reweighted scatter ignores a row
@@ -46,9 +49,9 @@ def gross_outliers(groups: Groups, seed: int) -> Outlying:
         return Outlying(pd.DataFrame(columns=["group", "column", "distance"]), [])
     variables, data = original(groups)
     far = [_by_column(rows) for rows in data]
-    seconds = costs.robust_fits(groups, "reweighted", constants=False)
+    seconds = costs.robust_fits(work(groups), "reweighted")
     bulk = None
-    if seconds <= costs.LEADING / (1 if any(f.distance.any() for f in far) else 5):
+    if seconds <= costs.MAIN_TEST_BUDGET / (1 if any(f.distance.any() for f in far) else 5):
         with contextlib.suppress(InputError):
             bulk = bulk_of(groups, seed)
     if bulk is not None:
@@ -61,8 +64,8 @@ def gross_outliers(groups: Groups, seed: int) -> Outlying:
             ]
         far = by_distance
     found = [
-        (part.labels[i], part.name, variables[column[i]], distance[i])
-        for part, (distance, column) in zip(groups._parts, far)
+        (labels[i], name, variables[column[i]], distance[i])
+        for labels, name, (distance, column) in zip(groups.rows, groups.names, far)
         for i in np.flatnonzero(distance)
     ]
     table = pd.DataFrame(found, columns=["row", "group", "column", "distance"]).set_index("row")

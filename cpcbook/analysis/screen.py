@@ -10,11 +10,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from cpcbook.analysis.advice import Plan
+from cpcbook.analysis.by_group import (
+    original,
+)
 from cpcbook.analysis.looks import Look
 from cpcbook.inference.box import BoxTest
 from cpcbook.inference.closed import ClosedTest
-from cpcbook.inference.related import clusters_read
-from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Options, as_arguments, of_kind
 from cpcbook.tables import VERBATIM, as_html, format_pvalue
@@ -122,7 +123,7 @@ def how_tested(plan: Plan, groups: Groups, looks: Sequence[Look], sizing: int) -
         return "By normal samples in place of permutations."
     how, aside = f"By {plan.name}", looks[0].n_dropped
     if groups.clusters and plan.method == "permutation":
-        how += f" on {clusters_read(groups)}"
+        how += f" on {groups._clusters.describe()}"
     if aside:
         how += f", with {counted(aside, 'row')} set aside"
     if len(looks) == 1:

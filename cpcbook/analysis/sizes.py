@@ -5,14 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpcbook.analysis import costs
+from cpcbook import costs
+from cpcbook.analysis.by_group import (
+    cluster_codes,
+    some_rows,
+    work,
+)
 from cpcbook.analysis.steps import LeftOut, left_out, optional
 from cpcbook.arrays import Array
-from cpcbook.effects.differences import Differences, differences, resamples_needed, with_pvalues
+from cpcbook.effects.differences import Differences, differences, resamples_needed
 from cpcbook.effects.pairs import PairScatter
 from cpcbook.errors import InputError
-from cpcbook.inputs.access import cluster_codes
-from cpcbook.inputs.groups import Groups, some_rows
+from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note
 
 ENOUGH_ROWS = 5000  # in a group; they give a volume ratio to a few per cent
@@ -62,7 +66,9 @@ def affordable_differences(
     pairs = math.comb(len(groups.names), 2)
     # The second is the fewest with which Holm's correction can reject.
     for count in resamples_needed(pairs, alpha), max(199, math.ceil(pairs / alpha)), 99:
-        if (seconds := len(looks) * costs.differences(groups, scatter, count)) <= costs.OPTIONAL:
+        if (
+            seconds := len(looks) * costs.differences(work(groups), scatter, count)
+        ) <= costs.OPTIONAL_STEP_BUDGET:
             break
     else:
         return left_out(
@@ -79,6 +85,6 @@ def affordable_differences(
             differences(look, alpha=alpha, scatter=scatter, n_resamples=count, rng=seed)
             for look in looks
         ]
-        return with_pvalues(each[sizing], np.max([one.table["pvalue"] for one in each], axis=0))
+        return each[sizing]._with_pvalues(np.max([one.table["pvalue"] for one in each], axis=0))
 
     return optional("The comparison of pairs", seconds, compare)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from cpcbook.analysis import costs
+from cpcbook import costs
 from cpcbook.errors import ConvergenceWarning, DataWarning, InputError
 from cpcbook.notes import Note
 from cpcbook.results import Result, record
@@ -38,7 +38,7 @@ def optional(
     name: str, seconds: float, step: Callable[[], R], most: float = math.inf
 ) -> R | LeftOut:
     """Run a step, unless it would take too long or the data don't allow it."""
-    if seconds > min(most, costs.OPTIONAL):
+    if seconds > min(most, costs.OPTIONAL_STEP_BUDGET):
         return left_out(
             f"{name} is left out: it would take about {math.ceil(seconds / 60)} min on these data."
         )

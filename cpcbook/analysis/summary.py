@@ -7,9 +7,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from cpcbook.analysis import beside, caveats, costs, far_rows
+from cpcbook import costs
+from cpcbook.analysis import beside, caveats, far_rows
 from cpcbook.analysis.advice import PUBLISHED, Plan, requested
-from cpcbook.analysis.likeness import on_likeness
+from cpcbook.analysis.by_group import (
+    work,
+)
 from cpcbook.analysis.looks import Look
 from cpcbook.analysis.reconcile import reconcile
 from cpcbook.analysis.screen import (
@@ -40,10 +43,10 @@ from cpcbook.inference.hierarchy import Hierarchy, flury_hierarchy
 from cpcbook.inference.local import MethodName
 from cpcbook.inference.means import Means
 from cpcbook.inference.normality import MardiaTest, mardia_test
-from cpcbook.inputs.access import dimensions
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.notes import Note, caution, of_kind
 from cpcbook.results import Result
+from cpcbook.screening.dependence import on_dependence
 
 Sizes = TypeVar("Sizes", Differences | LeftOut, RelativeComponents | LeftOut)
 
@@ -123,7 +126,11 @@ class Summary(Result):
         pairs = self.differences
         notes = [
             *self._on_far_rows(),
-            *on_likeness(self.groups),
+            *(
+                on_dependence(t.adjusted, t.group_codes, t.unused, self.groups.covariates)
+                if (t := self.groups._analysed) and not t.clusters
+                else []
+            ),
             *self.groups.notes,
             caveats.on_units(self.groups),
             *caveats.on_the_test(self.groups, self._plan, self.advised),
@@ -181,7 +188,7 @@ class Summary(Result):
     def hierarchy(self) -> Hierarchy | LeftOut:
         return optional(
             "Flury's hierarchy",
-            costs.hierarchy(self.groups),
+            costs.hierarchy(work(self.groups)),
             lambda: flury_hierarchy(self.groups, alpha=self._tester.alpha, rng=self._tester.seed),
         )
 

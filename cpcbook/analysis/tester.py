@@ -12,9 +12,8 @@ from cpcbook.analysis.outlying import Outlying, gross_outliers
 from cpcbook.analysis.sizes import thinned
 from cpcbook.analysis.steps import quietly
 from cpcbook.estimate.models import Family
-from cpcbook.inference.closed import ClosedTest, run_closed_test, with_pvalues
-from cpcbook.inputs.access import effective_sizes
-from cpcbook.inputs.groups import Groups
+from cpcbook.inference.closed import ClosedTest, run_closed_test
+from cpcbook.inputs.groups import Groups, effective_sizes
 
 
 class Tester:
@@ -67,9 +66,9 @@ class Tester:
         if plan not in self._merged:
             larger = np.max([test.table["pvalue"] for test in tests], axis=0)
             least = max(test.least_pvalue for test in tests)
-            self._merged[plan] = with_pvalues(
-                replace(tests[self.sizing(plan)], least_pvalue=least), larger
-            )
+            self._merged[plan] = replace(
+                tests[self.sizing(plan)], least_pvalue=least
+            )._with_pvalues(larger)
         return self._merged[plan]
 
     def _test(self, look: Look, plan: Plan) -> ClosedTest:

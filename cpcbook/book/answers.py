@@ -12,8 +12,11 @@ from typing import Any, ParamSpec
 
 import pandas as pd
 
-from cpcbook.analysis import costs
+from cpcbook import costs
 from cpcbook.analysis.advice import PUBLISHED, Plan
+from cpcbook.analysis.by_group import (
+    work,
+)
 from cpcbook.analysis.caveats import on_units
 from cpcbook.analysis.screen import columns_used
 from cpcbook.analysis.steps import LeftOut, optional
@@ -163,7 +166,7 @@ class Analysis:
     def outliers(self) -> Outliers | LeftOut:
         return optional(
             "The search for outliers",
-            costs.robust_fits(self.groups),
+            costs.robust_fits(work(self.groups), "stahel_donoho", simulates_constants=True),
             lambda: outliers(self.groups, rng=self.seed),
         )
 
@@ -175,7 +178,7 @@ class Analysis:
     def components(self) -> Components | LeftOut:
         return optional(
             "The fit of common components",
-            2 * costs.search(self.groups),
+            2 * costs.search(work(self.groups)),
             lambda: common_components(self.groups, rng=self.seed),
         )
 
@@ -183,8 +186,7 @@ class Analysis:
         """The plug-in tests with this scatter."""
         return optional(
             f"The plug-in test ({scatter})",
-            2 * costs.search(self.groups)
-            + costs.robust_fits(self.groups, scatter, constants=False),
+            2 * costs.search(work(self.groups)) + costs.robust_fits(work(self.groups), scatter),
             lambda: plug_in_levels(self.groups, scatter=scatter, alpha=self.alpha, rng=self.seed),
         )
 

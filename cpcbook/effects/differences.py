@@ -14,8 +14,7 @@ from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.effects.jackknife import corrected, interval, ratio_clause
 from cpcbook.effects.pairs import Pairs, PairScatter, chance_limit
 from cpcbook.errors import InputError, check_count, check_probability
-from cpcbook.inputs.access import dimensions
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.notes import caution
 from cpcbook.progress import progress_bar
 from cpcbook.resampling.familywise import holm
@@ -65,6 +64,16 @@ class Differences(Result):
     n_resamples: int
     ignored: tuple[Hashable, ...] = ()
     _least_pvalue: float = 0  # that the clusters of any pair allow
+
+    @property
+    def _pvalues(self) -> Array:
+        return self.table["pvalue"].to_numpy()
+
+    def _with_pvalues(self, pvalues: Array) -> "Differences":
+        """Return the same effect sizes with other p-values, and the conclusion that follows."""
+        table = self.table.assign(pvalue=pvalues, adjusted_pvalue=holm(pvalues))
+        conclusion = _finding(table, self.alpha, self.n_resamples, self._least_pvalue)
+        return replace(self, table=table, conclusion=conclusion)
 
 
 def differences(
@@ -164,13 +173,6 @@ def differences(
         ignored=pairs.ignored,
         _least_pvalue=least,
     )
-
-
-def with_pvalues(found: Differences, pvalues: Array) -> Differences:
-    """Return the same sizes with other p-values, and the verdict that follows."""
-    table = found.table.assign(pvalue=pvalues, adjusted_pvalue=holm(pvalues))
-    conclusion = _finding(table, found.alpha, found.n_resamples, found._least_pvalue)
-    return replace(found, table=table, conclusion=conclusion)
 
 
 def resamples_needed(count: int, alpha: float) -> int:

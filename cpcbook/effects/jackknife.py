@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg, special, stats
 
 from cpcbook.algebra.matrices import whiten
-from cpcbook.algebra.residuals import Rows, residuals
+from cpcbook.algebra.residuals import Sample, residuals
 from cpcbook.arrays import Array
 from cpcbook.tables import rounded_alike
 
@@ -46,13 +46,13 @@ def _normal_bias(df: Array, p: int) -> Array:
     return special.digamma((df[..., None] - np.arange(p)) / 2).mean(axis=-1) - np.log(df / 2)
 
 
-def log_volume(rows: Rows) -> LogVolume:
+def log_volume(rows: Sample) -> LogVolume:
     """Take the normal's moments, and adjust them by how the jackknife departs from the normal's."""
     found = residuals(rows)
     covariance, df, p = found.covariance[0], float(found.df[0]), rows.values.shape[-1]
     normal = normal_log_volume(covariance, df)
-    if rows.related is not None:
-        return normal._replace(shifts=_shifts(rows, rows.related.clusters))
+    if rows.clustering is not None:
+        return normal._replace(shifts=_shifts(rows, rows.clustering.clusters))
     if df <= p:
         return normal
     counts = found.hat[0] < 1 - 1e-6
@@ -78,7 +78,7 @@ def log_volume(rows: Rows) -> LogVolume:
     )
 
 
-def _shifts(rows: Rows, clusters: Array) -> pd.Series:
+def _shifts(rows: Sample, clusters: Array) -> pd.Series:
     """Leave out each cluster in turn. The normal's bias is taken off first, as it is known."""
     found, (_, n, p) = residuals(rows), rows.values.shape
     kept = np.ones(n, dtype=bool) if rows.kept is None else rows.kept[0]

@@ -8,20 +8,19 @@ import numpy as np
 from numpy.random import Generator
 
 from cpcbook.algebra.relative import relative_eigenvalues
-from cpcbook.algebra.residuals import Residuals, Rows, residuals
+from cpcbook.algebra.residuals import Residuals, Sample, residuals
 from cpcbook.arrays import Array
+from cpcbook.costs import NULL_DRAWS
 from cpcbook.effects.jackknife import LogVolume, log_volume, normal_log_volume
 from cpcbook.errors import check_choice
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import group_scatters, resolve
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, covariances_of
 from cpcbook.resampling.invariant import log_determinants
 from cpcbook.resampling.permutation import least_pvalue, null_world, permutation_test
 from cpcbook.resampling.sequential import BLOCK
 
 PairScatter: TypeAlias = Literal["sample", "reweighted"]
-
-CHANCE_DRAWS = 200
 
 
 def chance_limit(draws: Array, share: float) -> Array:
@@ -40,7 +39,7 @@ class Pairs:
         if self.samples:
             self.matrices = np.concatenate([residuals(rows).covariance for rows in self.samples])
         else:
-            self.matrices = groups.covariances * ((self.df + 1) / self.df)[:, None, None]
+            self.matrices = covariances_of(groups, ddof=1)
             self.notes += ("There are no rows, so intervals and tests assume normal data.",)
 
     @cached_property
@@ -57,8 +56,8 @@ class Pairs:
     def chance_ratios(self, pair: list[int], rng: Generator) -> Array:
         """Return the relative eigenvalues (draws, p) of pairs whose matrices are truly equal."""
         world = null_world("EEE", *self._alone(pair))
-        parts = min(CHANCE_DRAWS, 1 + CHANCE_DRAWS * world.width // BLOCK)
-        owners = np.array_split(np.zeros(CHANCE_DRAWS, dtype=int), parts)
+        parts = min(NULL_DRAWS, 1 + NULL_DRAWS * world.width // BLOCK)
+        owners = np.array_split(np.zeros(NULL_DRAWS, dtype=int), parts)
         matrices = np.concatenate([world.matrices(part, rng) for part in owners])
         matrices = matrices[log_determinants(matrices)[1]]
         return relative_eigenvalues(matrices[:, 0], matrices[:, 1])
@@ -78,7 +77,7 @@ class Pairs:
     def least_pvalue(self, pair: list[int]) -> float:
         return least_pvalue(self._alone(pair)[1])
 
-    def _alone(self, pair: list[int]) -> tuple[Family, list[Rows]]:
+    def _alone(self, pair: list[int]) -> tuple[Family, list[Sample]]:
         df = self.df[pair]
         family = Family((self.matrices[pair] * (df / (df + 1))[:, None, None])[None], df + 1)
         return family, [self.samples[h] for h in pair] if self.samples else []

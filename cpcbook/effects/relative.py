@@ -18,9 +18,8 @@ from cpcbook.effects.jackknife import (
 )
 from cpcbook.effects.pairs import Pairs, PairScatter, chance_limit
 from cpcbook.errors import InputError
-from cpcbook.inputs.access import dimensions, in_original
 from cpcbook.inputs.checks import positions
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions, in_original
 from cpcbook.results import Result, record
 from cpcbook.tables import rounded
 

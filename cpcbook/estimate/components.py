@@ -14,8 +14,7 @@ from cpcbook.arrays import Array, Seed
 from cpcbook.errors import DataWarning, InputError, check_choice, check_count
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import unbiased_family
-from cpcbook.inputs.access import dimensions, in_original, raw_data
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions, in_original, raw_data
 from cpcbook.results import Result, record
 
 

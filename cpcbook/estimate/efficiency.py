@@ -9,6 +9,7 @@ import numpy as np
 
 from cpcbook.algebra.matrices import covariance
 from cpcbook.arrays import Array, Seed, integer_seed
+from cpcbook.costs import simulation_plan
 from cpcbook.errors import check_count
 
 
@@ -51,12 +52,6 @@ def simulated_constants(
     sigma1 = n / (n - 1) + n * traceless / ((p - 1) * (p + 2))
     volume = n / (n - 1) + n * trace / (2 * p)
     return float(sigma1), float((volume - sigma1) * 2 / p)
-
-
-def simulation_plan(p: int, n: int, n_directions: int) -> tuple[int, int]:
-    """Return the sample size and the replications that a built-in estimator can afford."""
-    size = min(n, max(500, 20 * p))
-    return size, int(np.clip(1e9 / (n_directions * (p**3 + 10 * size)), 200, 1000))
 
 
 def constants_at_size(

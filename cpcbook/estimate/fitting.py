@@ -9,8 +9,7 @@ from cpcbook.algebra.matrices import fix_signs, from_spectrum, geometric_mean
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import ConvergenceWarning, check_choice
 from cpcbook.estimate.models import MODELS, Family, count_parameters, describe
-from cpcbook.inputs.access import dimensions, effective_sizes
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions, effective_sizes
 from cpcbook.notes import Note, caution
 from cpcbook.results import Result, record
 

@@ -9,14 +9,13 @@ import pandas as pd
 from cpcbook.algebra.matrices import fix_signs, from_spectrum, variances_along
 from cpcbook.algebra.moments import kurtosis
 from cpcbook.arrays import Array, Seed, integer_seed
-from cpcbook.errors import check_choice
+from cpcbook.errors import InputError, check_choice
 from cpcbook.estimate.distribution import leptokurtic_normal
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.leptokurtic_likelihood import Likelihood, Point
 from cpcbook.estimate.leptokurtic_search import paper_recipe, search
 from cpcbook.estimate.models import Family, count_parameters
-from cpcbook.inputs.access import dimensions, raw_data, without_covariates
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions, raw_data
 from cpcbook.results import Result, record
 from cpcbook.text import listed
 
@@ -74,7 +73,11 @@ def fit_leptokurtic(
     -47.738
     """
     data = raw_data(groups, "A leptokurtic fit")
-    without_covariates(groups, "A leptokurtic fit")
+    if groups.covariates:
+        raise InputError(
+            "A leptokurtic fit can't allow for the degrees of freedom that covariates use up. "
+            "Cross a categorical covariate with the groups instead, or analyse one of its levels."
+        )
     k, p = dimensions(groups)
     check_choice("method", method, ("gradient", "paper"))
     centres = np.array([rows.mean(axis=0) for rows in data])

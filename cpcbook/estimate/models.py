@@ -11,10 +11,10 @@ from cpcbook.algebra.diagonalise import DiagonalLoss
 from cpcbook.algebra.isotonic import decreasing
 from cpcbook.algebra.matrices import geometric_mean, spectrum, variances_along
 from cpcbook.algebra.proportional import proportional
-from cpcbook.algebra.search import THOROUGH, affordable_starts, search
+from cpcbook.algebra.search import THOROUGH, search
 from cpcbook.arrays import Array, Seed, integer_seed
-from cpcbook.inputs.access import effective_sizes
-from cpcbook.inputs.groups import Groups
+from cpcbook.costs import affordable_starts
+from cpcbook.inputs.groups import Groups, covariances_of
 
 MODELS = ("EEE", "VEE", "EVE", "EEV", "VVE", "VEV", "EVV", "VVV")
 FEATURES = ("volume", "shape", "orientation")
@@ -229,5 +229,4 @@ def proportional_values(values: Array, weights: Array) -> tuple[Array, Array]:
 
 def unbiased_family(groups: Groups, rng: Seed) -> Family:
     """Set up fits in Flury's and Box's convention: n − 1 as divisor and as weight."""
-    n = effective_sizes(groups)
-    return Family(groups.covariances[None] * (n / (n - 1))[:, None, None], n - 1, integer_seed(rng))
+    return Family(covariances_of(groups, ddof=1)[None], groups.df, integer_seed(rng))

@@ -6,13 +6,12 @@ import numpy as np
 from scipy import special, stats
 
 from cpcbook.algebra.matrices import is_definite, whiten
-from cpcbook.algebra.residuals import KEPT_SHARE, Rows, residuals, trim
+from cpcbook.algebra.residuals import KEPT_SHARE, Sample, residuals, trim
 from cpcbook.arrays import Array
+from cpcbook.costs import START_OBSERVATIONS
 from cpcbook.errors import InputError
 from cpcbook.estimate.efficiency import constants_at_size
 from cpcbook.estimate.stahel_donoho import ScatterFit, StahelDonoho, check_size
-
-START_ROWS = 5000  # are plenty for a start, which is by far the costliest step
 
 
 @dataclass(frozen=True)
@@ -24,11 +23,13 @@ class Reweighted:
 
     def fit(self, x: Array, design: Array | None = None) -> ScatterFit:
         n, p = x.shape
-        some = x if n <= START_ROWS else np.random.default_rng(self.start.rng).permutation(x)
-        start = self.start.fit(some[:START_ROWS])
+        some = (
+            x if n <= START_OBSERVATIONS else np.random.default_rng(self.start.rng).permutation(x)
+        )
+        start = self.start.fit(some[:START_OBSERVATIONS])
         z = whiten(x - start.location, start.scatter)[None]
         kept = np.asarray(trim(z, np.vecdot(z, z), design).kept)
-        found = residuals(Rows((x - start.location)[None], kept, design))
+        found = residuals(Sample((x - start.location)[None], kept, design))
         scatter = consistency_factor(p) * found.covariance[0]
         # Rounding leaves a constant column with a trace of variance.
         if not is_definite(scatter) or (np.diag(scatter) < 1e-20 * np.diag(start.scatter)).any():

@@ -7,15 +7,14 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from cpcbook.algebra.matrices import covariance
-from cpcbook.algebra.residuals import Rows
+from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array
 from cpcbook.errors import ConvergenceWarning, DataWarning, InputError, check_choice
 from cpcbook.estimate.reweighted import Reweighted
 from cpcbook.estimate.s_estimator import SEstimator
 from cpcbook.estimate.stahel_donoho import StahelDonoho
-from cpcbook.inputs.access import raw_data, samples_of
 from cpcbook.inputs.checks import checked_matrix
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, raw_data, samples_of
 from cpcbook.notes import Note, caution
 from cpcbook.text import listed
 
@@ -29,21 +28,17 @@ class Estimator(Protocol):
 
 
 class Named(NamedTuple):
-    """A built-in estimator: its class, and its words in a note and in a methods paragraph.
-
-    `cost` is the time of one fit, in fits of Stahel–Donoho.
-    """
+    """A built-in estimator: its class, and its words in a note and in a methods paragraph."""
 
     kind: type
     label: str
     described: str
-    cost: float = 1
 
 
 SCATTERS = {
-    "sample": Named(type(None), "sample covariance", "sample covariances", cost=0),
+    "sample": Named(type(None), "sample covariance", "sample covariances"),
     "stahel_donoho": Named(StahelDonoho, "Stahel–Donoho", "Stahel–Donoho scatter matrices"),
-    "s": Named(SEstimator, "S", "biweight S-estimates of scatter", cost=4),
+    "s": Named(SEstimator, "S", "biweight S-estimates of scatter"),
     "reweighted": Named(
         Reweighted,
         "reweighted",
@@ -68,7 +63,7 @@ class GroupScatters(NamedTuple):
     """The groups' matrices (k, p, p), their rows as a batch of one, and the rows ignored."""
 
     matrices: Array
-    samples: list[Rows]
+    samples: list[Sample]
     ignored: tuple[Hashable, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -182,13 +177,13 @@ def _ignored_note(ignored: Sequence[Hashable], total: int) -> str:
 
 def batch_scatters(
     samples: Sequence[Array], estimator: Estimator | None
-) -> tuple[Array, list[Rows]]:
+) -> tuple[Array, list[Sample]]:
     """Return matrices (b, k, p, p) for each group's samples (b, n, p), and the rows that count.
 
     A matrix is NaN where its fit fails.
     """
     if estimator is None:
-        return np.stack([covariance(x) for x in samples], axis=1), [Rows(x) for x in samples]
+        return np.stack([covariance(x) for x in samples], axis=1), [Sample(x) for x in samples]
     b, _, p = samples[0].shape
     matrices = np.full((b, len(samples), p, p), np.nan)
     kept = [np.ones(x.shape[:2], dtype=bool) for x in samples]
@@ -203,7 +198,7 @@ def batch_scatters(
             if trims(estimator):
                 kept[h][i] = fitted.weights > 0
     return matrices, [
-        Rows(x, marks if trims(estimator) else None) for x, marks in zip(samples, kept)
+        Sample(x, marks if trims(estimator) else None) for x, marks in zip(samples, kept)
     ]
 
 

@@ -12,9 +12,10 @@ from scipy import stats
 from cpcbook.algebra.matrices import is_definite
 from cpcbook.algebra.projections import draw_subsets, outlyingness
 from cpcbook.arrays import Array, Seed, integer_seed
+from cpcbook.costs import simulation_plan
 from cpcbook.errors import DataWarning, InputError, check_count, check_probability
 from cpcbook.estimate import huber
-from cpcbook.estimate.efficiency import simulated_constants, simulation_plan, toward_limit
+from cpcbook.estimate.efficiency import simulated_constants, toward_limit
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,7 @@ from scipy import stats
 from cpcbook.estimate.models import unbiased_family
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
 from cpcbook.inference.related import ignoring_clusters
-from cpcbook.inputs.access import dimensions, effective_sizes
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions, effective_sizes
 from cpcbook.notes import caution
 from cpcbook.results import record
 

@@ -11,9 +11,8 @@ from cpcbook.errors import InputError, Refusal, check_choice
 from cpcbook.estimate.fitting import search_notes
 from cpcbook.estimate.models import Family, count_parameters
 from cpcbook.inference.validation import CANDIDATES, Priors, cross_validate, error_table, log_scores
-from cpcbook.inputs.access import original, raw_data
 from cpcbook.inputs.columns import numbers
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, original_variables, raw_data
 from cpcbook.notes import Note, caution
 from cpcbook.results import Result
 from cpcbook.text import listed
@@ -144,7 +143,7 @@ def _measurements(frame: pd.DataFrame, groups: Groups) -> Array:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Give the rows as a pandas DataFrame, not a {type(frame).__name__}.")
     names, columns = [str(name) for name in frame.columns], []
-    for name in original(groups)[0]:
+    for name in original_variables(groups):
         if names.count(name) != 1:
             fault = "occurs twice" if name in names else f"is missing. There are {listed(names)}"
             raise InputError(f"Column {name!r} {fault}.")

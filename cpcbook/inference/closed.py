@@ -21,9 +21,8 @@ from cpcbook.inference.local import (
     degrees_of_freedom,
 )
 from cpcbook.inference.normality import mardia_test
-from cpcbook.inference.related import clusters_read, ignoring_clusters, too_few
-from cpcbook.inputs.access import dimensions, effective_sizes, raw_data
-from cpcbook.inputs.groups import Groups
+from cpcbook.inference.related import ignoring_clusters, too_few
+from cpcbook.inputs.groups import Groups, dimensions, effective_sizes, raw_data
 from cpcbook.notes import caution
 from cpcbook.resampling.permutation import least_pvalue
 from cpcbook.results import Result, record
@@ -68,6 +67,19 @@ class ClosedTest(Result):
     scatter: str = "sample"
     n_resamples: int = 0
     least_pvalue: float = 0
+
+    @property
+    def _pvalues(self) -> Array:
+        return self.table["pvalue"].to_numpy()
+
+    def _with_pvalues(self, pvalues: Array) -> "ClosedTest":
+        """Return the same fits with other local p-values, and the conclusion that follows."""
+        return replace(
+            self,
+            conclusion=_finding(pvalues, self.alpha, self.n_resamples, self.least_pvalue),
+            table=self.table.assign(pvalue=pvalues, adjusted_pvalue=adjust(pvalues)),
+            selected=MODELS[select(pvalues, self.alpha)],
+        )
 
 
 def closed_test(
@@ -153,7 +165,8 @@ def run_closed_test(
     notes += _normality_note(groups) if plain else local.notes
     deals = method == "permutation" and groups.clusters is not None
     least = least_pvalue(scatters.samples) if deals else 0
-    notes += [f"It dealt {clusters_read(groups)}."] if deals else []
+    if deals and groups._clusters is not None:
+        notes.append(f"It dealt {groups._clusters.describe()}.")
     test = ClosedTest(
         conclusion=_finding(pvalues, alpha, calibration.n_resamples, least),
         table=pd.DataFrame(columns, pd.Index(MODELS, name="model")),
@@ -170,16 +183,6 @@ def run_closed_test(
         least_pvalue=least,
     )
     return test if deals else ignoring_clusters(test, groups)
-
-
-def with_pvalues(test: ClosedTest, pvalues: Array) -> ClosedTest:
-    """Return the same fits with other local p-values, and the verdict that follows."""
-    return replace(
-        test,
-        conclusion=_finding(pvalues, test.alpha, test.n_resamples, test.least_pvalue),
-        table=test.table.assign(pvalue=pvalues, adjusted_pvalue=adjust(pvalues)),
-        selected=MODELS[select(pvalues, test.alpha)],
-    )
 
 
 def _finding(pvalues: Array, alpha: float, n_resamples: int, least: float) -> str:

@@ -1,5 +1,8 @@
 """Do the correlations differ, which ones, and which spreads? Nothing here depends on units."""
 
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 import pandas as pd
 from scipy import special, stats
@@ -9,9 +12,8 @@ from cpcbook.algebra.residuals import residuals
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import check_resamples
 from cpcbook.inference.families import SHOWN, Comparison, by_group, clearest, differing, some_of
-from cpcbook.inference.related import clusters_read, too_few
-from cpcbook.inputs.access import dimensions, effective_sizes, samples_of
-from cpcbook.inputs.groups import Groups, unreduced
+from cpcbook.inference.related import too_few
+from cpcbook.inputs.groups import Groups, dimensions, effective_sizes, samples_of, unreduced
 from cpcbook.notes import caution
 from cpcbook.resampling.correlations import jennrich, statistics
 from cpcbook.resampling.dealers import dealer_of
@@ -56,6 +58,14 @@ class Correlations(Comparison):
             finding = too_few(self._least_pvalue, self.alpha, "correlations")
         vars(self).update(conclusion=finding)
 
+    @property
+    def _pvalues(self) -> Array:
+        return np.append(super()._pvalues, self.spreads["adjusted_pvalue"])
+
+    def _with_pvalues(self, pvalues: Array) -> Self:
+        spreads = self.spreads.assign(adjusted_pvalue=pvalues[-len(self.spreads) :])
+        return replace(super()._with_pvalues(pvalues), spreads=spreads)
+
     def _tables(self) -> list[pd.DataFrame]:
         return [*super()._tables(), *([clearest(self.spreads, SHOWN)] if self._has_spreads else [])]
 
@@ -88,7 +98,7 @@ def compare_correlations(
         note: str = caution("There are no rows, so the tests of correlations assume normal data.")
     else:
         overall, each, spreads = (np.maximum(x, least) for x in _dealt(groups, n_resamples, seed))
-        what = clusters_read(groups) if groups.clusters else "the rows"
+        what = groups._clusters.describe() if groups._clusters else "the rows"
         note = f"P-values from {n_resamples} deals of {what}."
     has_spreads = not groups._standardised
     index = pd.Index(groups.variables, name="variable")

@@ -1,7 +1,8 @@
 """What the comparisons of correlations and of means share: their result, table and words."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import field
+from dataclasses import field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,16 @@ class Comparison(Result):
     alpha: float
     n_resamples: int
     ignored: tuple[Hashable, ...] = ()
+
+    @property
+    def _pvalues(self) -> Array:
+        """The overall p-value, followed by those of the table."""
+        return np.append(self.pvalue, self.table["adjusted_pvalue"])
+
+    def _with_pvalues(self, pvalues: Array) -> Self:
+        """Return the same estimates with other p-values, in the order of `_pvalues`."""
+        table = self.table.assign(adjusted_pvalue=pvalues[1 : 1 + len(self.table)])
+        return replace(self, pvalue=float(pvalues[0]), table=table)
 
     def _tables(self) -> list[pd.DataFrame]:
         return [clearest(self.table, SHOWN)]

@@ -17,8 +17,7 @@ from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import count_parameters, unbiased_family
 from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.related import ignoring_clusters
-from cpcbook.inputs.access import dimensions
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.results import Result, record
 
 NAMED = 5  # partial models in the note, from the last

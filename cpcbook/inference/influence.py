@@ -13,7 +13,7 @@ from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import Scatter, constants_of, resolve
 from cpcbook.estimate.stahel_donoho import StahelDonoho
 from cpcbook.inference.plugin import TESTS, PlugInName, plug_in, wald_form
-from cpcbook.inputs.access import population
+from cpcbook.inputs.groups import population
 
 
 def partial_influence(

@@ -11,8 +11,7 @@ from cpcbook.estimate.fitting import Fit, fit
 from cpcbook.estimate.leptokurtic import LeptokurticFit, fit_leptokurtic
 from cpcbook.inference.criteria import information_criteria
 from cpcbook.inference.related import ignoring_clusters
-from cpcbook.inputs.access import dimensions
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.results import Result, record
 
 _NESTED = [

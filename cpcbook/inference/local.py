@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy import special
 
 from cpcbook.algebra.moments import kurtosis
-from cpcbook.algebra.residuals import Rows, residuals
+from cpcbook.algebra.residuals import Sample, residuals
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, check_choice, check_probability, check_resamples
 from cpcbook.estimate.models import MODELS, Family, count_parameters
@@ -52,7 +52,7 @@ class Calibration:
     alpha: float = 0.05
     progress: bool = False
 
-    def test(self, family: Family, samples: Sequence[Rows], rng: Generator) -> LocalTests:
+    def test(self, family: Family, samples: Sequence[Sample], rng: Generator) -> LocalTests:
         return METHODS[self.method].test(self, family, samples, rng)
 
 
@@ -111,7 +111,7 @@ def pooled_constants(estimator: Estimator | None, sizes: Array, p: int) -> tuple
 
 
 def _chi_square(
-    settings: Calibration, family: Family, samples: Sequence[Rows], rng: Generator
+    settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
     sigma1, sigma2 = (np.full(len(family.scatters), value) for value in settings.constants)
     if settings.estimator is None:
@@ -121,7 +121,7 @@ def _chi_square(
 
 
 def _elliptical(
-    settings: Calibration, family: Family, samples: Sequence[Rows], rng: Generator
+    settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
     if settings.estimator is not None:
         found = _chi_square(settings, family, samples, rng)
@@ -148,7 +148,7 @@ def _rescaled(family: Family, sigma1: Array, sigma2: Array, source: str) -> Loca
 
 
 def _bootstrap(
-    settings: Calibration, family: Family, samples: Sequence[Rows], rng: Generator
+    settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
     values = [rows.values for rows in samples]
     resampled = resampled_ratios(values, family, settings.n_resamples, rng)
@@ -161,7 +161,7 @@ def _bootstrap(
 
 
 def _permutation(
-    settings: Calibration, family: Family, samples: Sequence[Rows], rng: Generator
+    settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
     b, most, nulls = len(family.scatters), settings.n_resamples, MODELS[:-1]
     statistic, pvalues = np.zeros((b, len(MODELS))), np.ones((b, len(MODELS)))
@@ -188,7 +188,7 @@ def _permutation(
 
 
 def _large_sample(
-    settings: Calibration, family: Family, samples: Sequence[Rows], rng: Generator
+    settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
     """Refer the permutation test's statistic to χ², scaled to have the right mean under EEE."""
     b, k, p, _ = family.scatters.shape
@@ -224,7 +224,7 @@ class Method(NamedTuple):
     each resample gets the whole search for common axes.
     """
 
-    test: Callable[[Calibration, Family, Sequence[Rows], Generator], LocalTests]
+    test: Callable[[Calibration, Family, Sequence[Sample], Generator], LocalTests]
     label: str
     described: str
     needs_rows: bool = False

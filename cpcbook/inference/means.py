@@ -10,9 +10,7 @@ from cpcbook.algebra.matrices import is_definite, whiten
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import InputError, check_resamples
 from cpcbook.inference.families import Comparison, by_group, differing
-from cpcbook.inputs.access import cluster_codes, common_design, raw_data
-from cpcbook.inputs.groups import Groups, unreduced
-from cpcbook.resampling.cells import Cells
+from cpcbook.inputs.groups import Groups, observations_of, raw_data, unreduced
 from cpcbook.resampling.familywise import against_the_largest, scatter_about_mean
 from cpcbook.resampling.permutation import wishart_roots
 from cpcbook.results import record
@@ -112,17 +110,17 @@ def _wald(means: Array, covariances: Array) -> Array:
 
 
 def _estimates(groups: Groups) -> list[Estimate]:
-    design, codes = common_design(groups), cluster_codes(groups)
-    design = np.ones((groups.sizes.sum(), 1)) if design is None else design
-    if codes and Cells(codes).n_spanning:
+    table = observations_of(groups, "Comparing means")
+    if groups.reduction is not None:
+        table = table.project(groups.reduction.axes)
+    design = np.ones((len(table), 1)) if table.common_design is None else table.common_design
+    if table.clusters is not None and table.clusters.n_spanning:
         raise InputError(
-            f"The clusters by {listed(groups._clustered_by)} span groups, which ties the groups' "
+            f"The clusters by {listed(table.clusters.columns)} span groups, which ties the groups' "
             "means together. Test the differences within clusters, or fit a mixed model."
         )
-    pieces = np.split(design, groups.sizes.cumsum()[:-1])
-    values = [part.values for part in groups._parts]
-    if groups.reduction is not None:
-        values = [rows @ groups.reduction.axes.to_numpy() for rows in values]
+    pieces, values = table.by_group(design), table.by_group(table.values)
+    codes = [] if table.clusters is None else table.by_group(table.clusters.codes)
     if codes:
         pieces, values = (
             [_cluster_means(x, own) for x, own in zip(each, codes)] for each in (pieces, values)

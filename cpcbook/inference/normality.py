@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from cpcbook import costs
 from cpcbook.algebra.moments import kurtosis, skewness
 from cpcbook.errors import check_probability
 from cpcbook.inference.related import ignoring_clusters
-from cpcbook.inputs.access import effective_sizes, raw_data
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, effective_sizes, raw_data
 from cpcbook.results import Result, record
 from cpcbook.text import listed
-
-MAX_SKEWNESS_WORK = 2e11  # multiplications; some ten seconds
 
 
 @record
@@ -54,7 +52,7 @@ def mardia_test(groups: Groups, *, alpha: float = 0.05, small_sample: bool = Tru
         factor = (p + 1) * (n + 1) * (n + 3) / (n * ((n + 1) * (p + 1) - 6))
     z = (b2 - mean) / np.sqrt(variance)
     columns, notes = {}, []
-    if np.minimum(n * n * p, n * p**3).sum() <= MAX_SKEWNESS_WORK:
+    if costs.skewness_is_affordable(n, p):
         b1 = np.array([skewness(rows) for rows in data])
         pvalues = stats.chi2.sf(factor * n * b1 / 6, p * (p + 1) * (p + 2) // 6)
         columns = {"skewness": b1, "skewness_pvalue": pvalues}

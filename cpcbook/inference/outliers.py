@@ -6,8 +6,7 @@ from cpcbook.arrays import Seed
 from cpcbook.errors import check_probability
 from cpcbook.estimate.scatter import abridged, fit_group
 from cpcbook.estimate.stahel_donoho import StahelDonoho
-from cpcbook.inputs.access import raw_data
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, raw_data
 from cpcbook.results import Result, record
 
 SHOWN = 20

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
-from cpcbook.algebra.residuals import Rows
+from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array
 from cpcbook.estimate.models import Family, proportional_values
 
@@ -35,7 +35,7 @@ def plug_in(family: Family, sigma1: float) -> PlugIn:
     return PlugIn(statistics, axes, values, converged & family.cpc.converged)
 
 
-def counted_sizes(sizes: Array, samples: Sequence[Rows]) -> Array:
+def counted_sizes(sizes: Array, samples: Sequence[Sample]) -> Array:
     """Return the groups' sizes (b or 1, k), less any rows that their scatter ignored."""
     if not samples or samples[0].kept is None:
         return sizes[None]

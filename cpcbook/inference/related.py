@@ -3,10 +3,8 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from cpcbook.inputs.access import cluster_codes
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import caution
-from cpcbook.resampling.cells import Cells
 from cpcbook.results import Result
 from cpcbook.text import listed
 
@@ -16,25 +14,15 @@ INDEPENDENT = "These p-values assume independent rows."
 
 def ignoring_clusters(result: R, groups: Groups) -> R:
     """Make a test that can't respect clusters say so first, if there are any."""
-    if not groups._clustered_by:
+    if groups._clusters is None:
         return result
     note = caution(
         f"This test assumes independent rows, but those that share their "
-        f"{listed(groups._clustered_by)} are related. The closed test can allow for that",
+        f"{listed(groups._clusters.columns)} are related. The closed test can allow for that",
         method="permutation",
     )
     conclusion = f"{INDEPENDENT} {result.conclusion}"
     return replace(result, conclusion=conclusion, notes=(note, *result.notes))
-
-
-def clusters_read(groups: Groups) -> str:
-    """Say how many clusters there are, and whether they lie within groups or span them."""
-    cells = Cells(cluster_codes(groups))
-    count, spanning = cells.n_clusters, cells.n_spanning
-    where = f"{spanning:,} of which span groups while the others lie within one"
-    if spanning in (0, count):
-        where = "which all span groups" if spanning else "each within one group"
-    return f"{count:,} clusters by {' and '.join(groups._clustered_by)}, {where}"
 
 
 def too_few(least_pvalue: float, alpha: float, what: str = "groups") -> str:

@@ -16,8 +16,7 @@ from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
 from cpcbook.inference.plugin import TESTS, counted_sizes, plug_in, reference
 from cpcbook.inference.related import ignoring_clusters
-from cpcbook.inputs.access import dimensions, effective_sizes
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions, effective_sizes
 from cpcbook.results import Result, record
 from cpcbook.text import sentence
 

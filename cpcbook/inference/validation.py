@@ -11,8 +11,7 @@ from scipy import stats
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError
 from cpcbook.estimate.models import MODELS, Family, Solution
-from cpcbook.inputs.access import cluster_codes
-from cpcbook.inputs.groups import Groups, some_rows
+from cpcbook.inputs.groups import Groups, observations_of, subset
 
 Priors: TypeAlias = Literal["proportional", "equal"]
 CANDIDATES = (*MODELS, "CPC")
@@ -35,14 +34,14 @@ def cross_validate(groups: Groups, priors: Priors, seed: int) -> pd.DataFrame:
 
     If the groups can't be fitted without some fold, its rows are left out; all are, if most are.
     """
-    values = np.concatenate([part.values for part in groups._parts])
-    truth = np.repeat(np.arange(len(groups.names)), groups.sizes)
-    clusters = np.concatenate(cluster_codes(groups) or [np.arange(len(truth))])
+    table = observations_of(groups, "Cross-validation")
+    values, truth = table.values, table.group_codes
+    clusters = np.arange(len(table)) if table.clusters is None else table.clusters.codes
     folds = _folds(clusters, truth, np.random.default_rng(seed))
     batches = defaultdict(list)  # training sets of the same sizes are fitted together
     for fold in np.unique(folds):
         with contextlib.suppress(InputError):
-            train = some_rows(groups, np.split(folds != fold, groups.sizes.cumsum()[:-1]))
+            train = subset(groups, folds != fold)
             batches[tuple(train.sizes)].append((train, folds == fold))
     wrong, tried = np.zeros((len(truth), len(CANDIDATES))), np.zeros(len(truth), dtype=bool)
     for sizes, batch in batches.items():

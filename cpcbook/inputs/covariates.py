@@ -1,7 +1,4 @@
-"""Turn covariates into the design of a regression within one group."""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+"""Encode columns as covariates, and regress them out."""
 
 import numpy as np
 import pandas as pd
@@ -11,54 +8,58 @@ from cpcbook.arrays import Array
 from cpcbook.errors import InputError
 from cpcbook.inputs.columns import is_measurement, numbers
 
-MOST_LEVELS = 500
+# A column of text with more levels than this is an identifier, or numbers stored as text.
+MAX_LEVELS = 500
+# Singular values below this fraction of the largest come from redundant columns of a design.
+RANK_TOLERANCE = 1e-10
 
 
-class Predictor(NamedTuple):
-    """A covariate's numbers, or the codes of its levels."""
-
-    values: Array
-    categorical: bool
-
-    def take(self, rows: Array) -> "Predictor":
-        return Predictor(self.values[rows], self.categorical)
-
-
-def joined(pieces: Sequence[Predictor]) -> Predictor:
-    """Put the groups' pieces of one column together."""
-    return Predictor(np.concatenate([piece.values for piece in pieces]), pieces[0].categorical)
-
-
-def encode(column: pd.Series) -> Predictor:
-    """Take a numeric column as a slope, and any other as a factor."""
-    if is_measurement(column):
-        return Predictor(numbers(column, log=False), categorical=False)
-    codes, levels = pd.factorize(column)
-    if len(levels) > MOST_LEVELS:
-        raise InputError(
-            f"The covariate {column.name!r} is not numeric, and has {len(levels)} levels. "
-            "Convert it to numbers, or leave it out."
-        )
-    return Predictor(codes, categorical=True)
+def encode_covariates(columns: pd.DataFrame) -> pd.DataFrame:
+    """Return numeric columns as floats, to be fitted as slopes, and all others as factors."""
+    encoded: dict[str, Array | pd.Categorical] = {}
+    for name, column in columns.items():
+        if is_measurement(column):
+            encoded[str(name)] = numbers(column, log=False)
+            continue
+        codes, levels = pd.factorize(column)
+        if len(levels) > MAX_LEVELS:
+            raise InputError(
+                f"The covariate {name!r} is not numeric, and has {len(levels)} levels. "
+                "Convert it to numbers, or leave it out."
+            )
+        encoded[str(name)] = as_factor(codes, len(levels))
+    return pd.DataFrame(encoded, index=pd.RangeIndex(len(columns)))
 
 
-def design_of(predictors: Sequence[Predictor]) -> Array | None:
-    """Return orthonormal columns that span the constant and the covariates."""
-    if not predictors or not len(predictors[0].values):
+def as_factor(codes: Array, n_levels: int) -> pd.Categorical:
+    """Return a factor with numbered levels. The code −1 stands for a missing value."""
+    return pd.Categorical.from_codes(codes, categories=pd.RangeIndex(n_levels))
+
+
+def design_matrix(covariates: pd.DataFrame, rows: slice) -> Array | None:
+    """Return an orthonormal basis for the intercept and the covariates, in these rows.
+
+    The number of its columns is the rank of the regression. The result is None if there is no
+    covariate or no row.
+    """
+    if covariates.empty or (covariates := covariates.iloc[rows]).empty:
         return None
-    columns = [np.ones((len(predictors[0].values), 1))]
-    for predictor in predictors:
-        values = predictor.values[:, None]
-        if predictor.categorical:
-            columns.append(values == np.unique(values))
-        elif np.ptp(values) > 0:
-            columns.append((values - values[0]) / np.ptp(values))
-    return linalg.orth(np.hstack(columns), rcond=1e-10)
+    terms = [np.ones((len(covariates), 1))]
+    for _, column in covariates.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes = column.cat.codes.to_numpy()[:, None]
+            terms.append(codes == np.unique(codes))
+            continue
+        values = column.to_numpy()[:, None]
+        if np.ptp(values) > 0:
+            # Scaling to a range of 1 keeps the rank from depending on the covariate's units.
+            terms.append((values - values[0]) / np.ptp(values))
+    return linalg.orth(np.hstack(terms), rcond=RANK_TOLERANCE)
 
 
-def adjusted(values: Array, design: Array | None) -> Array:
-    """Return the residuals of the regression, plus the group's mean."""
+def regress_out(values: Array, design: Array | None) -> Array:
+    """Return the residuals of the least-squares regression on a design, plus the mean."""
     if design is None:
-        return np.ascontiguousarray(values)
+        return values
     centred = values - values.mean(axis=0)
-    return np.ascontiguousarray(values - design @ (design.T @ centred))
+    return values - design @ (design.T @ centred)

@@ -1,6 +1,5 @@
-"""Split a frame into each group's complete rows, or say everything that stands in the way."""
+"""Turn a frame into a table of complete observations, or say everything that stands in the way."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +9,10 @@ from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal, check_count
 from cpcbook.inputs import checks
 from cpcbook.inputs.choices import Choices
-from cpcbook.inputs.clusters import check_clusters, cluster_labels, idle_ties
+from cpcbook.inputs.clusters import cluster_candidates, cluster_labels
 from cpcbook.inputs.columns import choose, group_codes, mostly_numbers, numbers
-from cpcbook.inputs.covariates import encode
-from cpcbook.inputs.parts import Part
+from cpcbook.inputs.covariates import encode_covariates
+from cpcbook.inputs.observations import Observations
 from cpcbook.inputs.shortage import Shortage
 from cpcbook.notes import alert
 from cpcbook.screening.artefacts import functions, placeholders
@@ -23,76 +22,83 @@ from cpcbook.screening.roles import find_roles, on_doubts
 from cpcbook.text import listed
 
 
-class Split(NamedTuple):
-    parts: list[Part]
-    variables: list[str]
+class Tabulated(NamedTuple):
+    """The observations, the names of the columns that aren't used, and notes on what was done."""
+
+    table: Observations
     left_out: tuple[str, ...]
     notes: tuple[str, ...]
 
 
-def split(
+def tabulate(
     frame: pd.DataFrame, choices: Choices, guessed: bool, unused: pd.DataFrame | None
-) -> Split:
-    """Return the groups that have enough rows, with whatever deserves a warning in the notes.
+) -> Tabulated:
+    """Return the complete observations of the groups that have enough of them.
 
-    If the columns were `guessed`, that includes any that look like no measurements. `unused`
-    holds the source's other columns, if the frame doesn't.
+    If the variables were `guessed`, the notes mention any that don't look like measurements.
+    `unused` holds the other columns of the source, if the frame itself doesn't.
     """
     by, covariates, cluster = choices.by, choices.covariates, choices.cluster
     chosen = choose(frame, by, choices.columns, choices.exclude, covariates, cluster)
-    used = [name in (*by, *covariates, *cluster, *chosen) for name in frame.columns]
-    unused = frame.loc[:, np.logical_not(used)] if unused is None else unused
     variables = [str(name) for name in chosen]
     _check_components(choices.components, len(variables))
+    if unused is None:
+        used = (*by, *covariates, *cluster, *chosen)
+        unused = frame.loc[:, [name not in used for name in frame.columns]]
+
     codes, names = group_codes(frame, by)
     if choices.groups is not None:
         wanted = checks.positions(choices.groups, names)
-        frame, unused = frame[np.isin(codes, wanted)], unused[np.isin(codes, wanted)]
-        codes = pd.Index(wanted).get_indexer(codes[np.isin(codes, wanted)])
+        in_wanted = np.isin(codes, wanted)
+        frame, unused = frame[in_wanted], unused[in_wanted]
+        codes = pd.Index(wanted).get_indexer(codes[in_wanted])
         names = [names[h] for h in wanted]
     values = _values(frame, chosen, choices.log)
     checks.check_labels(names, variables)
 
-    whole = Part(
-        name="",
-        values=values,
-        labels=frame.index,
-        predictors=[encode(frame[name]) for name in covariates],
-        clusters=cluster_labels(frame, cluster),
-        idle=idle_ties(unused),
-    )
-    gaps = pd.DataFrame(np.isnan(values), columns=variables)
+    missing = pd.DataFrame(np.isnan(values), columns=variables)
     for name in *covariates, *cluster, *by:
-        gaps[str(name)] = frame[name].isna().to_numpy()
-    complete = ~gaps.any(axis=1).to_numpy()
-    order = np.flatnonzero(complete)[np.argsort(codes[complete], kind="stable")]
-    members = np.split(order, np.bincount(codes[complete], minlength=len(names)).cumsum()[:-1])
-    parts = [replace(whole, name=name).take(rows) for name, rows in zip(names, members)]
+        missing[str(name)] = frame[name].isna().to_numpy()
+    complete = ~missing.any(axis=1).to_numpy()
+    sorted_by_group = np.flatnonzero(complete)[np.argsort(codes[complete], kind="stable")]
+    table = Observations(
+        values=values,
+        variables=tuple(variables),
+        group_names=tuple(names),
+        group_codes=codes,
+        labels=frame.index,
+        covariates=encode_covariates(frame[list(dict.fromkeys(covariates))]),
+        cluster_columns=tuple(map(str, cluster)),
+        cluster_labels=cluster_labels(frame, cluster),
+        unused=cluster_candidates(unused),
+    ).take(sorted_by_group)
 
     notes: list[str] = []
     if not complete.all():
         notes.append(
             f"Dropped {(~complete).sum()} of {len(frame)} rows with missing values in "
-            f"{listed(gaps.columns[gaps.any()], 10)}. "
+            f"{listed(missing.columns[missing.any()], 10)}. "
             f"Rows dropped: {listed(frame.index[~complete], 10)}."
         )
-        notes += on_dropout(values, codes, gaps, names)
+        notes += on_dropout(values, codes, missing, names)
+
     p = choices.components or len(variables)
     shortage = Shortage(
         names=names,
-        sizes=np.array([len(part.values) for part in parts]),
-        df=np.array([part.df for part in parts]),
-        distinct=np.array([_distinct_rows(part, p) for part in parts]),
+        sizes=table.sizes,
+        df=table.df,
+        distinct=_count_distinct(table, p),
         p=p,
         codes=codes,
-        gaps=gaps[variables],
+        gaps=missing[variables],
     )
     notes += shortage.settle(choices.drop_small)
+    if shortage.small.any():
+        table = table.take_groups(np.flatnonzero(~shortage.small).tolist())
+
     if guessed:
-        notes += _doubts(frame, chosen, codes, unused, choices)
-    kept = [part for part, small in zip(parts, shortage.small) if not small]
-    check_clusters(kept, cluster)
-    return Split(kept, variables, tuple(map(str, unused.columns)), tuple(notes))
+        notes += _on_doubtful_columns(frame, chosen, codes, unused, choices)
+    return Tabulated(table, tuple(map(str, unused.columns)), tuple(notes))
 
 
 def _check_components(count: int | None, p: int) -> None:
@@ -103,6 +109,7 @@ def _check_components(count: int | None, p: int) -> None:
 
 
 def _values(frame: pd.DataFrame, chosen: list[Any], log: bool) -> Array:
+    """Return the chosen columns as floats, or refuse all those that can't be converted."""
     values = np.empty((len(frame), len(chosen)), order="F")
     problems: list[Problem] = []
     for j, name in enumerate(chosen):
@@ -118,26 +125,38 @@ def _values(frame: pd.DataFrame, chosen: list[Any], log: bool) -> Array:
     return values
 
 
-def _doubts(
+def _on_doubtful_columns(
     frame: pd.DataFrame, chosen: list[Any], codes: Array, unused: pd.DataFrame, choices: Choices
 ) -> list[str]:
-    """Warn of what a file's reader would leave out or refuse. A frame's columns are all used."""
-    names = {Column(str(n), frame[n].to_numpy(float, na_value=np.nan), codes): n for n in chosen}
+    """Warn of columns that the reader of a file would leave out or refuse.
+
+    All numeric columns of a frame are used, since its owner has already prepared it.
+    """
+    names = {
+        Column(str(name), frame[name].to_numpy(float, na_value=np.nan), codes): name
+        for name in chosen
+    }
     roles = find_roles(list(names), unused)
-    doubts: list[str] = [*on_doubts({names[column]: role for column, role in roles.items()})]
-    traits = [column for column in names if column not in roles]
-    derived = [] if choices.components else functions(traits)
-    doubts += [alert(problem.text) for problem in (*placeholders(traits), *derived)]
+    notes: list[str] = [*on_doubts({names[column]: role for column, role in roles.items()})]
+    measurements = [column for column in names if column not in roles]
+    derived = [] if choices.components else functions(measurements)
+    notes += [alert(problem.text) for problem in (*placeholders(measurements), *derived)]
     for name, column in unused.items():
         if name not in choices.exclude and mostly_numbers(column):
-            doubts.append(f"Column {name!r} is left out: it looks numeric, but is stored as text.")
-    return doubts
+            notes.append(f"Column {name!r} is left out: it looks numeric, but is stored as text.")
+    return notes
 
 
-def _distinct_rows(part: Part, p: int) -> int:
-    """Count a group's distinct rows, or give all its rows if over p of them differ."""
-    rows = part.values
-    if part.predictors or len({row.tobytes() for row in rows[: 2 * p]}) > p:
-        return len(rows)
-    distinct = int((~pd.DataFrame(rows).duplicated()).sum())
-    return distinct if distinct <= p else len(rows)
+def _count_distinct(table: Observations, p: int) -> Array:
+    """Return each group's size, or its number of distinct observations if that is at most p."""
+    counts = table.sizes.copy()
+    if not table.covariates.empty:
+        return counts  # equal observations can still have different residuals
+    for h, values in enumerate(table.by_group(table.values)):
+        # The first few rows usually settle the matter, which spares hashing a large group.
+        if len({row.tobytes() for row in values[: 2 * p]}) > p:
+            continue
+        n_distinct = int((~pd.DataFrame(values).duplicated()).sum())
+        if n_distinct <= p:
+            counts[h] = n_distinct
+    return counts

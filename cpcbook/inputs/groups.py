@@ -1,8 +1,9 @@
-"""`Groups`: the validated input of every analysis."""
+"""`Groups`, the validated input of every analysis, and what the analyses ask of it."""
 
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cpcbook.algebra.matrices import diagonal
+from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array, Sizes
 from cpcbook.errors import DataWarning, InputError, Refusal
 from cpcbook.inputs import checks
 from cpcbook.inputs.choices import Choices
-from cpcbook.inputs.clusters import check_clusters
+from cpcbook.inputs.clusters import Clusters
 from cpcbook.inputs.columns import as_list
-from cpcbook.inputs.frames import split
+from cpcbook.inputs.frames import tabulate
 from cpcbook.inputs.matrices import published, stacked
-from cpcbook.inputs.parts import Part
+from cpcbook.inputs.observations import Observations
 from cpcbook.inputs.preparation import prepare
 from cpcbook.inputs.reduction import Reduction
 from cpcbook.notes import alert
@@ -33,23 +35,25 @@ class Groups(Result):
     Attributes
     ----------
     names, variables : tuple of str
-        Groups are in order of first appearance.
+        The groups are in order of first appearance.
     sizes, df : (k,) arrays
-        Each group's rows n, and its degrees of freedom: n − 1, less the terms of any covariates.
-        Every test treats a group as one of `df + 1` rows.
+        Each group's number of observations n, and its degrees of freedom: n − 1, less one for
+        each term of any covariates. Every test treats a group as one of `df + 1` observations.
     covariances : (k, p, p) array
-        Sums of squares divided by `df + 1`: without covariates, the maximum likelihood estimates.
+        The sums of squares and products divided by `df + 1`. Without covariates, these are the
+        maximum likelihood estimates.
     data : tuple of (n, p) arrays, or None
-        Each group's complete rows, less the effect of any covariates; None for mere matrices.
+        Each group's complete observations, with any covariates regressed out. It is None if the
+        groups were built from covariance matrices.
     rows : tuple of Index, or None
-        The labels of those rows in the source.
+        The labels of those observations' rows in the source.
     clusters : tuple of (n,) arrays, or None
-        The label of each of those rows' cluster.
+        The label of each observation's cluster.
     left_out, covariates : tuple of str
-        Columns of the source that are not used, and those that were regressed out.
+        The columns of the source that are not used, and those that were regressed out.
     reduction : object or None
-        With `components`, its `axes` give them in the original variables, and `share` is the part
-        of the pooled variance that they keep.
+        With `components`, its `axes` give the components in terms of the original variables, and
+        its `share` is the part of the pooled variance that they retain.
     log : bool
         Whether `data` holds logarithms.
 
@@ -66,23 +70,19 @@ class Groups(Result):
     variables: tuple[str, ...]
     sizes: Array
     covariances: Array
-    data: tuple[Array, ...] | None = None
-    rows: tuple[pd.Index, ...] | None = None
     left_out: tuple[str, ...] = ()
     log: bool = False
-    covariates: tuple[str, ...] = ()
     reduction: Reduction | None = None
-    _parts: tuple[Part, ...] = ()
-    _clustered_by: tuple[str, ...] = ()
+    _observations: Observations | None = None  # in the original variables; None for matrices
     _standardised: bool = False  # whether the matrices were given with unit variances
-    _source: str = ""  # the file's name
+    _source: str = ""  # the name of the file
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for array in self.sizes, self.covariances, *(self.data or ()):
-            array.setflags(write=False)
+        self.sizes.setflags(write=False)
+        self.covariances.setflags(write=False)
         k, p = len(self.names), len(self.variables)
-        conclusion = f"{k} groups, {self.sizes.sum()} rows, and {p} "
+        conclusion = f"{k} groups, {self.sizes.sum()} observations, and {p} "
         if self.reduction is None:
             conclusion += f"variables: {', '.join(self.variables)}."
         else:
@@ -94,20 +94,47 @@ class Groups(Result):
         if self.covariates:
             conclusion += f" Regressed out within each group: {', '.join(self.covariates)}."
             table["df"] = self.df
-        if self.clusters:
-            conclusion += (
-                f" Rows that share their {' and '.join(self._clustered_by)} form a cluster."
-            )
-            table["clusters"] = [len(set(labels)) for labels in self.clusters]
+        if self._clusters is not None:
+            columns = " and ".join(self._clusters.columns)
+            conclusion += f" Observations that share their {columns} form a cluster."
+            table["clusters"] = self._clusters.count_by_group
         vars(self).update(conclusion=conclusion, table=table)
 
     @property
     def df(self) -> Array:
-        return np.array([part.df for part in self._parts]) if self._parts else self.sizes - 1
+        return self.sizes - 1 if self._observations is None else self._observations.df.copy()
+
+    @property
+    def data(self) -> tuple[Array, ...] | None:
+        table = self._analysed
+        return None if table is None else tuple(table.by_group(table.adjusted))
+
+    @property
+    def rows(self) -> tuple[pd.Index, ...] | None:
+        table = self._observations
+        return None if table is None else tuple(table.labels[rows] for rows in table.slices)
 
     @property
     def clusters(self) -> tuple[Array, ...] | None:
-        return tuple(np.asarray(p.clusters) for p in self._parts) if self._clustered_by else None
+        table = self._observations
+        if table is None or table.cluster_labels is None:
+            return None
+        return tuple(table.by_group(table.cluster_labels))
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return () if self._observations is None else tuple(self._observations.covariates.columns)
+
+    @cached_property
+    def _analysed(self) -> Observations | None:
+        """The table in the variables that are analysed: the components, after a reduction."""
+        if self._observations is None or self.reduction is None:
+            return self._observations
+        return self._observations.project(self.reduction.axes)
+
+    @property
+    def _clusters(self) -> Clusters | None:
+        return None if self._observations is None else self._observations.clusters
 
     @classmethod
     def from_frame(
@@ -127,22 +154,33 @@ class Groups(Result):
 
         Parameters
         ----------
+        frame : DataFrame
+            One row for each observation.
         by : name or list of names
-            Several columns are crossed, which gives names such as "blue / male".
+            The column that holds the groups. Several columns are crossed, which gives names such
+            as "blue / male".
         columns, exclude : lists of names, optional
-            The measurements, by default every other numeric column, and some to leave out.
+            The variables, which by default are all other numeric columns, and some to leave out.
         log : bool
-            Take natural logarithms of the measurements, but not of the covariates.
+            Take natural logarithms of the variables, but not of the covariates.
         covariates : list of names, optional
-            Regressed out within each group: a numeric one as a slope, any other as a factor.
+            Columns to regress out within each group: a numeric one as a slope, and any other as
+            a factor.
         drop_small : bool
-            Drop the groups with too few rows, and name them in a warning, instead of refusing.
+            Drop the groups that have too few observations, and name them in a warning, instead
+            of refusing them.
         components : int, optional
-            Analyse the scores on this many leading axes of the groups' matrices, pooled at equal
-            traces. Use it for aligned coordinates, parts of a whole, or more variables than rows.
+            Analyse the scores on this many principal components of the groups' matrices, which
+            are scaled to equal traces and pooled. Use this for aligned coordinates, parts of a
+            whole, or more variables than observations.
         cluster : name or list of names, optional
-            Rows that share a label, such as sibs or one subject's visits, are related. The
-            permutation test and the intervals then treat them as one unit. A list is crossed.
+            Observations that share a label, such as siblings or one subject's visits, are
+            dependent. The permutation test and the confidence intervals then treat each cluster
+            as one unit. Several columns are crossed.
+
+        Returns
+        -------
+        Groups
 
         Examples
         --------
@@ -157,8 +195,8 @@ class Groups(Result):
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"from_frame needs a pandas DataFrame, not {type(frame).__name__}.")
         choices = Choices(
-            by=[None] if by is None else _names(frame, "by", by),
-            cluster=_names(frame, "cluster", cluster),
+            by=[None] if by is None else _column_names(frame, "by", by),
+            cluster=_column_names(frame, "cluster", cluster),
             columns=columns,
             exclude=exclude,
             covariates=covariates,
@@ -172,12 +210,23 @@ class Groups(Result):
     def from_arrays(
         cls, arrays: Mapping[Any, ArrayLike], *, variables: Sequence[str] | None = None
     ) -> "Groups":
-        """Take a mapping from each group's name to its rows, of shape (n, p).
+        """Build groups from one array of observations for each.
+
+        Parameters
+        ----------
+        arrays : mapping
+            From each group's name to its observations, of shape (n, p).
+        variables : list of str, optional
+            The names of the columns. By default they are x1, x2 and so on.
+
+        Returns
+        -------
+        Groups
 
         Examples
         --------
-        >>> rows = np.random.default_rng(0).normal(size=(2, 30, 3))
-        >>> cb.Groups.from_arrays({"a": rows[0], "b": rows[1]}).variables
+        >>> x = np.random.default_rng(0).normal(size=(2, 30, 3))
+        >>> cb.Groups.from_arrays({"a": x[0], "b": x[1]}).variables
         ('x1', 'x2', 'x3')
         """
         frame = stacked(arrays, variables)
@@ -196,11 +245,24 @@ class Groups(Result):
         names: Sequence[str] | None = None,
         variables: Sequence[str] | None = None,
     ) -> "Groups":
-        """Take published matrices, whose sums of squares were divided by n − `ddof`.
+        """Build groups from published covariance matrices.
 
-        A matrix may be given by its lower triangle: as rows of 1, 2, 3, … entries, as those rows
-        in one list, or with only zeros or NaN above the diagonal. Correlation matrices get a
-        warning, since only `compare_correlations` suits them.
+        Parameters
+        ----------
+        covariances : list of matrices
+            A matrix may be given by its lower triangle: as rows of 1, 2, 3, … entries, as those
+            rows in one list, or with only zeros or NaN above the diagonal. Correlation matrices
+            get a warning, since only `compare_correlations` suits them.
+        sizes : list of int
+            The number of observations behind each matrix.
+        ddof : {1, 0}
+            The sums of squares were divided by n − `ddof`.
+        names, variables : lists of str, optional
+
+        Returns
+        -------
+        Groups
+            They have no `data`, so every test on them assumes normality.
 
         Examples
         --------
@@ -212,8 +274,8 @@ class Groups(Result):
                [1., 2.]])
         """
         groups = cls(**published(covariances, sizes, ddof, names, variables)._asdict())
-        given = groups.covariances * (groups.sizes / (groups.sizes - ddof))[:, None, None]
-        # Identity matrices are an example, not anybody's correlations.
+        given = covariances_of(groups, ddof)
+        # Identity matrices are somebody's example, not anybody's correlations.
         if not np.allclose(diagonal(given), 1) or np.allclose(given, np.eye(given.shape[-1])):
             return groups
         note = alert(
@@ -223,87 +285,91 @@ class Groups(Result):
         return announce(replace(groups, notes=(note,), _standardised=True))
 
     def select(self, names: Sequence[str]) -> "Groups":
-        """Return these groups, in this order. Any `components` stay those of all the groups.
+        """Keep only some of the groups.
+
+        Parameters
+        ----------
+        names : list of str
+            The groups to keep, in the order that they should have.
+
+        Returns
+        -------
+        Groups
+            Any `components` remain those that were found from all the groups.
 
         Examples
         --------
         >>> iris.select(["virginica", "setosa"]).names
         ('virginica', 'setosa')
         """
-        chosen = checks.positions(as_list(names), self.names)
-        checks.check_labels([self.names[h] for h in chosen], self.variables)
-
-        def some(each: tuple[Any, ...] | None) -> Any:
-            return None if each is None else tuple(each[h] for h in chosen)
-
-        reduction = self.reduction
+        positions = checks.positions(as_list(names), self.names)
+        chosen = tuple(self.names[h] for h in positions)
+        checks.check_labels(chosen, self.variables)
+        table, reduction = self._observations, self.reduction
+        if table is not None:
+            table = table.take_groups(positions)
+            if reduction is not None:
+                reduction = replace(reduction, data=tuple(table.by_group(table.adjusted)))
         return replace(
             self,
-            names=some(self.names),
-            sizes=self.sizes[chosen],
-            covariances=self.covariances[chosen],
-            data=some(self.data),
-            rows=some(self.rows),
-            reduction=reduction and replace(reduction, data=some(reduction.data)),
-            _parts=some(self._parts) if self._parts else (),
+            names=chosen,
+            sizes=self.sizes[positions],
+            covariances=self.covariances[positions],
+            reduction=reduction,
+            _observations=table,
         )
+
+
+# Building groups
 
 
 def split_frame(
     frame: pd.DataFrame, choices: Choices, guessed: bool = False, unused: pd.DataFrame | None = None
 ) -> Groups:
     """Build `Groups` from a frame, with whatever deserves a warning in its notes."""
-    found = split(frame, choices, guessed, unused)
-    return Groups(
-        notes=found.notes,
-        left_out=found.left_out,
-        log=choices.log,
-        covariates=tuple(map(str, choices.covariates)),
-        _clustered_by=tuple(map(str, choices.cluster)),
-        **_fields(found.parts, found.variables, choices.log, choices.components),
-    )
+    table, left_out, notes = tabulate(frame, choices, guessed, unused)
+    fields = _derived_fields(table, choices.log, choices.components)
+    return Groups(notes=notes, left_out=left_out, log=choices.log, **fields)
 
 
-def some_rows(groups: Groups, kept: Sequence[Array]) -> Groups:
-    """Return the groups with only the marked rows. Regressions and components are found anew."""
-    parts = [part.take(marks) for part, marks in zip(groups._parts, kept)]
-    p, reduction = len(groups.variables), groups.reduction
-    if small := [part.name for part in parts if part.df < p]:
-        raise InputError(f"Too few rows are left in group {listed(small, 5)}.")
-    check_clusters(parts, groups._clustered_by)
-    variables = groups.variables if reduction is None else reduction.axes.index
-    return replace(groups, **_fields(parts, list(variables), groups.log, p if reduction else None))
+def subset(groups: Groups, kept: Array) -> Groups:
+    """Return the groups with only the observations that the mask (N,) marks.
+
+    Regressions and components are estimated afresh. Raises `InputError` if what is left can't be
+    analysed.
+    """
+    table = observations_of(groups, "Choosing observations").take(kept)
+    p = len(groups.variables)
+    small = [name for name, df in zip(table.group_names, table.df) if df < p]
+    if small:
+        raise InputError(f"Too few observations are left in group {listed(small, 5)}.")
+    n_components = None if groups.reduction is None else p
+    return replace(groups, **_derived_fields(table, groups.log, n_components))
 
 
 def unreduced(groups: Groups, what: str) -> Groups:
     """Return the groups in their original variables, or say that `what` can't be had in those."""
     if groups.reduction is None:
         return groups
-    variables = list(groups.reduction.axes.index)
-    refusal = f"{what} of components say nothing about the traits, and the {len(variables)} traits"
-    if groups.df.min() < len(variables):
-        raise InputError(f"{refusal} are too many for a group of {groups.sizes.min()} rows.")
+    table = observations_of(groups, what)
+    p = len(table.variables)
+    refusal = f"{what} of components say nothing about the original variables, and those {p}"
+    if table.df.min() < p:
+        raise InputError(f"{refusal} are too many for a group of {table.sizes.min()} observations.")
     try:
-        return replace(groups, **_fields(groups._parts, variables, groups.log, None))
+        return replace(groups, **_derived_fields(table, groups.log, None))
     except InputError:
-        raise InputError(f"{refusal} are not all free to vary.") from None
+        raise InputError(f"{refusal} are linearly dependent.") from None
 
 
-def _fields(
-    parts: Sequence[Part], variables: list[str], log: bool, components: int | None
-) -> dict[str, Any]:
-    """Return the fields of `Groups` that follow from the rows."""
-    prepared = prepare(parts, variables, log, components)
-    return {
-        "names": tuple(part.name for part in parts),
-        "variables": tuple(prepared.variables),
-        "sizes": np.array([len(part.values) for part in parts]),
-        "covariances": prepared.covariances,
-        "data": prepared.data,
-        "rows": tuple(part.labels for part in parts),
-        "reduction": prepared.reduction,
-        "_parts": tuple(parts),
-    }
+def true_groups(covariances: Sequence[ArrayLike] | Array, sizes: Sizes) -> Groups:
+    """Check the population covariance matrices of a design. Unit variances are no mistake here."""
+    return Groups(**published(covariances, sizes, 0, None, None)._asdict())
+
+
+def population(covariances: Sequence[ArrayLike] | Array) -> Array:
+    """Check population covariance matrices that come without sizes, and stack them."""
+    return true_groups(covariances, [10**9] * len(covariances)).covariances
 
 
 def announce(groups: Groups) -> Groups:
@@ -313,8 +379,79 @@ def announce(groups: Groups) -> Groups:
     return groups
 
 
-def _names(frame: pd.DataFrame, option: str, given: Any) -> list[Any]:
+def _derived_fields(table: Observations, log: bool, n_components: int | None) -> dict[str, Any]:
+    """Return the fields of `Groups` that follow from the table of observations."""
+    if table.clusters is not None:
+        table.clusters.check(table.group_names)
+    prepared = prepare(table, log, n_components)
+    return {
+        "names": table.group_names,
+        "variables": prepared.variables,
+        "sizes": table.sizes,
+        "covariances": prepared.covariances,
+        "reduction": prepared.reduction,
+        "_observations": table,
+    }
+
+
+def _column_names(frame: pd.DataFrame, option: str, given: Any) -> list[Any]:
     if isinstance(given, pd.Series | pd.DataFrame):
         raise InputError(f"{option} must be the name of a column, not a {type(given).__name__}.")
     # A tuple may be the name of one column in a MultiIndex.
     return [given] if isinstance(given, tuple) and given in list(frame.columns) else as_list(given)
+
+
+# What the analyses ask of groups
+
+
+def dimensions(groups: Groups) -> tuple[int, int]:
+    """Return the numbers of groups and of variables, refusing anything that isn't `Groups`."""
+    if not isinstance(groups, Groups):
+        raise InputError(
+            f"Expected Groups, not {type(groups).__name__}. "
+            "Build them first, for example with Groups.from_frame(frame, by=...)."
+        )
+    return len(groups.names), len(groups.variables)
+
+
+def observations_of(groups: Groups, purpose: str) -> Observations:
+    """Return the table in the original variables, or say that `purpose` can't do without it."""
+    dimensions(groups)
+    if groups._observations is None:
+        raise InputError(
+            f"{purpose} needs the raw data, but these groups hold only covariance matrices. "
+            "Build them with from_frame or from_arrays."
+        )
+    return groups._observations
+
+
+def raw_data(groups: Groups, purpose: str) -> tuple[Array, ...]:
+    """Return `groups.data`, or say that `purpose` can't do without it."""
+    observations_of(groups, purpose)
+    return groups.data or ()
+
+
+def samples_of(groups: Groups) -> list[Sample]:
+    """Return each group as a batch of one sample, or nothing if there are only matrices."""
+    return [] if groups._analysed is None else groups._analysed.samples()
+
+
+def effective_sizes(groups: Groups) -> Array:
+    """Return df + 1: the sizes of groups without covariates that have the same information."""
+    return groups.df + 1
+
+
+def covariances_of(groups: Groups, ddof: int) -> Array:
+    """Return the matrices with the divisors df + 1 − `ddof`, so that 1 makes them unbiased."""
+    sizes = effective_sizes(groups)
+    return groups.covariances * (sizes / (sizes - ddof))[:, None, None]
+
+
+def original_variables(groups: Groups) -> tuple[str, ...]:
+    """Return the names of the variables from before any reduction to components."""
+    return groups.variables if groups._observations is None else groups._observations.variables
+
+
+def in_original(groups: Groups, vectors: pd.DataFrame) -> pd.DataFrame:
+    """Express columns that refer to the groups' variables in those before any reduction."""
+    return vectors if groups.reduction is None else groups.reduction.axes @ vectors

@@ -1,104 +1,111 @@
-"""From each group's complete rows to the matrices: covariates, reduction, and checks of rank."""
+"""From the table of observations to covariance matrices of full rank, or a clear refusal."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cpcbook.algebra.matrices import covariance, is_definite
+from cpcbook.algebra.matrices import is_definite
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
 from cpcbook.inputs.checks import dependent
-from cpcbook.inputs.covariates import adjusted
-from cpcbook.inputs.parts import Part
+from cpcbook.inputs.observations import Observations
 from cpcbook.inputs.reduction import Reduction, reduce
 from cpcbook.screening import rank
 from cpcbook.text import listed
 
+# A range below this fraction of a variable's magnitude is the rounding error of a double.
+MACHINE_ROUNDING = 4e-16
+# A regression that leaves less than this fraction of a variable's range has fitted it exactly.
+EXACT_FIT = 1e-10
+# The squares of numbers between this and its reciprocal can be summed without overflow.
+LARGEST_RANGE = 1e140
+# A value this many times as far from the median as any other leaves the rest no digits.
+ENORMOUS = 1e4
+
 
 class Prepared(NamedTuple):
-    variables: list[str]
-    data: tuple[Array, ...]
+    """The variables that will be analysed, and the groups' matrices with divisor df + 1."""
+
+    variables: tuple[str, ...]
     covariances: Array
     reduction: Reduction | None
 
 
-def prepare(
-    parts: Sequence[Part], variables: list[str], log: bool, components: int | None
-) -> Prepared:
-    """Return rows and matrices of full rank. A matrix is divided by its group's df + 1."""
+def prepare(table: Observations, log: bool, n_components: int | None) -> Prepared:
+    """Reduce the variables if that is asked for, and check that every matrix has full rank."""
     reduction = None
-    data = [adjusted(part.values, part.design) for part in parts]
-    df = np.array([part.df for part in parts])
+    if n_components is not None:
+        reduction = reduce(table, _rounding_variances(table, log), n_components)
+        table = table.project(reduction.axes)
+    # Components can't be excluded by name, so there is no such remedy for them.
+    can_exclude = reduction is None
 
-    def noise() -> Array:
-        each = [rank.rounding_noise(part.values, log) for part in parts]
-        return np.average(each, axis=0, weights=df)
-
-    if components is not None:
-        reduction = reduce(data, noise(), df, variables, components)
-        data = [rows @ reduction.axes.to_numpy() for rows in data]
-        variables = list(reduction.axes.columns)
-    _check_spread(parts, data, variables, reduced=components is not None)
-    squares = np.array([covariance(rows) * len(rows) for rows in data])
-    sound = is_definite(squares)
-    if not sound.all():
-        _check_for_an_enormous_value(parts, data, variables)
-    pooled = squares.sum(axis=0) / df.sum()
-    if components is None and rank.is_nearly_singular(pooled):
-        rank.check_dimension(pooled, noise(), int(df.sum()), variables)
-    if not sound.all():
-        h = int(sound.argmin())
-        names = dependent(squares[h], variables)
+    _check_ranges(table, can_exclude)
+    definite = is_definite(table.sums_of_squares)
+    if not definite.all():
+        _check_for_an_enormous_value(table)
+    total_df = int(table.df.sum())
+    pooled = table.sums_of_squares.sum(axis=0) / total_df
+    if reduction is None and rank.is_nearly_singular(pooled):
+        rank.check_dimension(pooled, _rounding_variances(table, log), total_df, table.variables)
+    if not definite.all():
+        h = int(definite.argmin())
+        names = dependent(table.sums_of_squares[h], table.variables)
         text = (
-            f"Columns {listed(names)} are collinear in group {parts[h].name!r}: one follows from "
-            "the others."
+            f"Columns {listed(names)} are collinear in group {table.group_names[h]!r}: one "
+            "follows from the others."
         )
-        raise Refusal(Problem(text, {"exclude": names[-1:]} if components is None else {}))
-    return Prepared(variables, tuple(data), squares / (df + 1)[:, None, None], reduction)
+        raise Refusal(Problem(text, {"exclude": names[-1:]} if can_exclude else {}))
+    return Prepared(table.variables, table.covariances(ddof=0), reduction)
 
 
-def _check_spread(
-    parts: Sequence[Part], data: Sequence[Array], variables: Sequence[str], reduced: bool
-) -> None:
-    """Refuse every column that is constant in some group, or whose square can't be computed."""
-    constant: dict[str, list[str]] = {}
-    for part, rows in zip(parts, data):
+def _rounding_variances(table: Observations, log: bool) -> Array:
+    """Return the variance that rounding adds to each variable, pooled over the groups."""
+    variances = [rank.rounding_noise(values, log) for values in table.by_group(table.values)]
+    return np.average(variances, axis=0, weights=table.df)
+
+
+def _check_ranges(table: Observations, can_exclude: bool) -> None:
+    """Refuse every variable that is constant in some group, or whose square can't be computed."""
+    has_covariates = not table.covariates.empty
+    constant_in: dict[str, list[str]] = {}
+    for group, rows in zip(table.group_names, table.slices):
+        adjusted = table.adjusted[rows]
         with np.errstate(over="ignore"):
-            spans, floors = np.ptp(rows, axis=0), 4e-16 * np.abs(rows).max(axis=0)
-        if part.design is not None and not reduced:
-            floors = np.maximum(floors, 1e-10 * np.ptp(part.values, axis=0))
-        for variable, span, floor in zip(variables, spans, floors):
+            ranges = np.ptp(adjusted, axis=0)
+            negligible = MACHINE_ROUNDING * np.abs(adjusted).max(axis=0)
+        if has_covariates and can_exclude:
+            negligible = np.maximum(negligible, EXACT_FIT * np.ptp(table.values[rows], axis=0))
+        for variable, span, floor in zip(table.variables, ranges, negligible):
             if span <= floor:
-                constant.setdefault(variable, []).append(part.name)
-            elif not 1e-140 < span < 1e140:
+                constant_in.setdefault(variable, []).append(group)
+            elif not 1 / LARGEST_RANGE < span < LARGEST_RANGE:
                 raise InputError(
-                    f"Column {variable!r} spans {span:.3g} in group {part.name!r}, and its square "
+                    f"Column {variable!r} spans {span:.3g} in group {group!r}, and its square "
                     "is beyond floating point. Change its units."
                 )
-    given = "" if parts[0].design is None else ", once the covariates are removed"
+    condition = ", once the covariates are removed" if has_covariates else ""
     problems = [
         Problem(
-            f"Column {variable!r} is constant in group {listed(names, 5)}{given}.",
-            {} if reduced else {"exclude": [variable]},
+            f"Column {variable!r} is constant in group {listed(groups, 5)}{condition}.",
+            {"exclude": [variable]} if can_exclude else {},
         )
-        for variable, names in constant.items()
+        for variable, groups in constant_in.items()
     ]
     if problems:
         raise Refusal(*problems)
 
 
-def _check_for_an_enormous_value(
-    parts: Sequence[Part], data: Sequence[Array], variables: Sequence[str]
-) -> None:
-    """One row that dwarfs the others in two columns makes those look collinear."""
-    for part, rows in zip(parts, data):
-        gaps = np.abs(rows - np.median(rows, axis=0))
-        second, largest = np.sort(gaps, axis=0)[-2:]
-        dwarfed = np.flatnonzero((largest > 1e4 * second) & (second > 0))
+def _check_for_an_enormous_value(table: Observations) -> None:
+    """Explain a singular matrix by one observation that dwarfs the others in two variables."""
+    for rows in table.slices:
+        values = table.adjusted[rows]
+        deviations = np.abs(values - np.median(values, axis=0))
+        second, largest = np.sort(deviations, axis=0)[-2:]
+        dwarfed = np.flatnonzero((largest > ENORMOUS * second) & (second > 0))
         if len(dwarfed) > 1:
-            row = part.labels[gaps[:, dwarfed[0]].argmax()]
-            where = listed(variables[j] for j in dwarfed.tolist())
+            row = table.labels[rows][deviations[:, dwarfed[0]].argmax()]
+            where = listed(table.variables[j] for j in dwarfed.tolist())
             raise InputError(
                 f"Row {row} is an enormous outlier in {where}. Correct it, or mark it as missing."
             )

@@ -13,9 +13,8 @@ from cpcbook.arrays import Array
 from cpcbook.errors import InputError, check_probability, check_result
 from cpcbook.estimate.components import Components
 from cpcbook.estimate.fitting import Fit
-from cpcbook.inputs.access import dimensions, raw_data
 from cpcbook.inputs.columns import unknown_column
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, dimensions, raw_data
 from cpcbook.plots.fonts import with_fonts
 from cpcbook.plots.style import COLOURS, axes_or_new, group_legend, literal, looks
 

@@ -16,8 +16,7 @@ from cpcbook.estimate.scatter import Scatter, fit_group, resolve
 from cpcbook.inference.influence import partial_influence
 from cpcbook.inference.outliers import Outliers
 from cpcbook.inference.plugin import PlugInName
-from cpcbook.inputs.access import population, raw_data
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, population, raw_data
 from cpcbook.plots.data import MAX_POINTS, draw_ellipse, draw_points, label_plane, pair_of
 from cpcbook.plots.fonts import with_fonts
 from cpcbook.plots.labels import label_points

@@ -8,7 +8,10 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from cpcbook.analysis import costs
+from cpcbook import costs
+from cpcbook.analysis.by_group import (
+    test_seconds,
+)
 from cpcbook.analysis.summary import Summary, analyze
 from cpcbook.errors import InputError, Refusal
 from cpcbook.files import check_folder, write_atomically
@@ -48,9 +51,9 @@ def answer(options: Mapping[str, Any]) -> int:
 
 def _announce_a_long_wait(summary: Summary) -> None:
     plan = summary._plan
-    seconds = costs.closed_test(summary.groups, plan.method, plan.scatter, plan.n_resamples)
+    seconds = test_seconds(summary.groups, plan.method, plan.scatter, plan.n_resamples)
     seconds *= 2 if plan.twice else 1
-    if seconds > costs.LONG and not plan.thin:
+    if seconds > costs.LONG_WAIT and not plan.thin:
         text = f"The test will take about {seconds / 60:.0f} min. Fewer variables would be quicker"
         print(f"Note: {Note(text, components=...).worded(as_flags)}", file=sys.stderr, flush=True)
 

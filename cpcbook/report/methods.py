@@ -4,14 +4,15 @@ import platform
 from collections.abc import Iterator
 from importlib.metadata import version
 
+from cpcbook.analysis.by_group import (
+    original,
+)
 from cpcbook.analysis.summary import Summary
 from cpcbook.effects.differences import Differences
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.correlations import Correlations
 from cpcbook.inference.local import METHODS
 from cpcbook.inference.means import Means
-from cpcbook.inference.related import clusters_read
-from cpcbook.inputs.access import original
 from cpcbook.inputs.groups import Groups
 from cpcbook.report.references import REFERENCES
 from cpcbook.text import counted
@@ -57,7 +58,7 @@ def _test(summary: Summary) -> Iterator[str]:
 
 def _clusters(summary: Summary) -> Iterator[str]:
     if summary.groups.clusters:
-        yield f"The observations formed {clusters_read(summary.groups)}."
+        yield f"The observations formed {summary.groups._clusters.describe()}."
         if summary.advised.method != "permutation":
             yield "That test assumed independent observations all the same."
         yield (

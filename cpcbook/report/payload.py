@@ -8,12 +8,14 @@ from typing import Any
 import pandas as pd
 
 from cpcbook.analysis.advice import PUBLISHED, Plan
+from cpcbook.analysis.by_group import (
+    original,
+)
 from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.summary import Summary
 from cpcbook.analysis.tester import Tester
 from cpcbook.inference.correlations import Correlations
 from cpcbook.inference.families import Comparison
-from cpcbook.inputs.access import original
 from cpcbook.notes import Note
 
 

@@ -8,9 +8,12 @@ import numpy as np
 
 from cpcbook import plots
 from cpcbook.algebra.relative import distance, relative_eigenvalues
+from cpcbook.analysis.by_group import (
+    some_rows,
+)
 from cpcbook.analysis.summary import Summary
 from cpcbook.errors import InputError
-from cpcbook.inputs.groups import Groups, some_rows
+from cpcbook.inputs.groups import Groups
 from cpcbook.plots.style import legend_below
 from cpcbook.report.blocks import Block, Figure
 from cpcbook.text import counted

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse, special
 
-from cpcbook.algebra.residuals import Rows
+from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array
 
 MAX_REDRAWS = 50
@@ -132,9 +132,9 @@ class Deal:
         )
 
 
-def cells_of(samples: Sequence[Rows]) -> Cells | None:
+def cells_of(samples: Sequence[Sample]) -> Cells | None:
     """Return the cells of rows that are related."""
-    clusters = [rows.related.clusters for rows in samples if rows.related is not None]
+    clusters = [rows.clustering.clusters for rows in samples if rows.clustering is not None]
     return Cells(clusters) if clusters else None
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import linalg
 
-from cpcbook.algebra.residuals import Rows, trim
+from cpcbook.algebra.residuals import Sample, trim
 from cpcbook.arrays import Array
 from cpcbook.resampling.cells import Cells, Deal, cells_of
 
@@ -19,12 +19,12 @@ class Dealer:
 
     observed: Deal | None = None
 
-    def __init__(self, samples: Sequence[Rows], flips: bool) -> None:
+    def __init__(self, samples: Sequence[Sample], flips: bool) -> None:
         self.samples, self.flips = samples, flips
         self.trims = samples[0].kept is not None
         self.width = sum(rows.values[0].size for rows in samples)
 
-    def deal(self, pool: Array, owners: Array, rng: Generator) -> tuple[list[Rows], Deal | None]:
+    def deal(self, pool: Array, owners: Array, rng: Generator) -> tuple[list[Sample], Deal | None]:
         """Deal out the pool (b, N, p) of each sample in `owners`."""
         (_, total, p), groups = pool.shape, []
         order = rng.permuted(owners[:, None] * total + np.arange(total), axis=1)
@@ -36,17 +36,21 @@ class Dealer:
             groups.append(self._group(z, None, rows.design))
         return groups, None
 
-    def _group(self, z: Array, present: Array | None, design: Array | None) -> Rows:
-        return trim(z, np.vecdot(z, z), design, present) if self.trims else Rows(z, present, design)
+    def _group(self, z: Array, present: Array | None, design: Array | None) -> Sample:
+        return (
+            trim(z, np.vecdot(z, z), design, present) if self.trims else Sample(z, present, design)
+        )
 
 
 class ClusterDealer(Dealer):
     """Deals whole cells, which take their covariates along. A cluster's rows flip together."""
 
-    def __init__(self, samples: Sequence[Rows], flips: bool, cells: Cells) -> None:
+    def __init__(self, samples: Sequence[Sample], flips: bool, cells: Cells) -> None:
         super().__init__(samples, flips)
         (b, _, p), self.cells = samples[0].values.shape, cells
-        pieces = [r.related.design for r in samples if r.related and r.related.design is not None]
+        pieces = [
+            r.clustering.design for r in samples if r.clustering and r.clustering.design is not None
+        ]
         self.design = linalg.orth(np.concatenate(pieces), rcond=1e-10) if pieces else None
         terms = max(1 if rows.design is None else rows.design.shape[1] for rows in samples)
         # Barely enough rows give a nearly singular matrix, which would hide any difference.
@@ -58,7 +62,7 @@ class ClusterDealer(Dealer):
         kept = [hand.present if r.kept is None else r.kept for r, hand in zip(samples, hands)]
         self.observed = Deal(cells, groups, hands, kept)
 
-    def deal(self, pool: Array, owners: Array, rng: Generator) -> tuple[list[Rows], Deal | None]:
+    def deal(self, pool: Array, owners: Array, rng: Generator) -> tuple[list[Sample], Deal | None]:
         (_, total, p), cells, (coin,) = pool.shape, self.cells, rng.spawn(1)
         dealt = cells.deal(len(owners), self.fewest, rng)
         hands, groups = cells.hands(dealt), []
@@ -72,7 +76,7 @@ class ClusterDealer(Dealer):
         return groups, Deal(cells, dealt, hands, [np.asarray(rows.kept) for rows in groups])
 
 
-def dealer_of(samples: Sequence[Rows], *, flips: bool = False) -> Dealer:
+def dealer_of(samples: Sequence[Sample], *, flips: bool = False) -> Dealer:
     """Return the dealer that these samples call for."""
     cells = cells_of(samples)
     return Dealer(samples, flips) if cells is None else ClusterDealer(samples, flips, cells)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from cpcbook.algebra.matrices import from_spectrum
-from cpcbook.algebra.residuals import Residuals, Rows, residuals
+from cpcbook.algebra.residuals import Residuals, Sample, residuals
 from cpcbook.arrays import Array
 from cpcbook.estimate.models import Family, count_parameters
 from cpcbook.resampling.cells import cells_of
@@ -23,7 +23,7 @@ FLIPPED = ("EVE", "VVE")
 def permutation_test(
     model: str,
     family: Family,
-    samples: Sequence[Rows],
+    samples: Sequence[Sample],
     most: int,
     alpha: float,
     rng: Generator,
@@ -36,13 +36,13 @@ def permutation_test(
     return found._replace(pvalues=np.maximum(found.pvalues, least_pvalue(samples)))
 
 
-def least_pvalue(samples: Sequence[Rows]) -> float:
+def least_pvalue(samples: Sequence[Sample]) -> float:
     """Return the smallest p-value that the clusters allow; 0 for independent rows."""
     cells = cells_of(samples)
     return 0 if cells is None else cells.least_pvalue
 
 
-def null_world(model: str, family: Family, samples: Sequence[Rows]) -> "Shuffles | NormalDraws":
+def null_world(model: str, family: Family, samples: Sequence[Sample]) -> "Shuffles | NormalDraws":
     """Return the source of data sets in which the model is true."""
     return Shuffles(model, family, samples) if samples else NormalDraws(model, family)
 
@@ -50,7 +50,7 @@ def null_world(model: str, family: Family, samples: Sequence[Rows]) -> "Shuffles
 class Shuffles:
     """A model's fit to a batch of samples, and groups made anew from their whitened rows."""
 
-    def __init__(self, model: str, family: Family, samples: Sequence[Rows]) -> None:
+    def __init__(self, model: str, family: Family, samples: Sequence[Sample]) -> None:
         self.model, self.weights = model, family.sizes - 1.0
         self.dealer = dealer_of(samples, flips=model in FLIPPED)
         groups, start = [residuals(rows) for rows in samples], family.solve(model).axes
@@ -63,7 +63,7 @@ class Shuffles:
         self.pool = np.ascontiguousarray(_pool(model, groups, samples, self.fit, self.roots))
         self.width = self.dealer.width
 
-    def coloured(self, groups: Sequence[Rows], owners: Array) -> list[Residuals]:
+    def coloured(self, groups: Sequence[Sample], owners: Array) -> list[Residuals]:
         """Give the groups their fitted matrices, unless nothing depends on those."""
         if self.model not in INVARIANT:
             colours = self.roots[owners].swapaxes(0, 1).mT
@@ -117,7 +117,7 @@ def wishart_roots(count: int, df: Array, p: int, rng: Generator) -> Array:
 
 
 def _pool(
-    model: str, groups: Sequence[Residuals], samples: Sequence[Rows], fit: NullFit, colours: Array
+    model: str, groups: Sequence[Residuals], samples: Sequence[Sample], fit: NullFit, colours: Array
 ) -> Array:
     """Return all rows (b, N, p) in the model's principal coordinates, with their tails restored."""
     p = colours.shape[-1]

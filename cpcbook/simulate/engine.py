@@ -8,8 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from cpcbook import costs
 from cpcbook.algebra.matrices import is_definite
-from cpcbook.algebra.residuals import Rows
+from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, check_count
 from cpcbook.estimate.models import Family
@@ -25,7 +26,7 @@ Outcomes: TypeAlias = dict[str, Array]
 # Takes the fits to a batch, its rows and a generator. Returns the outcomes, and whether each
 # sample's fits converged.
 Analysis: TypeAlias = Callable[
-    [Family, Sequence[Rows], np.random.Generator], tuple[Outcomes, Array]
+    [Family, Sequence[Sample], np.random.Generator], tuple[Outcomes, Array]
 ]
 
 
@@ -77,10 +78,8 @@ class Study:
 
     @property
     def chunk_size(self) -> int:
-        """Return a number of samples that takes well under a second and a few megabytes."""
-        k, p, _ = self.truth.covariances.shape
-        by_time = 50 if self.estimator else min(2500, 48_000 // (k * p**3 * self.effort))
-        return int(max(1, min(by_time, 2**20 // (self.truth.sizes.sum() * p))))
+        sizes, p = self.truth.sizes, len(self.truth.variables)
+        return costs.study_chunk_size(sizes, p, self.effort, robust=self.estimator is not None)
 
     def samples(self, first: int, count: int) -> tuple[list[Array], np.random.Generator]:
         """Draw the chunk that begins at replication `first`."""

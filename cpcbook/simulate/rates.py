@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cpcbook.algebra.residuals import Rows
+from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array, Seed, Sizes, integer_seed
 from cpcbook.errors import ConvergenceWarning, InputError, check_count, check_probability
 from cpcbook.estimate import scatter as scatters
@@ -21,8 +21,7 @@ from cpcbook.estimate.stahel_donoho import check_size
 from cpcbook.inference.closure import select
 from cpcbook.inference.local import Calibration, MethodName, calibrate, check_options
 from cpcbook.inference.plugin import TESTS, counted_sizes, plug_in, reference
-from cpcbook.inputs.access import true_groups
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, true_groups
 from cpcbook.resampling.bootstrap import resampling_pvalues
 from cpcbook.results import Result, record
 from cpcbook.simulate import samplers
@@ -191,7 +190,7 @@ def _design(
 
 
 def _local_tests(
-    calibration: Calibration, family: Family, samples: Sequence[Rows], rng: np.random.Generator
+    calibration: Calibration, family: Family, samples: Sequence[Sample], rng: np.random.Generator
 ) -> tuple[Outcomes, Array]:
     local = calibration.test(family, samples, rng)
     outcomes = {"pvalues": local.pvalues, "lr": family.ratios}
@@ -201,7 +200,7 @@ def _local_tests(
 
 
 def _plug_in_tests(
-    sigma1: float, family: Family, samples: Sequence[Rows], rng: np.random.Generator
+    sigma1: float, family: Family, samples: Sequence[Sample], rng: np.random.Generator
 ) -> tuple[Outcomes, Array]:
     b, k, p, _ = family.scatters.shape
     statistics, converged = np.empty((b, len(TESTS))), np.empty(b, dtype=bool)

@@ -16,8 +16,7 @@ from numpy.typing import ArrayLike
 from cpcbook.arrays import Array, Seed, Sizes, integer_seed
 from cpcbook.errors import InputError, check_probability
 from cpcbook.estimate.distribution import leptokurtic_normal
-from cpcbook.inputs.access import true_groups
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, true_groups
 
 Shape: TypeAlias = tuple[int, ...]
 Sampler: TypeAlias = Callable[[Generator, Array, int, Shape], Array]

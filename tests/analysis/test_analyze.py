@@ -14,8 +14,8 @@ from scipy import stats
 from support import load
 
 import cpcbook as cb
-from cpcbook import book
-from cpcbook.analysis import costs, sizes, tester
+from cpcbook import book, costs
+from cpcbook.analysis import sizes, tester
 from cpcbook.analysis.screen import columns_used
 from cpcbook.book import Analysis, answers
 from cpcbook.cli import _parser, main

@@ -6,7 +6,8 @@ import pytest
 from support import load
 
 import cpcbook as cb
-from cpcbook.analysis import costs, sizes
+from cpcbook import costs
+from cpcbook.analysis import sizes
 from cpcbook.cli import main
 
 TRAITS = ["y0", "y1", "y2"]

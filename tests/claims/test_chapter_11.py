@@ -8,7 +8,7 @@ from scipy import stats
 import cpcbook as cb
 from cpcbook.algebra.residuals import residuals
 from cpcbook.estimate.models import Family
-from cpcbook.inputs.access import samples_of
+from cpcbook.inputs.groups import samples_of
 from cpcbook.resampling.permutation import permutation_test
 
 TRAITS = ["x1", "x2", "x3"]

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 from support import load, real, transformed, varied
 
 import cpcbook as cb
-from cpcbook.algebra.residuals import Rows
+from cpcbook.algebra.residuals import Sample
 from cpcbook.effects.differences import furthest_pair
 from cpcbook.effects.jackknife import interval, log_volume
 
@@ -92,7 +92,7 @@ def test_the_volume_interval_covers(kind, p, sizes):
         return rng.normal(size=(1, n, p)) / np.sqrt(rng.chisquare(8, (1, n, 1)))
 
     for _ in range(800):
-        _, low, high = interval(*(log_volume(Rows(draw(n) * s)) for n, s in zip(sizes, [2, 1])))
+        _, low, high = interval(*(log_volume(Sample(draw(n) * s)) for n, s in zip(sizes, [2, 1])))
         hits += low < 4 < high
     assert 0.92 < hits / 800 < 0.98
 

@@ -116,7 +116,7 @@ def test_a_frame_keeps_its_columns_and_warns():
 
 def test_columns_that_are_left_out_still_tie_rows_together(saved):
     groups = cb.read_groups(saved(TRAITS.assign(group=GROUP, family=FAMILY)), "group")
-    assert list(groups._parts[0].idle) == ["family"]
+    assert list(groups._observations.unused) == ["family"]
 
 
 def test_repeated_rows_cost_no_column(saved):

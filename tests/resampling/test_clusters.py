@@ -8,7 +8,7 @@ import cpcbook as cb
 from cpcbook.algebra.residuals import residuals
 from cpcbook.effects.jackknife import log_volume
 from cpcbook.estimate.models import Family
-from cpcbook.inputs.access import samples_of
+from cpcbook.inputs.groups import samples_of
 from cpcbook.resampling.cells import Cells
 from cpcbook.resampling.dealers import dealer_of
 from cpcbook.resampling.invariant import INVARIANT, invariant_statistic, log_determinants

@@ -9,7 +9,7 @@ import cpcbook as cb
 from cpcbook import progress
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.reweighted import Reweighted
-from cpcbook.inputs.access import samples_of
+from cpcbook.inputs.groups import samples_of
 from cpcbook.resampling.permutation import null_world
 from cpcbook.resampling.sequential import sequential_pvalues
 
