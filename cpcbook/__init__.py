@@ -25,8 +25,7 @@ from cpcbook.estimate.efficiency import simulated_constants
 from cpcbook.estimate.fitting import Fit, fit
 from cpcbook.estimate.leptokurtic import LeptokurticFit, fit_leptokurtic
 from cpcbook.estimate.stahel_donoho import ScatterFit, StahelDonoho
-from cpcbook.inference.box import BoxTest, box_m
-from cpcbook.inference.chisquare import ChiSquareTest
+from cpcbook.inference.box import BoxTest, ChiSquareTest, box_m
 from cpcbook.inference.classifier import Classifier, classifier
 from cpcbook.inference.closed import ClosedTest, closed_test
 from cpcbook.inference.correlations import Correlations, compare_correlations

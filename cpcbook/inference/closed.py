@@ -12,7 +12,7 @@ from cpcbook.estimate.models import MODELS, Family, count_parameters, features
 from cpcbook.estimate.scatter import Scatter, group_scatters, name_of, resolve
 from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.closure import adjust, select
-from cpcbook.inference.criteria import information_criteria
+from cpcbook.inference.cluster_cautions import ignoring_clusters, too_few
 from cpcbook.inference.local import (
     METHODS,
     MethodName,
@@ -21,7 +21,6 @@ from cpcbook.inference.local import (
     degrees_of_freedom,
 )
 from cpcbook.inference.normality import mardia_test
-from cpcbook.inference.related import ignoring_clusters, too_few
 from cpcbook.inputs.groups import Groups, dimensions, effective_sizes, raw_data
 from cpcbook.notes import caution
 from cpcbook.resampling.permutation import least_pvalue
@@ -183,6 +182,12 @@ def run_closed_test(
         least_pvalue=least,
     )
     return test if deals else ignoring_clusters(test, groups)
+
+
+def information_criteria(loglik: Array, n_params: Array, n: int) -> dict[str, Array]:
+    """Return AIC, AIC3, BIC and CAIC for n rows in all."""
+    penalties = {"aic": 2, "aic3": 3, "bic": np.log(n), "caic": 1 + np.log(n)}
+    return {name: -2 * loglik + penalty * n_params for name, penalty in penalties.items()}
 
 
 def _finding(pvalues: Array, alpha: float, n_resamples: int, least: float) -> str:

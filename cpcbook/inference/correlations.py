@@ -11,8 +11,8 @@ from cpcbook.algebra.matrices import correlation, diagonal
 from cpcbook.algebra.residuals import residuals
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import check_resamples
+from cpcbook.inference.cluster_cautions import too_few
 from cpcbook.inference.families import SHOWN, Comparison, by_group, clearest, differing, some_of
-from cpcbook.inference.related import too_few
 from cpcbook.inputs.groups import Groups, dimensions, effective_sizes, samples_of, unreduced
 from cpcbook.notes import caution
 from cpcbook.resampling.correlations import jennrich, statistics

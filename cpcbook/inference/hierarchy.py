@@ -16,7 +16,7 @@ from cpcbook.errors import InputError, check_probability
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import count_parameters, unbiased_family
 from cpcbook.inference.box import small_sample_note
-from cpcbook.inference.related import ignoring_clusters
+from cpcbook.inference.cluster_cautions import ignoring_clusters
 from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.results import Result, record
 

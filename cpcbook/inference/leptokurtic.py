@@ -9,8 +9,8 @@ from scipy import stats
 from cpcbook.arrays import Seed, integer_seed
 from cpcbook.estimate.fitting import Fit, fit
 from cpcbook.estimate.leptokurtic import LeptokurticFit, fit_leptokurtic
-from cpcbook.inference.criteria import information_criteria
-from cpcbook.inference.related import ignoring_clusters
+from cpcbook.inference.closed import information_criteria
+from cpcbook.inference.cluster_cautions import ignoring_clusters
 from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.results import Result, record
 

@@ -7,7 +7,7 @@ from scipy import stats
 from cpcbook import costs
 from cpcbook.algebra.moments import kurtosis, skewness
 from cpcbook.errors import check_probability
-from cpcbook.inference.related import ignoring_clusters
+from cpcbook.inference.cluster_cautions import ignoring_clusters
 from cpcbook.inputs.groups import Groups, effective_sizes, raw_data
 from cpcbook.results import Result, record
 from cpcbook.text import listed

@@ -12,10 +12,9 @@ from cpcbook.errors import check_choice, check_probability
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import Scatter, constants_of, group_scatters, name_of, resolve
-from cpcbook.inference.box import small_sample_note
-from cpcbook.inference.chisquare import ChiSquareTest, chi_square_test
+from cpcbook.inference.box import ChiSquareTest, chi_square_test, small_sample_note
+from cpcbook.inference.cluster_cautions import ignoring_clusters
 from cpcbook.inference.plugin import TESTS, counted_sizes, plug_in, reference
-from cpcbook.inference.related import ignoring_clusters
 from cpcbook.inputs.groups import Groups, dimensions, effective_sizes
 from cpcbook.results import Result, record
 from cpcbook.text import sentence
