@@ -1,5 +1,7 @@
 """Operations on stacks of symmetric matrices, accurate whatever the units of the variables."""
 
+from typing import Literal, NamedTuple, TypeAlias
+
 import numpy as np
 from scipy.linalg.lapack import dgejsv
 
@@ -7,6 +9,15 @@ from cpcbook.arrays import Array
 
 # A correlation matrix with an eigenvalue below this has lost most of its digits.
 SINGULAR = 1e-12
+
+Root: TypeAlias = Literal["cholesky", "symmetric", "principal"]
+
+
+class Spectrum(NamedTuple):
+    """Matrices ΓΛΓ′, given by their eigenvalues (..., p) and eigenvectors (..., p, p)."""
+
+    values: Array
+    axes: Array
 
 
 def diagonal(matrices: Array) -> Array:
@@ -65,10 +76,39 @@ def variances_along(matrices: Array, axes: Array) -> Array:
     return np.einsum("...ij,...hij->...hj", axes, matrices @ axes[..., None, :, :])
 
 
-def whiten(rows: Array, matrices: Array) -> Array:
-    """Transform rows (..., n, p) so that covariance `matrices` becomes the identity."""
-    deviations = np.sqrt(diagonal(matrices))[..., None, :]
-    return rows / deviations @ np.linalg.inv(np.linalg.cholesky(correlation(matrices))).mT
+def whitening_matrix(matrices: Array | Spectrum, root: Root = "cholesky") -> Array:
+    """Return the matrices W (..., p, p) with W′ΣW = I, by which `whiten` multiplies."""
+    if root == "cholesky":
+        full = from_spectrum(*matrices) if isinstance(matrices, Spectrum) else matrices
+        # Factoring the correlation matrix keeps the result accurate whatever the units.
+        lower = np.linalg.cholesky(correlation(full))
+        return np.linalg.inv(lower).mT / np.sqrt(diagonal(full))[..., :, None]
+    values, axes = matrices if isinstance(matrices, Spectrum) else np.linalg.eigh(matrices)
+    principal = axes / np.sqrt(values)[..., None, :]
+    return principal if root == "principal" else principal @ axes.mT
+
+
+def whiten(observations: Array, matrices: Array | Spectrum, root: Root = "cholesky") -> Array:
+    """Transform observations (..., n, p) so that the covariance matrix Σ becomes the identity.
+
+    Each observation x becomes W′x, where W′ΣW = I. With Σ = LL′ = ΓΛΓ′, `root` chooses W:
+
+        "cholesky"    W = (L⁻¹)′        the fastest, and accurate whatever the units
+        "symmetric"   W = Γ Λ^(−1/2) Γ′   keeps the result closest to the original variables
+        "principal"   W = Γ Λ^(−1/2)      the principal components, scaled to unit variance
+
+    The three results differ by a rotation, so lengths and angles are the same in all of them.
+    The choice matters when single coordinates are used, or when groups that were whitened by
+    different matrices are pooled. Pass Σ as a `Spectrum` if its axes are already known, or if
+    their order and signs matter.
+    """
+    return observations @ whitening_matrix(matrices, root)
+
+
+def squared_distances(deviations: Array, matrices: Array) -> Array:
+    """Return the squared Mahalanobis distance e′Σ⁻¹e (..., n) of each deviation e (..., n, p)."""
+    white = whiten(deviations, matrices)
+    return np.vecdot(white, white)
 
 
 def fix_signs(axes: Array) -> Array:

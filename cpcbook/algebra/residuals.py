@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from cpcbook.algebra.matrices import squared_distances
 from cpcbook.arrays import Array
 
 KEPT_SHARE = 0.999  # of normal rows
 MAX_ROUNDS = 100
 RIDGE = 1e-12
+# An observation that alone determines its fitted value has hat = 1, and a residual of zero.
+LEAST_RESIDUAL_VARIANCE = 1e-6
 
 
 class Clustering(NamedTuple):
@@ -80,6 +83,25 @@ def residuals(rows: Sample) -> Residuals:
     return Residuals(values, counted, size, df, np.broadcast_to(hat, (b, n)), covariance)
 
 
+def leverages(residuals: Residuals) -> Array:
+    """Return each observation's leverage (b, n) on its group's covariance matrix.
+
+        leverage = e′S⁻¹e / (df · (1 − hat))
+
+    Here e is the observation's residual, and S, which must be positive definite, the unbiased
+    covariance matrix. Leaving out a kept observation multiplies the determinant of the sums of
+    squares and products by 1 − leverage. For normal data, the leverage of a kept observation has
+    the distribution Beta(p/2, (df − p)/2). An observation that isn't kept can exceed 1.
+    """
+    distances = squared_distances(residuals.values, residuals.covariance)
+    return distances / (residuals.df[:, None] * _residual_variances(residuals))
+
+
+def _residual_variances(residuals: Residuals) -> Array:
+    """Return 1 − hat (b, n): a kept residual's variance, relative to that of an observation."""
+    return np.maximum(1 - residuals.hat, LEAST_RESIDUAL_VARIANCE)
+
+
 def trim(
     values: Array, squares: Array, design: Array | None = None, present: Array | None = None
 ) -> Sample:
@@ -113,11 +135,9 @@ def _predictable(rows: Sample) -> Array:
     df = found.df[:, None]
     # The ridge lets tied rows through, to be refused by whoever uses their covariance.
     ridge = RIDGE * np.eye(p) * np.maximum(1, found.covariance)
-    precision = np.linalg.inv(found.covariance + ridge)
-    plain = np.vecdot(found.values @ precision, found.values) / df
-    leverage = np.where(
-        kept, plain / np.maximum(1 - found.hat, 1e-6), plain / (1 + found.hat + plain)
-    )
+    leverage = leverages(found._replace(covariance=found.covariance + ridge))
+    plain = leverage * _residual_variances(found)
+    leverage = np.where(kept, leverage, plain / (1 + found.hat + plain))
     as_kept, as_added = (
         special.betaincinv(p / 2, np.maximum(m - p, 1e-3) / 2, KEPT_SHARE) for m in (df, df + 1)
     )
