@@ -217,16 +217,38 @@ def _failure_notes(count: int) -> tuple[str, ...]:
 
 
 class Method(NamedTuple):
-    """One way to test the models, which `takes` some robust estimators.
+    """One way to compute the local p-values, and what the rest of the package must know of it.
 
-    `label` and `described` are its words in a report, in short and in a methods paragraph.
-    `constants` says that it divides out those of a robust estimator, and `searches_again` that
-    each resample gets the whole search for common axes.
+    Attributes
+    ----------
+    test : callable
+        Computes the local tests for a batch of data sets.
+    label : str
+        Its short name in a report, as in "the permutation test".
+    described : str
+        A noun phrase for a methods paragraph, to follow "using". For a method that resamples,
+        the number of resamples can precede it.
+    references : tuple of str
+        The works that `described` cites, as keys of `report.references.REFERENCES`.
+    own : bool
+        Whether the method is our own, so that its error rate rests on our simulations.
+    needs_rows : bool
+        Whether it needs the observations, and not only their covariance matrices.
+    resamples : bool
+        Whether it draws resamples.
+    searches_again : bool
+        Whether each resample repeats the whole search for common axes.
+    constants : bool
+        Whether it divides the ratios by the asymptotic constants of a robust estimator.
+    takes : callable
+        Tells whether it can be combined with a given robust estimator.
     """
 
     test: Callable[[Calibration, Family, Sequence[Sample], Generator], LocalTests]
     label: str
     described: str
+    references: tuple[str, ...] = ()
+    own: bool = False
     needs_rows: bool = False
     resamples: bool = False
     searches_again: bool = False
@@ -235,18 +257,32 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "chi2": Method(_chi_square, "published", "chi-square p-values under normality", constants=True),
+    "chi2": Method(
+        _chi_square,
+        label="published",
+        described="asymptotic chi-square p-values, which assume normal data",
+        constants=True,
+    ),
     "elliptical": Method(
         _elliptical,
-        "elliptical",
-        "a correction for kurtosis (Muirhead and Waternaux 1980)",
+        label="elliptical",
+        described=(
+            "asymptotic chi-square p-values with a correction for the kurtosis of elliptical "
+            "data (Muirhead and Waternaux 1980)"
+        ),
+        references=("Muirhead and Waternaux 1980",),
         needs_rows=True,
         constants=True,
     ),
     "bootstrap": Method(
         _bootstrap,
-        "bootstrap",
-        "pooled bootstrap resamples under each model (after Zhang and Boos 1992)",
+        label="bootstrap",
+        described=(
+            "bootstrap resamples of the pooled residuals, transformed to fit each null model "
+            "(after Zhang and Boos 1992)"
+        ),
+        references=("Zhang and Boos 1992",),
+        own=True,
         needs_rows=True,
         resamples=True,
         searches_again=True,
@@ -254,16 +290,25 @@ METHODS = {
     ),
     "permutation": Method(
         _permutation,
-        "permutation",
-        "permutations of the residuals, whitened under each model, with a studentised statistic "
-        "(after Chung and Romano 2013) and sequential stopping (Besag and Clifford 1991)",
+        label="permutation",
+        described=(
+            "permutations of the residuals, whitened under each null model, with a studentised "
+            "likelihood ratio (after Chung and Romano 2013) and sequential stopping (Besag and "
+            "Clifford 1991)"
+        ),
+        references=("Chung and Romano 2013", "Besag and Clifford 1991"),
+        own=True,
         resamples=True,
         takes=trims,
     ),
     "large_sample": Method(
         _large_sample,
-        "large-sample",
-        "chi-square p-values, with each ratio corrected for the groups' fourth moments and sizes",
+        label="large-sample",
+        described=(
+            "asymptotic chi-square p-values, with each likelihood ratio studentised by the "
+            "groups' fourth moments and given a Bartlett correction"
+        ),
+        own=True,
         needs_rows=True,
         takes=trims,
     ),
