@@ -126,6 +126,38 @@ def test_each_exercise_collects_to_its_state_in_either_order_of_cells(tmp_path):
     }
 
 
+def executed_check(source, *outputs):
+    return nbformat.v4.new_code_cell(source, metadata={"tags": ["check"]}, outputs=list(outputs))
+
+
+def shown(text):
+    return nbformat.v4.new_output("display_data", {"text/plain": text})
+
+
+@pytest.mark.parametrize("position", [0, 1], ids=["above", "below"])
+@pytest.mark.parametrize(
+    ("second_cell", "state"),
+    [
+        (executed_check("f() + 1", shown("3")), "right"),
+        (executed_check("# book.check(f(), 2)\nx = f()"), "right"),
+        (executed_check("1 / 0", nbformat.v4.new_output("error", ename="E", evalue="")), "right"),
+        (executed_check("book.check(f(), 2)"), "right"),
+        (executed_check("book.check(g(), 3)"), "not run"),
+        (executed_check("book.check(g(), 3)", shown("Check: not yet.")), "not yet"),
+    ],
+    ids=["scratch", "commented out", "failed scratch", "unrun copy", "unrun check", "failed check"],
+)
+def test_a_reused_copy_of_a_check_is_ignored_but_a_second_check_counts(
+    second_cell, state, position, tmp_path
+):
+    checks = [executed_check("book.check(f(), 2)", shown("Check: right."))]
+    checks.insert(position, second_cell)
+    cells = [nbformat.v4.new_markdown_cell("**1. Implement** two."), *checks]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "n.ipynb")
+    with pytest.warns(cb.DataWarning):
+        assert book.collect(tmp_path)["exercise_1"].tolist() == [state]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [('"version": 1', '"version": 2', "Upgrade cpcbook"), ('"levels"', '"x"', "damaged")],
