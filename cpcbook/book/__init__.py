@@ -1,4 +1,4 @@
-"""What the chapters use to talk to their reader and to check themselves."""
+"""What the chapters import: computed text and captions, exercises, and checks of the papers."""
 
 from cpcbook.book.answers import Analysis
 from cpcbook.book.display import figure, say, section, show

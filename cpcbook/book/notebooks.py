@@ -10,18 +10,20 @@ from cpcbook.errors import InputError
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
-_TASK = re.compile(r"^\*\*(\d+)\. ", re.MULTILINE)
+_EXERCISE_TAGS = {"starter", "check", "solution", "hidden-test"}
+# The text of an exercise begins with its number in bold, as in "**2. Implement**".
+_EXERCISE_NUMBER = re.compile(r"^\*\*(\d+)\. ", re.MULTILINE)
 
 
 class Assignment(NamedTuple):
-    """A literal value, and the text of its annotation, if it has one."""
+    """A literal value that a cell assigns, and the text of its annotation, if it has one."""
 
     value: Any
     annotation: str
 
 
 def read(path: Path) -> "NotebookNode":
-    """Read a notebook."""
+    """Read a notebook, and raise `InputError` if the file is missing or is not one."""
     import nbformat
 
     if not path.is_file():
@@ -44,43 +46,51 @@ def tagged(cells: list["NotebookNode"], tag: str) -> list["NotebookNode"]:
 
 
 def exercises(notebook: "NotebookNode") -> dict[int, list["NotebookNode"]]:
-    """Return each exercise's tagged cells, under the number of the task that they follow."""
-    found: dict[int, list[NotebookNode]] = {}
+    """Map the number of each exercise to the tagged cells that follow its text."""
+    cells_by_number: dict[int, list[NotebookNode]] = {}
     number = None
     for cell in notebook.cells:
-        if {"starter", "check", "solution", "hidden-test"}.intersection(tags(cell)):
+        if _EXERCISE_TAGS.intersection(tags(cell)):
             if number is not None:
-                found.setdefault(number, []).append(cell)
-        elif cell.cell_type == "markdown" and (numbers := _TASK.findall(cell.source)):
-            number = int(numbers[-1])
-    return found
+                cells_by_number.setdefault(number, []).append(cell)
+        elif cell.cell_type == "markdown":
+            numbers = _EXERCISE_NUMBER.findall(cell.source)
+            if numbers:
+                number = int(numbers[-1])
+    return cells_by_number
 
 
 def assigned(notebook: "NotebookNode", tag: str) -> dict[str, Assignment]:
-    """Return the literal assignments in the code cells that have this tag."""
-    found = {}
-    for cell in notebook.cells:
-        if cell.cell_type != "code" or tag not in tags(cell):
+    """Return the literal values that the code cells with this tag assign, by name."""
+    assignments = {}
+    for cell in tagged(notebook.cells, tag):
+        if cell.cell_type != "code":
             continue
-        for node in _statements(cell.source):
-            if isinstance(node, ast.Assign | ast.AnnAssign) and node.value is not None:
-                target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-                annotation = ast.unparse(node.annotation) if isinstance(node, ast.AnnAssign) else ""
-                try:
-                    value = ast.literal_eval(node.value)
-                except (ValueError, TypeError):
-                    continue
-                found[ast.unparse(target)] = Assignment(value, annotation)
-    return found
+        for statement in _statements(cell.source):
+            if isinstance(statement, ast.Assign):
+                target, annotation = statement.targets[0], ""
+            elif isinstance(statement, ast.AnnAssign):
+                target, annotation = statement.target, ast.unparse(statement.annotation)
+            else:
+                continue
+            if statement.value is None:
+                continue
+            try:
+                value = ast.literal_eval(statement.value)
+            except (ValueError, TypeError):
+                continue  # the value is computed, so only running the cell would reveal it
+            assignments[ast.unparse(target)] = Assignment(value, annotation)
+    return assignments
 
 
 def _statements(source: str) -> list[ast.stmt]:
-    """Parse a cell as IPython would, so that magics and shell commands may stand in it."""
+    """Parse a cell as IPython would, so that it may contain magics and shell commands."""
     from IPython.core.inputtransformer2 import TransformerManager
 
-    # A cell magic such as %%time would hide the whole cell in a string.
-    body = source.lstrip().partition("\n")[2] if source.lstrip().startswith("%%") else source
+    if source.lstrip().startswith("%%"):
+        # A cell magic such as %%time would turn the rest of the cell into a string.
+        source = source.lstrip().partition("\n")[2]
     try:
-        return ast.parse(TransformerManager().transform_cell(body)).body
+        return ast.parse(TransformerManager().transform_cell(source)).body
     except SyntaxError:
-        return []  # running the notebook will report it
+        return []  # running the notebook will report the error

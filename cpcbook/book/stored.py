@@ -1,4 +1,7 @@
-"""The stored form of a kept result, which docs/running.md describes. Users archive it."""
+"""The form in which a kept result is stored in a notebook, as docs/running.md describes it.
+
+Users archive these notebooks, so every version of the format must stay readable.
+"""
 
 import math
 from typing import Any
@@ -10,12 +13,13 @@ from cpcbook.errors import InputError
 
 MEDIA_TYPE = "application/vnd.cpcbook.kept+json"
 VERSION = 1
-# Other types of column come back as pandas infers them from the values.
-_RESTORED = ("float", "int", "uint", "bool", "Float", "Int", "UInt", "object", "category")
+# A column gets its dtype back if the dtype's name begins with one of these. For any other column,
+# pandas infers the dtype from the values.
+_RESTORED_DTYPES = ("float", "int", "uint", "bool", "Float", "Int", "UInt", "object", "category")
 
 
 def to_record(name: str, value: Any) -> dict[str, Any]:
-    """Return a result as strict JSON."""
+    """Return a result in a form that strict JSON can hold, which excludes NaN and infinities."""
     return {"version": VERSION, "name": name, "value": _encode(value)}
 
 
@@ -24,14 +28,14 @@ def from_record(record: Any) -> tuple[str, Any]:
     try:
         if record["version"] > VERSION:
             raise InputError(
-                f"it holds a result in format {record['version']}, and this cpcbook reads only "
-                f"up to format {VERSION}. Upgrade cpcbook"
+                f"It holds a result in format {record['version']}, and this version of cpcbook "
+                f"reads only up to format {VERSION}. Upgrade cpcbook."
             )
         return record["name"], _decode(record["value"])
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
-        raise InputError("one of its kept results is damaged. Run it again") from None
+        raise InputError("One of its kept results is damaged. Run it again.") from None
 
 
 def _encode(value: Any) -> Any:
@@ -46,18 +50,21 @@ def _encode(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_encode(item) for item in value]
     if isinstance(value, pd.DataFrame):
-        columns = [column for _, column in value.items()]
-        table = {
-            "index": _encode_labels(value.index),
-            "columns": _encode_labels(value.columns),
-            "types": [str(column.dtype) for column in columns],
-            "data": [_encode(column.tolist()) for column in columns],
-        }
-        return {"table": table}
+        return {"table": _encode_table(value)}
     raise InputError(
         f"A {type(value).__name__} can't be kept. Keep a number, text, a list or a DataFrame of "
         "these, such as a result's table."
     )
+
+
+def _encode_table(frame: pd.DataFrame) -> dict[str, Any]:
+    columns = [column for _, column in frame.items()]
+    return {
+        "index": _encode_labels(frame.index),
+        "columns": _encode_labels(frame.columns),
+        "types": [str(column.dtype) for column in columns],
+        "data": [_encode(column.tolist()) for column in columns],
+    }
 
 
 def _encode_labels(index: pd.Index) -> dict[str, Any]:
@@ -72,10 +79,16 @@ def _decode(stored: Any) -> Any:
         return stored
     if "number" in stored:
         return float(stored["number"])
-    table = stored["table"]
-    index, columns = _decode_labels(table["index"]), {}
-    for j, (values, kind) in enumerate(zip(table["data"], table["types"], strict=True)):
-        columns[j] = pd.Series(_decode(values), dtype=kind if kind.startswith(_RESTORED) else None)
+    return _decode_table(stored["table"])
+
+
+def _decode_table(table: dict[str, Any]) -> pd.DataFrame:
+    # The columns are assembled by position, because their labels need not be unique.
+    columns = {}
+    for position, (values, dtype) in enumerate(zip(table["data"], table["types"], strict=True)):
+        restored = dtype if dtype.startswith(_RESTORED_DTYPES) else None
+        columns[position] = pd.Series(_decode(values), dtype=restored)
+    index = _decode_labels(table["index"])
     frame = pd.DataFrame(columns, range(len(index))).set_axis(index)
     return frame.set_axis(_decode_labels(table["columns"]), axis="columns")
 

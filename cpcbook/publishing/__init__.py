@@ -1,1 +1,1 @@
-"""Notebooks from outside: running them, student copies and the HTML book."""
+"""Notebooks from outside: running them, copies for students and courses, and the HTML book."""

@@ -1,4 +1,4 @@
-"""Copies of the chapters to work in: whole, for students, or as a course for nbgrader."""
+"""Copies of the chapters to work in: complete, for students, or as a course for nbgrader."""
 
 import re
 import shlex
@@ -12,54 +12,25 @@ from cpcbook.book.notebooks import exercises
 from cpcbook.files import write_atomically
 from cpcbook.publishing import assignments, chapters
 
-# A Markdown link that has no scheme and leaves its page; in code, it only looks like one.
-_LOCAL_LINK = re.compile(
-    r"```.*?```|`[^`]*`|\[(?P<words>[^][]*)\]\((?P<file>[\w./-]+\.\w+)(?:#[^)]*)?\)", re.DOTALL
+# Code is matched too, so that something in it that only looks like a link is passed over.
+_CODE_OR_LOCAL_LINK = re.compile(
+    r"""
+    ```.*?```                                         # a block of code
+    | `[^`]*`                                         # code within a line
+    | \[ (?P<words>[^][]*) \]                         # the words of a link,
+      \( (?P<file>[\w./-]+\.\w+) (?:\#[^)]*)? \)      # and its file, without a scheme
+    """,
+    re.DOTALL | re.VERBOSE,
 )
 
 
-def for_students(notebook: NotebookNode) -> NotebookNode:
-    """Leave out the solutions and hidden tests, and whatever `collect` would take for a run.
-
-    An exercise without starter code gets an empty cell for its answer.
-    """
-    for cells in exercises(notebook).values():
-        if not chapters.tagged(cells, "starter"):
-            for solution in chapters.tagged(cells, "solution")[:1]:
-                notebook.cells[notebook.cells.index(solution)] = _room_for_an_answer(solution)
-    for check in chapters.tagged(notebook.cells, "check"):
-        check.outputs, check.execution_count = [], None
-    chapters.leave_out(notebook, "solution", "hidden-test")
-    chapters.forget_kept(notebook)
-    return notebook
-
-
-def _room_for_an_answer(solution: NotebookNode) -> NotebookNode:
-    if solution.cell_type == "markdown":
-        return nbformat.v4.new_markdown_cell("*Your answer*", id=solution.id)
-    return nbformat.v4.new_code_cell("# Your answer", id=solution.id)
-
-
-def unlink(notebook: NotebookNode, neighbours: Collection[str]) -> NotebookNode:
-    """Turn into words each link to a file that isn't among the copy's neighbours."""
-
-    def replace(link: re.Match[str]) -> str:
-        words, file = link["words"], link["file"]
-        if file is None or file in neighbours:
-            return link[0]
-        if file.endswith(".ipynb"):
-            return words
-        return f"{words} (`{file.removeprefix('../')}` in cpcbook's repository)"
-
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            cell.source = _LOCAL_LINK.sub(replace, cell.source)
-    return notebook
-
-
 def init(folder: Path, student: bool, nbgrader: bool = False) -> int:
-    """Copy the notebooks into `folder`, keeping every file that is already there."""
-    for name, text in _course() if nbgrader else _copies(student):
+    """Copy the notebooks into `folder`, keeping every file that is already there.
+
+    This is `cpcbook init`. Return its exit status.
+    """
+    files = _course_files() if nbgrader else _notebook_files(student)
+    for name, text in files:
         target = folder / name
         if target.exists() or target.is_symlink():
             print(f"kept    {target} (it exists)")
@@ -71,20 +42,67 @@ def init(folder: Path, student: bool, nbgrader: bool = False) -> int:
         first = chapters.all_chapters()[0].stem
         print(f"In {folder}, make an assignment with: nbgrader generate_assignment {first}")
     else:
-        print(f"Open them with: jupyter lab {shlex.quote(str(folder))}")
+        print(f"Open the notebooks with: jupyter lab {shlex.quote(str(folder))}")
     return 0
 
 
-def _copies(student: bool) -> Iterator[tuple[Path, str]]:
+def _notebook_files(student: bool) -> Iterator[tuple[Path, str]]:
+    """Yield the name and text of each chapter's copy."""
     paths = chapters.all_chapters()
+    names = [path.name for path in paths]
     for path in paths:
-        notebook = unlink(chapters.read(path), [other.name for other in paths])
-        yield Path(path.name), chapters.as_text(for_students(notebook) if student else notebook)
+        notebook = unlink(chapters.read(path), neighbours=names)
+        if student:
+            notebook = for_students(notebook)
+        yield Path(path.name), chapters.as_text(notebook)
 
 
-def _course() -> Iterator[tuple[Path, str]]:
+def _course_files() -> Iterator[tuple[Path, str]]:
+    """Yield the name and text of each file of an nbgrader course."""
     yield Path("nbgrader_config.py"), assignments.CONFIGURATION
     for path in chapters.all_chapters():
-        # A student may have this assignment and no other.
+        # A student may be given this assignment and no other, so it links to no other chapter.
         notebook = assignments.for_nbgrader(unlink(chapters.read(path), neighbours=[]))
         yield Path("source", path.stem, path.name), chapters.as_text(notebook)
+
+
+def for_students(notebook: NotebookNode) -> NotebookNode:
+    """Remove the solutions and hidden tests from a chapter.
+
+    An exercise without starter code gets an empty cell for its answer. The outputs of the checks
+    and the kept results are removed too, or `book.collect` would take them for the student's own.
+    """
+    for cells in exercises(notebook).values():
+        solutions = chapters.tagged(cells, "solution")
+        if solutions and not chapters.tagged(cells, "starter"):
+            position = notebook.cells.index(solutions[0])
+            notebook.cells[position] = _empty_answer(solutions[0])
+    for check in chapters.tagged(notebook.cells, "check"):
+        check.outputs = []
+        check.execution_count = None
+    chapters.leave_out(notebook, "solution", "hidden-test")
+    chapters.forget_kept(notebook)
+    return notebook
+
+
+def _empty_answer(solution: NotebookNode) -> NotebookNode:
+    if solution.cell_type == "markdown":
+        return nbformat.v4.new_markdown_cell("*Your answer*", id=solution.id)
+    return nbformat.v4.new_code_cell("# Your answer", id=solution.id)
+
+
+def unlink(notebook: NotebookNode, neighbours: Collection[str]) -> NotebookNode:
+    """Turn into plain words each link to a file that will not lie beside the copy."""
+
+    def replace(match: re.Match[str]) -> str:
+        words, file = match["words"], match["file"]
+        if file is None or file in neighbours:
+            return match[0]
+        if file.endswith(".ipynb"):
+            return words
+        return f"{words} (`{file.removeprefix('../')}` in cpcbook's repository)"
+
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = _CODE_OR_LOCAL_LINK.sub(replace, cell.source)
+    return notebook

@@ -21,20 +21,123 @@ from cpcbook.errors import InputError, check_count
 from cpcbook.publishing import chapters
 from cpcbook.publishing.parameters import convert, parameters_of
 
+# Only this chapter needs a download. In any other notebook, a missing data set is a failure.
 MAY_BE_SKIPPED = "03_allometry"
-_KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+STATUSES = ("passed", "failed", "skipped")
 
 
 class Execution(NamedTuple):
-    """An executed notebook; `status` is "passed", "skipped" or "failed"."""
+    """An executed notebook, one of the `STATUSES`, and the reason if it did not pass."""
 
     notebook: NotebookNode
     status: str
     reason: str = ""
 
 
-class _OwnKernel(AsyncKernelManager):
-    """Start this interpreter, whatever other python3 kernel the user has installed."""
+def run(names: Sequence[str], settings: Mapping[str, str], out: Path, jobs: int = 1) -> int:
+    """Execute the named chapters, or all if none is named, and write the results into `out`.
+
+    This is `cpcbook run`, and `settings` holds the parameters as they were typed. All arguments
+    are checked before any chapter runs. Return the exit status.
+    """
+    check_count("--jobs", jobs)
+    paths = _chosen_paths(names)
+    notebooks = {path: chapters.read(path) for path in paths}
+    parameters = _parameters_by_notebook(settings, notebooks)
+    targets = {path: _target(path, paths, out) for path in paths}
+    for target in targets.values():
+        _check_replaceable(target, paths)
+    for target in targets.values():
+        target.parent.mkdir(parents=True, exist_ok=True)
+
+    def run_one(path: Path) -> tuple[Execution, float]:
+        start = time.perf_counter()
+        execution = execute(notebooks[path], parameters[path], path.stem, progress=jobs == 1)
+        execution.notebook.metadata["cpcbook"] = {
+            "status": execution.status,
+            "cells": chapters.fingerprint(execution.notebook),
+        }
+        chapters.write(execution.notebook, targets[path])
+        return execution, time.perf_counter() - start
+
+    # Threads suffice, since each only waits for its own kernel.
+    parallel = Parallel(jobs, backend="threading", return_as="generator", pre_dispatch="all")
+    results = parallel(delayed(run_one)(path) for path in paths)
+    statuses = []
+    for number, path in enumerate(paths, 1):
+        print(f"[{number}/{len(paths)}] {path.stem}", flush=True)
+        if _script_differs(path, notebooks[path]):
+            print("      Its .py file differs, and the notebook is what runs. See `make outputs`.")
+        execution, seconds = next(results)
+        outcome = f"      {execution.status} in {seconds:.0f} s. {execution.reason}"
+        print(outcome.rstrip(), flush=True)
+        statuses.append(execution.status)
+    counts = ", ".join(f"{statuses.count(status)} {status}" for status in STATUSES)
+    print(f"Chapters: {counts}. The executed notebooks are in {out}.")
+    return int("failed" in statuses)
+
+
+def _chosen_paths(names: Sequence[str]) -> list[Path]:
+    """Return each named notebook once, however many names it was given by."""
+    if not names:
+        return chapters.all_chapters()
+    paths = [chapters.find_chapter(name) for name in names]
+    return list({path.resolve(): path for path in paths}.values())
+
+
+def _parameters_by_notebook(
+    settings: Mapping[str, str], notebooks: Mapping[Path, NotebookNode]
+) -> dict[Path, dict[str, Any]]:
+    """Give each notebook the settings that it declares, and refuse a setting that none declares."""
+    declared = {path: parameters_of(notebook) for path, notebook in notebooks.items()}
+    known_names = sorted({name for parameters in declared.values() for name in parameters})
+    for name in settings:
+        if name not in known_names:
+            known = ", ".join(known_names) or "no parameters"
+            raise InputError(f"Unknown parameter {name!r}. The chosen notebooks take {known}.")
+
+    values: dict[Path, dict[str, Any]] = {path: {} for path in notebooks}
+    for path, parameters in declared.items():
+        for name, text in settings.items():
+            if name in parameters:
+                values[path][name] = convert(name, text, parameters[name])
+    return values
+
+
+def _target(path: Path, paths: Sequence[Path], out: Path) -> Path:
+    """Return where a notebook's executed copy goes.
+
+    Notebooks of the same name keep the folders that tell them apart, so that a/hw.ipynb and
+    b/hw.ipynb go to out/a and out/b. Letter case is ignored, as some file systems ignore it.
+    """
+    namesakes = [other for other in paths if other.name.lower() == path.name.lower()]
+    common_folder = os.path.commonpath([Path(os.path.abspath(other)).parent for other in namesakes])
+    return out / Path(os.path.abspath(path)).relative_to(common_folder)
+
+
+def _check_replaceable(target: Path, sources: Sequence[Path]) -> None:
+    """Refuse to replace a file, unless an earlier run wrote it and nobody has edited it since."""
+    if not target.exists():
+        return
+    existing = chapters.read(target)
+    recorded = existing.metadata.get("cpcbook", {}).get("cells")
+    is_unedited = recorded == chapters.fingerprint(existing)
+    is_source = any(target.samefile(source) for source in sources)
+    if is_source or not is_unedited:
+        raise InputError(
+            f"{target} is not the unedited output of an earlier run, and would be "
+            "overwritten. Move it, or choose another folder with --out."
+        )
+
+
+def _script_differs(path: Path, notebook: NotebookNode) -> bool:
+    if not path.with_suffix(".py").exists():
+        return False
+    return chapters.content(chapters.read_script(path)) != chapters.content(notebook)
+
+
+class _CurrentInterpreter(AsyncKernelManager):
+    """Start a kernel in this interpreter, whatever other python3 kernel the user has installed."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
@@ -43,16 +146,15 @@ class _OwnKernel(AsyncKernelManager):
 def execute(
     notebook: NotebookNode, parameters: Mapping[str, Any], name: str, progress: bool = True
 ) -> Execution:
-    """Run a notebook in the caller's working directory."""
+    """Run one notebook in the caller's working directory, stopping at its first error."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
+    # Papermill needs a description of the kernel, which a notebook made by a script may lack.
+    kernel = chapters.KERNEL | notebook.metadata.get("kernelspec", {})
+    notebook.metadata["kernelspec"] = NotebookNode(kernel)
+    show_progress = progress and sys.stderr.isatty()
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.ipynb"), Path(folder, "out.ipynb")
-        # Papermill and its parameter cell need these, which a script-made notebook may lack.
-        notebook.metadata["kernelspec"] = NotebookNode(
-            _KERNEL | notebook.metadata.get("kernelspec", {})
-        )
         chapters.write(notebook, source)
-        status, reason = "passed", ""
         try:
             papermill.execute_notebook(
                 source,
@@ -60,115 +162,34 @@ def execute(
                 dict(parameters),
                 kernel_name="python3",
                 language="python",
-                kernel_manager_class=_OwnKernel,
+                kernel_manager_class=_CurrentInterpreter,
                 extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
                 request_save_on_cell_execute=False,
-                progress_bar=progress and sys.stderr.isatty() and {"desc": name, "leave": False},
+                progress_bar={"desc": name, "leave": False} if show_progress else False,
             )
         except papermill.PapermillExecutionError as error:
             if error.ename == "DatasetUnavailable" and name == MAY_BE_SKIPPED:
-                return _as_far_as_it_ran(chapters.read(target), error.evalue)
-            status, reason = "failed", f"{error.ename}: {error.evalue}"
+                return _skipped(chapters.read(target), error.evalue)
+            return Execution(chapters.read(target), "failed", f"{error.ename}: {error.evalue}")
         except RuntimeError as error:
             return Execution(notebook, "failed", f"The kernel died: {error}")
-        return Execution(chapters.read(target), status, reason)
+        return Execution(chapters.read(target), "passed")
 
 
-def _as_far_as_it_ran(notebook: NotebookNode, why: str) -> Execution:
-    """Put a note that names the sections left out in place of papermill's error banners."""
-    cells = [c for c in notebook.cells if "papermill-error-cell-tag" not in chapters.tags(c)]
-    stop = next(i for i, cell in enumerate(cells) if cell.metadata.papermill.exception)
-    headings = [
-        (i, heading)
-        for i, cell in enumerate(cells)
-        if cell.cell_type == "markdown"
-        for heading in re.findall("^## (.*)", cell.source, re.MULTILINE)
-    ]
-    begun = [heading for i, heading in headings if i < stop]
-    left_out = [*begun[-1:], *(heading for i, heading in headings if i > stop)]
-    named = "; ".join(heading for heading in left_out if heading != "References") or "the rest"
-    reason = f"It ran as far as its download. Left out: {named}. {why}"
-    cells[stop].outputs = [nbformat.v4.new_output("stream", name="stdout", text=reason)]
-    notebook.cells = cells
+def _skipped(notebook: NotebookNode, download_error: str) -> Execution:
+    """Replace papermill's error banners with a note that names the sections that did not run."""
+    chapters.leave_out(notebook, "papermill-error-cell-tag")
+    raised = [bool(cell.metadata.papermill.exception) for cell in notebook.cells]
+    stop = raised.index(True)
+    interrupted = _section_titles(notebook.cells[:stop])[-1:]
+    not_reached = _section_titles(notebook.cells[stop:])
+    titles = [title for title in interrupted + not_reached if title != "References"]
+    left_out = "; ".join(titles) or "the rest"
+    reason = f"The chapter ran as far as its download. Left out: {left_out}. {download_error}"
+    notebook.cells[stop].outputs = [nbformat.v4.new_output("stream", name="stdout", text=reason)]
     return Execution(notebook, "skipped", reason)
 
 
-def run(names: Sequence[str], settings: Mapping[str, str], out: Path, jobs: int = 1) -> int:
-    """Execute chapters (all, if none is named) into `out`. Return the exit status."""
-    check_count("--jobs", jobs)
-    found = {path.resolve(): path for path in map(chapters.find_chapter, names)}
-    paths = list(found.values()) or chapters.all_chapters()
-    notebooks = {path: chapters.read(path) for path in paths}
-    targets = _targets(paths, out)
-    parameters = _distribute(settings, notebooks)
-    for path in paths:
-        _check_target(targets[path], paths)
-    for target in targets.values():
-        target.parent.mkdir(parents=True, exist_ok=True)
-
-    def run_one(path: Path) -> tuple[Execution, float]:
-        start = time.perf_counter()
-        done = execute(notebooks[path], parameters[path], path.stem, progress=jobs == 1)
-        cells = chapters.fingerprint(done.notebook)
-        done.notebook.metadata["cpcbook"] = {"status": done.status, "cells": cells}
-        chapters.write(done.notebook, targets[path])
-        return done, time.perf_counter() - start
-
-    # Threads suffice, since each only waits for its own kernel.
-    parallel = Parallel(jobs, backend="threading", return_as="generator", pre_dispatch="all")
-    results = parallel(delayed(run_one)(path) for path in paths)
-    statuses = []
-    for number, path in enumerate(paths, 1):
-        print(f"[{number}/{len(paths)}] {path.stem}", flush=True)
-        if path.with_suffix(".py").exists() and (
-            chapters.content(chapters.read_script(path)) != chapters.content(notebooks[path])
-        ):
-            print("      Its .py file differs; running the notebook. See `make outputs`.")
-        done, seconds = next(results)
-        print(f"      {done.status} in {seconds:.0f} s. {done.reason}".rstrip(), flush=True)
-        statuses.append(done.status)
-    counts = ", ".join(f"{statuses.count(s)} {s}" for s in ("passed", "failed", "skipped"))
-    print(f"Chapters: {counts}. The executed notebooks are in {out}.")
-    return int("failed" in statuses)
-
-
-def _distribute(
-    settings: Mapping[str, str], notebooks: Mapping[Path, NotebookNode]
-) -> dict[Path, dict[str, Any]]:
-    """Give each chapter the settings that it knows, and refuse one that none knows."""
-    known = {path: parameters_of(notebook) for path, notebook in notebooks.items()}
-    names = sorted({name for own in known.values() for name in own})
-    for name in settings:
-        if name not in names:
-            raise InputError(f"Unknown parameter {name!r}. Known here: {', '.join(names)}.")
-    return {
-        path: {
-            name: convert(name, text, own[name]) for name, text in settings.items() if name in own
-        }
-        for path, own in known.items()
-    }
-
-
-def _targets(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
-    """Name each notebook's result. Notebooks of one name keep the folders that tell them apart."""
-    targets = {}
-    for path in paths:
-        twins = [other.absolute() for other in paths if other.name.lower() == path.name.lower()]
-        folders = [Path(os.path.normpath(twin)).parent for twin in twins]
-        own = Path(os.path.normpath(path.absolute()))
-        targets[path] = out / own.relative_to(os.path.commonpath(folders))
-    return targets
-
-
-def _check_target(target: Path, sources: Sequence[Path]) -> None:
-    """Replace only what an earlier run wrote and nobody has edited since."""
-    if target.exists():
-        existing = chapters.read(target)
-        untouched = existing.metadata.get("cpcbook", {}).get("cells") == chapters.fingerprint(
-            existing
-        )
-        if any(map(target.samefile, sources)) or not untouched:
-            raise InputError(
-                f"{target} is not the unedited output of an earlier run, and would be "
-                "overwritten. Move it, or choose another folder with --out."
-            )
+def _section_titles(cells: Sequence[NotebookNode]) -> list[str]:
+    markdown = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    return re.findall("^## (.*)", markdown, re.MULTILINE)

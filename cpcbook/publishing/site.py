@@ -20,32 +20,43 @@ _FOLDED_SOLUTION = (
 
 
 def for_readers(committed: Path, executed: Path) -> NotebookNode:
-    """Return a chapter as it ran, or else as committed and with a note. Fold what distracts."""
-    notebook = chapters.read(executed) if executed.exists() else None
-    status = notebook.metadata.get("cpcbook", {}).get("status") if notebook else None
-    if notebook is None or status != "passed":
-        notebook = chapters.read(committed)
-        why = "its data could not be downloaded" if status == "skipped" else "it has no passing run"
-        notebook.cells.insert(1, nbformat.v4.new_markdown_cell(_NOT_RUN % why))
+    """Return a chapter as the HTML book shows it, with solutions and distracting code folded."""
+    notebook = _executed_or_committed(committed, executed)
     chapters.leave_out(notebook, "hidden-test")
     chapters.forget_kept(notebook)
     for cell in chapters.tidy(notebook).cells:
+        tags = chapters.tags(cell)
         if cell.cell_type == "markdown":
-            if "solution" in chapters.tags(cell):
+            if "solution" in tags:
                 cell.source = _FOLDED_SOLUTION % cell.source
-            continue
-        if "check" in chapters.tags(cell):
-            cell.outputs = []
-        elif "solution" in chapters.tags(cell):
+        elif "check" in tags:
+            cell.outputs = []  # it would only say that the reader has not answered yet
+        elif "solution" in tags:
             _fold(cell, "hide-cell", "the solution")
         elif chapters.has_picture(cell.outputs):
             _fold(cell, "hide-input", "the code of this figure")
-        elif "folded" in chapters.tags(cell):
+        elif "folded" in tags:
             _fold(cell, "hide-input", "the code")
     return notebook
 
 
+def _executed_or_committed(committed: Path, executed: Path) -> NotebookNode:
+    """Return the executed chapter if it passed, and otherwise the committed one with a note."""
+    reason = "it has no passing run"
+    if executed.exists():
+        notebook = chapters.read(executed)
+        status = notebook.metadata.get("cpcbook", {}).get("status")
+        if status == "passed":
+            return notebook
+        if status == "skipped":
+            reason = "its data could not be downloaded"
+    notebook = chapters.read(committed)
+    notebook.cells.insert(1, nbformat.v4.new_markdown_cell(_NOT_RUN % reason))
+    return notebook
+
+
 def _fold(cell: NotebookNode, tag: str, what: str) -> None:
+    """Have myst-nb hide a cell, or only its code, behind a button that says what it holds."""
     cell.metadata["tags"] = [*chapters.tags(cell), tag]
     cell.metadata["mystnb"] = {
         "code_prompt_show": f"Show {what}",
@@ -54,10 +65,15 @@ def _fold(cell: NotebookNode, tag: str, what: str) -> None:
 
 
 def build(folder: Path) -> int:
-    """Turn the executed notebooks in `folder` into `folder/html`. Any warning is an error."""
+    """Build the book in `folder/html` from the executed notebooks in `folder`.
+
+    Any warning of Sphinx counts as an error. Return the exit status.
+    """
     from sphinx.cmd.build import build_main
 
-    root, source, html = resource("notebooks").parent, folder / "site-source", folder / "html"
+    root = resource("notebooks").parent
+    source = folder / "site-source"
+    html = folder / "html"
     for stale in source, html:
         shutil.rmtree(stale, ignore_errors=True)
     # The sources keep the checkout's layout, so that the same relative links work in both.
