@@ -48,7 +48,7 @@ bench: $(READY) ## time cpcbook beside R, which needs the packages mclust and rr
 	$(BIN)/python benchmarks/optima.py
 
 bench-levels: $(READY) ## measure false rejections, power and coverage
-	$(BIN)/python benchmarks/far_rows.py
+	$(BIN)/python benchmarks/outliers.py
 	$(BIN)/python benchmarks/related.py
 	$(BIN)/python benchmarks/beside.py
 	$(BIN)/python benchmarks/levels.py

@@ -5,7 +5,7 @@ from scipy import stats
 
 import cpcbook as cb
 from cpcbook.algebra.matrices import from_spectrum
-from cpcbook.analysis import advice
+from cpcbook.analysis import plan
 from cpcbook.arrays import Array
 
 SIZES = {
@@ -51,5 +51,5 @@ def draw(
 
 def quick_answer(groups: cb.Groups, rng: np.random.Generator) -> cb.Summary:
     """Return what a user gets, but with 99 resamples of the closed test in place of 999."""
-    advice.USUAL = 99
+    plan.USUAL_RESAMPLES = 99
     return cb.analyze(groups, rng=rng)

@@ -45,6 +45,7 @@ from cpcbook.inference.robust import (
 from cpcbook.inputs import datasets
 from cpcbook.inputs.groups import Groups
 from cpcbook.reading.reading import read_groups
+from cpcbook.report import screen as _screen  # noqa: F401 (it registers how a Summary prints)
 from cpcbook.results import Result
 from cpcbook.tables import to_csv, to_latex
 

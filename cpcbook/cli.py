@@ -65,20 +65,32 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("NAME", "VALUE"),
         help="set a parameter in the chapters that have it; write a list as a,b",
     )
-    add("--out", type=Path, default=Path("build"), metavar="DIR", help="default: %(default)s")
+    add(
+        "--out",
+        type=Path,
+        default=Path("build"),
+        metavar="DIR",
+        help="the folder for the executed notebooks (default: %(default)s)",
+    )
     add("--jobs", type=int, default=1, metavar="N", help="run N notebooks at once (default: 1)")
 
-    add = commands.add_parser("analyze", help="test how the groups in a file differ").add_argument
+    add = commands.add_parser(
+        "analyze", help="test how the covariance matrices of the groups in a file differ"
+    ).add_argument
     add("path", metavar="FILE", help="text, a workbook, or a file of SPSS, Stata or R")
     add(
         "--by",
         action="append",
         required=True,
         metavar="COLUMN",
-        help="names the groups; repeat it to cross columns",
+        help="the column that holds the groups; repeat it to cross several columns",
     )
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
-    add("--columns", **several, help="the measurements; FIRST:LAST names a run")
+    add(
+        "--columns",
+        **several,
+        help="the variables, where FIRST:LAST is a range of columns (default: guessed)",
+    )
     add("--exclude", **several, help="columns to leave out")
     add(
         "--missing",
@@ -88,27 +100,41 @@ def _parser() -> argparse.ArgumentParser:
         help="codes for a missing value, such as -9, or glucose=0 for one column",
     )
     add("--groups", **several, help="compare only these groups")
-    add("--drop-small", action="store_true", help="leave out groups with too few rows")
+    add("--drop-small", action="store_true", help="leave out groups with too few observations")
     add("--covariates", **several, help="columns to regress out within each group")
     add(
         "--cluster",
         action="append",
         metavar="COLUMN",
-        help="names related rows, such as a family's or a subject's; repeat it to cross columns",
+        help="the column that identifies clusters of dependent observations, such as families or "
+        "subjects; repeat it to cross several columns",
     )
-    add("--components", type=int, metavar="N", help="reduce the measurements to N components")
-    add("--log", action="store_true", help="analyse natural logarithms")
+    add(
+        "--components", type=int, metavar="N", help="reduce the variables to N principal components"
+    )
+    add("--log", action="store_true", help="analyse the natural logarithms of the variables")
     add("--sheet", metavar="NAME", help="a workbook's sheet, or an rda file's data frame")
     add("--encoding", metavar="E", help="such as utf-8 or cp1250 (default: guessed)")
     add("--sep", metavar="S", help="the separator: a character, tab or space (default: guessed)")
     add("--decimal", metavar="D", help="the decimal mark, . or , (default: guessed)")
-    add("--header-row", type=int, metavar="N", help="from 1, or 0 for none (default: guessed)")
-    add("--alpha", type=float, help="the level (default: 0.05)")
-    add("--method", help=f"{', '.join(METHODS)} (default: what suits the data)")
-    add("--scatter", help=f"{', '.join(SCATTERS)} (default: what suits the data)")
-    add("--seed", type=int, dest="rng", metavar="SEED", help="default: 0")
+    add(
+        "--header-row",
+        type=int,
+        metavar="N",
+        help="the row of column names, counted from 1, or 0 for none (default: guessed)",
+    )
+    add("--alpha", type=float, help="the familywise error rate (default: 0.05)")
+    add("--method", help=f"run just this test, on all observations: {', '.join(METHODS)}")
+    add("--scatter", help=f"the estimator of the covariance matrices: {', '.join(SCATTERS)}")
+    add(
+        "--seed",
+        type=int,
+        dest="rng",
+        metavar="SEED",
+        help="the seed of the resamples (default: 0)",
+    )
     add("--json", action="store_true", help="print one JSON object")
-    add("--report", type=Path, metavar="OUT.html", help="also write the full report")
+    add("--report", type=Path, metavar="OUT.html", help="also write the full report, with figures")
 
     init = commands.add_parser("init", help="copy the notebooks into a folder")
     init.add_argument("folder", type=Path, metavar="DIR", help="files that exist there are kept")

@@ -2,7 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from cpcbook.notes import Note
@@ -51,8 +53,8 @@ _REMEDIES = {
     "components": "Analyse the {listed} leading components instead",
     "log": "Do without logarithms",
     "missing": "Take {listed} as missing",
-    "cluster": "Treat the rows of each {listed} as one unit",
-    "columns": "Name the measurements",
+    "cluster": "Treat the observations of each {listed} as a cluster",
+    "columns": "Name the variables",
     "header_row": "Number the columns",
     "by": "Take the groups from column {listed}",
 }
@@ -92,7 +94,7 @@ class DatasetUnavailable(OSError):
 
 
 class DataWarning(UserWarning):
-    """Something about the data deserves a look, such as dropped rows.
+    """Something about the data deserves attention, such as dropped rows.
 
     Examples
     --------
@@ -111,6 +113,14 @@ class ConvergenceWarning(UserWarning):
     >>> with warnings.catch_warnings(action="error", category=cb.ConvergenceWarning):
     ...     fitted = cb.fit(iris, "VVE")
     """
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Suppress this package's warnings, for a step whose result carries them in its notes."""
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        yield
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -1,8 +1,7 @@
 """What every result can do: state its conclusion, print, and export its table."""
 
-import textwrap
 from dataclasses import dataclass
-from html import escape
+from functools import singledispatch
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar, dataclass_transform
@@ -10,6 +9,7 @@ from typing import TypeVar, dataclass_transform
 import pandas as pd
 
 from cpcbook import tables
+from cpcbook.blocks import Block, Sentences, Table, as_html, as_text
 from cpcbook.errors import InputError
 from cpcbook.files import write_atomically
 from cpcbook.notes import Note
@@ -25,10 +25,17 @@ def record(cls: type[T]) -> type[T]:
 
 @record
 class Result:
-    """The base of all results: a `conclusion` in words, a `table`, and `notes`.
+    """The base of all results.
 
-    Each note is a string. It also has a `kind`, such as "remark" or "caution", and a dictionary
-    of the `options` that it offers.
+    Attributes
+    ----------
+    conclusion : str
+        What was found, in words.
+    table : DataFrame
+        The main numbers.
+    notes : tuple of str
+        Remarks and cautions. Each string also has a `kind`, such as "remark" or "caution", and a
+        dictionary of the `options` that it offers.
 
     Examples
     --------
@@ -48,26 +55,58 @@ class Result:
         vars(self).update(notes=tuple(notes))
 
     def to_csv(self, path: str | PathLike[str] | None = None, *, overwrite: bool = False) -> str:
-        """Return the table as CSV, and write it to `path` if one is given."""
+        """Export the table as CSV, with every column at full precision.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write.
+        overwrite : bool
+            Whether an existing file may be replaced.
+
+        Returns
+        -------
+        str
+            The text of the file.
+        """
         return _save(tables.to_csv(self.table), path, overwrite)
 
     def to_latex(self, path: str | PathLike[str] | None = None, *, overwrite: bool = False) -> str:
-        """Return the table as LaTeX, and write it to `path` if one is given."""
-        return _save(tables.to_latex(self.table), path, overwrite)
+        """Export the table as a LaTeX ``tabular``, which needs the booktabs package.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write.
+        overwrite : bool
+            Whether an existing file may be replaced.
+
+        Returns
+        -------
+        str
+            The text of the file.
+        """
+        return _save(tables.to_latex(self), path, overwrite)
 
     def _tables(self) -> list[pd.DataFrame]:
+        """The tables that are printed."""
         return [] if self.table.empty else [self.table]
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(note, 100) for note in self.notes]
-        body = [tables.readable(table).to_string() for table in self._tables()]
-        return "\n\n".join([self.conclusion, *body, *notes])
+        return as_text(layout(self))
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in self.notes)
-        head = f"<p><strong>{escape(self.conclusion)}</strong></p>"
-        body = "".join(map(tables.as_html, self._tables()))
-        return f'<div class="{tables.VERBATIM}">{head}{body}{notes}</div>'
+        return as_html(layout(self))
+
+
+@singledispatch
+def layout(result: Result) -> list[Block]:
+    """Return the blocks by which a result is shown. `report.screen` registers that of `Summary`."""
+    return [
+        Sentences([result.conclusion], "strong"),
+        *map(Table, result._tables()),
+        *(Sentences([note], "small") for note in result.notes),
+    ]
 
 
 def _save(text: str, path: str | PathLike[str] | None, overwrite: bool) -> str:

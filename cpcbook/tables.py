@@ -1,4 +1,4 @@
-"""Tables as text, HTML, CSV and LaTeX. Labels always stay text."""
+"""Numbers and tables as text, CSV and LaTeX. Labels always stay text."""
 
 import numbers
 from collections.abc import Callable
@@ -22,8 +22,6 @@ _LATEX = str.maketrans(
         "\n": " ",
     }
 )
-# Markers that tell MathJax and the HTML book to leave dollar signs alone.
-VERBATIM = "tex2jax_ignore mathjax_ignore"
 
 
 class HasTable(Protocol):
@@ -43,6 +41,29 @@ def format_pvalue(value: float, n_resamples: int = 0) -> str:
     if value < 1e-300:
         return "<1e-300"
     return f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"
+
+
+def short_pvalue(value: float, alpha: float) -> str:
+    """Write a p-value with the few digits that a reader needs to compare it with the level.
+
+    >>> [short_pvalue(value, 0.05) for value in (0.003, 0.031, 0.0504, 0.088)]
+    ['< 0.005', '0.031', '0.0504', '0.09']
+    """
+    if value < alpha / 10:
+        return f"< {alpha / 10:g}"
+    text = f"{value:.2f}" if value >= 0.05 else f"{value:.2g}"
+    # Rounding must never carry a p-value to the level, or across it.
+    for digits in range(3, 10):
+        if np.sign(float(text) - alpha) == np.sign(value - alpha):
+            break
+        text = f"{value:.{digits}g}"
+    return text
+
+
+def pvalue_clause(value: float, alpha: float) -> str:
+    """Write "p = 0.03" or "p < 0.005"."""
+    text = short_pvalue(value, alpha)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
 
 
 def rounded(value: float) -> str:
@@ -95,16 +116,18 @@ def _format_column(name: str, column: pd.Series) -> list[str]:
     return [text(value) for value in column]
 
 
-def as_html(table: pd.DataFrame) -> str:
-    """Return an HTML table that scrolls sideways when it is too wide."""
-    body = readable(table).to_html(border=0)
-    return f'<div class="{VERBATIM}" style="overflow-x: auto">{body}</div>'
-
-
 def to_csv(table: pd.DataFrame | HasTable) -> str:
     """Return a table, or a result's, as CSV text, at full precision.
 
     A label that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Parameters
+    ----------
+    table : DataFrame or Result
+
+    Returns
+    -------
+    str
 
     Examples
     --------
@@ -121,6 +144,14 @@ def to_csv(table: pd.DataFrame | HasTable) -> str:
 
 def to_latex(table: pd.DataFrame | HasTable) -> str:
     r"""Return a table, or a result's, as a LaTeX ``tabular`` for booktabs, with labels escaped.
+
+    Parameters
+    ----------
+    table : DataFrame or Result
+
+    Returns
+    -------
+    str
 
     Examples
     --------

@@ -277,7 +277,7 @@ book.section(summary, "volumes")
 book.section(summary, "pairs")
 
 # %% [markdown]
-# ### Which traits?
+# ### Which variables?
 
 # %%
 book.section(summary, "traits")
@@ -313,7 +313,7 @@ book.section(summary, "methods")
 book.section(summary, "data")
 
 # %% [markdown]
-# ### Normality and outlying rows
+# ### Normality and outliers
 
 # %%
 book.section(summary, "normality")

@@ -1,1 +1,1 @@
-"""One data set's whole analysis: which tests suit it, what they cost, and the summary."""
+"""From `Groups` to `Summary`: find outliers, choose the test, and run the steps."""

@@ -1,23 +1,32 @@
-"""Run a step of an analysis quietly, or say why it is left out."""
+"""The steps of an analysis. Each runs one test on the subsets, or says why it is left out."""
 
 import math
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from cpcbook import costs
-from cpcbook.errors import ConvergenceWarning, DataWarning, InputError
-from cpcbook.notes import Note
+from cpcbook.analysis.plan import Plan, resamples_for_a_further_test, resamples_for_pairs
+from cpcbook.analysis.subsets import Subset, combine
+from cpcbook.effects.differences import Differences, differences
+from cpcbook.effects.pairs import PairScatter
+from cpcbook.errors import InputError, quietly
+from cpcbook.inference.closed import ClosedTest, run_closed_test
+from cpcbook.inference.families import Comparison
+from cpcbook.inputs.groups import Groups, original_variables, workload
+from cpcbook.notes import Note, caution
 from cpcbook.results import Result, record
 
 R = TypeVar("R")
+C = TypeVar("C", bound=Comparison)
 
 
 @record
 class LeftOut(Result):
-    """Stands in for a step that wasn't run, and says why. It is false."""
+    """Stands in for a step that wasn't run. It is false, and its conclusion gives the reason."""
 
     def __bool__(self) -> bool:
         return False
@@ -27,22 +36,94 @@ def left_out(reason: str) -> LeftOut:
     return LeftOut(conclusion=reason, table=pd.DataFrame())
 
 
-def quietly(step: Callable[[], R]) -> R:
-    """Run a step whose warnings stand in the notes of its result too."""
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return step()
-
-
 def optional(
-    name: str, seconds: float, step: Callable[[], R], most: float = math.inf
+    name: str, step: Callable[[], R], seconds: float = 0, budget: float | None = None
 ) -> R | LeftOut:
-    """Run a step, unless it would take too long or the data don't allow it."""
-    if seconds > min(most, costs.OPTIONAL_STEP_BUDGET):
-        return left_out(
-            f"{name} is left out: it would take about {math.ceil(seconds / 60)} min on these data."
-        )
+    """Run a step, unless it would take longer than its budget or the data don't allow it."""
+    if seconds > (costs.OPTIONAL_STEP_BUDGET if budget is None else budget):
+        minutes = math.ceil(seconds / 60)
+        return left_out(f"{name} is left out: it would take about {minutes} min on these data.")
     try:
-        return quietly(step)
+        with quietly():
+            return step()
     except InputError as error:
         return left_out(Note(f"{name} is left out. ", error._note))
+
+
+def closed_test(subset: Subset, plan: Plan, alpha: float) -> ClosedTest:
+    """Run the planned closed test on one subset."""
+    tested = subset.subsample if plan.subsampled else subset
+    fits = tested.fits if plan.scatter == "sample" else None
+    with quietly():
+        test = run_closed_test(
+            tested.groups, alpha, plan.method, plan.scatter, plan.n_resamples, subset.seed, fits
+        )
+    return replace(test, ignored=test.ignored or subset.ignored)
+
+
+def pairs(
+    subsets: Sequence[Subset], reported: int, scatter: PairScatter, alpha: float
+) -> Differences | LeftOut:
+    """Compare all pairs of groups, with as many resamples as there is time for."""
+    work = workload(subsets[reported].subsample.groups)
+    n_pairs = math.comb(work.k, 2)
+
+    def seconds(count: int) -> float:
+        return len(subsets) * costs.differences(work, scatter, count)
+
+    count = resamples_for_pairs(seconds, n_pairs, alpha)
+    if seconds(count) > costs.OPTIONAL_STEP_BUDGET:
+        text = (
+            f"The {n_pairs:,} pairs are not compared, since that would take about "
+            f"{seconds(count) / 60:.0f} min. Use fewer variables, or choose some of the groups"
+        )
+        return left_out(Note(text, groups=...))
+
+    def compare() -> Differences:
+        results = [
+            differences(
+                subset.subsample.groups,
+                alpha=alpha,
+                scatter=scatter,
+                n_resamples=count,
+                rng=subset.seed,
+            )
+            for subset in subsets
+        ]
+        combined = combine(results, reported)
+        return replace(combined, ignored=subsets[reported].ignored or combined.ignored)
+
+    return optional("The comparison of pairs", compare)
+
+
+def further_test(
+    what: str,
+    compare: Callable[..., C],
+    resample_seconds: Callable[[costs.Workload], float],
+    subsets: Sequence[Subset],
+    alpha: float,
+    *,
+    subsampled: bool,
+) -> C | LeftOut:
+    """Compare the correlations or the means, which `what` names, in each subset."""
+    tested = [(subset.subsample if subsampled else subset).groups for subset in subsets]
+    each = sum(resample_seconds(_unreduced_workload(groups)) for groups in tested)
+    count = resamples_for_a_further_test(lambda count: count * each, alpha)
+
+    def run() -> C:
+        seed = subsets[0].seed
+        results = [compare(groups, alpha=alpha, n_resamples=count, rng=seed) for groups in tested]
+        reported = int(np.argmax([result.pvalue for result in results]))
+        combined = replace(combine(results, reported), ignored=subsets[reported].ignored)
+        if len({result.pvalue <= alpha for result in results}) > 1:
+            note = caution(f"The {what} differ only {'with' if reported else 'without'} outliers.")
+            combined = replace(combined, notes=(note, *combined.notes))
+        return combined
+
+    return optional(f"The comparison of {what}", run, count * each, costs.MAIN_TEST_BUDGET)
+
+
+def _unreduced_workload(groups: Groups) -> costs.Workload:
+    """The further tests use the original variables, if there are enough observations for those."""
+    p = len(original_variables(groups))
+    return workload(groups)._replace(p=p) if p <= groups.df.min() else workload(groups)

@@ -1,265 +1,42 @@
-"""`analyze`: the answer for one data set, on one screen."""
+"""`analyze`, and its result. `Summary` is a pipeline, which reads from top to bottom.
 
-from dataclasses import replace
+1. Look for outliers, and choose the one or two subsets of observations to analyse.
+2. Plan the closed test: the one that the user names, or else the one that suits the data.
+3. Run the steps, each on every subset: the closed test, the pairs, the correlations and the means.
+4. Collect what a reader must know before trusting the answer.
+
+Each stage is a cached property, so it runs when it is first needed, and only once.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpcbook import costs
-from cpcbook.analysis import beside, caveats, far_rows
-from cpcbook.analysis.advice import PUBLISHED, Plan, requested
-from cpcbook.analysis.by_group import (
-    work,
-)
-from cpcbook.analysis.looks import Look
-from cpcbook.analysis.reconcile import reconcile
-from cpcbook.analysis.screen import (
-    OWN_FAMILIES,
-    Screen,
-    columns_used,
-    filled,
-    findings,
-    group_sizes,
-    how_tested,
-    other_tests,
-)
-from cpcbook.analysis.sizes import affordable_differences, thinned
+from cpcbook.analysis import cautions, sensitivity, steps
+from cpcbook.analysis.plan import PUBLISHED, Plan, default_plan, named_plan
 from cpcbook.analysis.steps import LeftOut, optional
-from cpcbook.analysis.tester import Tester
+from cpcbook.analysis.subsets import Subset, Subsets, choose_subsets, combine
 from cpcbook.arrays import Seed, integer_seed
 from cpcbook.effects.differences import Differences, furthest_pair
 from cpcbook.effects.pairs import PairScatter
 from cpcbook.effects.relative import RelativeComponents, relative_components
 from cpcbook.errors import check_probability
-from cpcbook.estimate.models import FEATURES
 from cpcbook.estimate.scatter import ScatterName
 from cpcbook.inference.box import BoxTest, box_m
 from cpcbook.inference.closed import ClosedTest
-from cpcbook.inference.closure import ELEMENTARY
-from cpcbook.inference.correlations import Correlations
+from cpcbook.inference.correlations import Correlations, compare_correlations
 from cpcbook.inference.hierarchy import Hierarchy, flury_hierarchy
 from cpcbook.inference.local import MethodName
-from cpcbook.inference.means import Means
+from cpcbook.inference.means import Means, compare_means
 from cpcbook.inference.normality import MardiaTest, mardia_test
-from cpcbook.inputs.groups import Groups, dimensions
-from cpcbook.notes import Note, caution, of_kind
+from cpcbook.inference.outliers import OutlierSearch, find_outliers
+from cpcbook.inputs.groups import Groups, dimensions, workload
+from cpcbook.notes import of_kind
 from cpcbook.results import Result
-from cpcbook.screening.dependence import on_dependence
-
-Sizes = TypeVar("Sizes", Differences | LeftOut, RelativeComponents | LeftOut)
-
-
-class Summary(Result):
-    """The outcome of `analyze`. It prints as the command does.
-
-    Each part is computed when it is first asked for, and only once.
-
-    Attributes
-    ----------
-    advised : ClosedTest
-        The test behind the `conclusion`. After two looks, it has each model's larger p-value, and
-        is otherwise the test of the look that gives the sizes.
-    looks : tuple of ClosedTest
-        With far rows, the test without lone errors and the test of the bulk; otherwise one test.
-        Each names the rows that it `ignored`.
-    table : DataFrame
-        What that test found for each feature, and the `adjusted_pvalue`.
-    differences : Differences
-        False, with a conclusion that says why, if there were too many pairs to compare.
-    traits : RelativeComponents
-        For the pair that lies furthest apart; false likewise.
-    correlations, means
-        As `compare_correlations` and `compare_means` give them, after the same two looks; false,
-        with the reason, if they can't be had. Each is a family of tests with its own `alpha`.
-    outliers : DataFrame
-        The gross outliers by row: their `group`, `column`, and `distance` from the bulk.
-    published, box_m
-        The closed test with χ² p-values, and Box's M, for comparison.
-    normality, hierarchy
-        Mardia's tests and Flury's hierarchy, which the report adds; false if they can't be had.
-    groups : Groups
-
-    Examples
-    --------
-    >>> cb.analyze(iris).advised.method
-    'permutation'
-    """
-
-    def __init__(self, tester: Tester, named: Plan | None) -> None:
-        self._tester, self._named = tester, named
-
-    @property
-    def groups(self) -> Groups:
-        return self._tester.groups
-
-    @property
-    def advised(self) -> ClosedTest:
-        return self._tester.run(self._plan)
-
-    @property
-    def looks(self) -> tuple[ClosedTest, ...]:
-        tests = self._tester.each(self._plan)
-        twice = self._plan.twice and not self._tester.two_looks.obstacle
-        return (tests[0], tests[-1]) if twice else (tests[0],)
-
-    @property
-    def published(self) -> ClosedTest:
-        return self._tester.run(PUBLISHED)
-
-    @property
-    def conclusion(self) -> str:
-        return self.advised.conclusion
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        adjusted = self.advised.table.loc[list(ELEMENTARY), "adjusted_pvalue"].to_numpy()
-        testable = self.advised.least_pvalue <= self._tester.alpha
-        otherwise = "no difference found" if testable else "too few clusters"
-        found = np.where(adjusted <= self._tester.alpha, "differs", otherwise)
-        return pd.DataFrame({"finding": found, "adjusted_pvalue": adjusted}, list(FEATURES))
-
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        _, on_thinning = self._thinned[self._sizing]
-        pairs = self.differences
-        notes = [
-            *self._on_far_rows(),
-            *(
-                on_dependence(t.adjusted, t.group_codes, t.unused, self.groups.covariates)
-                if (t := self.groups._analysed) and not t.clusters
-                else []
-            ),
-            *self.groups.notes,
-            caveats.on_units(self.groups),
-            *caveats.on_the_test(self.groups, self._plan, self.advised),
-            *(
-                [*on_thinning, *of_kind("caution", pairs.notes)]
-                if pairs
-                else [caution(pairs.conclusion)]
-            ),
-            *of_kind("caution", [*self.correlations.notes, *self.means.notes]),
-        ]
-        return tuple(dict.fromkeys(filter(None, notes)))
-
-    @property
-    def outliers(self) -> pd.DataFrame:
-        return self._tester.outlying.table
-
-    @cached_property
-    def differences(self) -> Differences | LeftOut:
-        looks, tester = [groups for groups, _ in self._thinned], self._tester
-        found = affordable_differences(
-            looks, self._sizing, self._pair_scatter, tester.alpha, tester.seed
-        )
-        return self._naming_dropped_rows(found)
-
-    @cached_property
-    def traits(self) -> RelativeComponents | LeftOut:
-        if isinstance(self.differences, LeftOut):
-            return self.differences
-        (groups, _), seed = self._thinned[self._sizing], self._tester.seed
-        pair = furthest_pair(self.differences.table, self._tester.alpha)
-        found = optional(
-            "The comparison of traits",
-            0,
-            lambda: relative_components(groups, *pair, scatter=self._pair_scatter, rng=seed),
-        )
-        return self._naming_dropped_rows(found)
-
-    @cached_property
-    def correlations(self) -> Correlations | LeftOut:
-        return beside.correlations(self._tester)
-
-    @cached_property
-    def means(self) -> Means | LeftOut:
-        return beside.means(self._tester)
-
-    @cached_property
-    def box_m(self) -> BoxTest:
-        return box_m(self.groups, alpha=self._tester.alpha)
-
-    @cached_property
-    def normality(self) -> MardiaTest | LeftOut:
-        return optional("Mardia's test", 0, lambda: mardia_test(self.groups))
-
-    @cached_property
-    def hierarchy(self) -> Hierarchy | LeftOut:
-        return optional(
-            "Flury's hierarchy",
-            costs.hierarchy(work(self.groups)),
-            lambda: flury_hierarchy(self.groups, alpha=self._tester.alpha, rng=self._tester.seed),
-        )
-
-    @property
-    def _plan(self) -> Plan:
-        """The test that leads: the one that the user names, or else the one that suits the data."""
-        return self._named or self._tester.suited
-
-    @property
-    def _pair_scatter(self) -> PairScatter:
-        return "sample" if self._plan.scatter == "sample" else "reweighted"
-
-    @property
-    def _sizing(self) -> int:
-        return self._tester.sizing(self._plan)
-
-    @property
-    def _look(self) -> Look:
-        """The rows behind the sizes, the intervals and the pictures."""
-        return self._tester.looks(self._plan)[self._sizing]
-
-    @cached_property
-    def _thinned(self) -> list[tuple[Groups, list[str]]]:
-        return [thinned(look.groups, self._tester.seed) for look in self._tester.looks(self._plan)]
-
-    def _naming_dropped_rows(self, found: Sizes) -> Sizes:
-        if isinstance(found, LeftOut) or not self._look.n_dropped:
-            return found
-        return replace(found, ignored=far_rows.dropped(self.groups, self._look))
-
-    def _on_far_rows(self) -> list[Note]:
-        tester = self._tester
-        if tester.outlying.table.empty:
-            return []
-        if self._plan.twice:
-            return far_rows.on_looks(self.groups, tester.outlying, tester.two_looks, self.looks)
-        return [
-            far_rows.on_a_named_test(self.groups, tester.outlying, tester.first_look, self.advised)
-        ]
-
-    @property
-    def _how(self) -> str:
-        return how_tested(self._plan, self.groups, self._tester.looks(self._plan), self._sizing)
-
-    @property
-    def _on_sizes(self) -> list[str]:
-        """The largest differences, and why they may seem to disagree with the verdict."""
-        if isinstance(pairs := self.differences, LeftOut):
-            return []
-        twice = len(self._tester.looks(self._plan)) > 1
-        return [" ".join([pairs.conclusion, *reconcile(self.advised, pairs, twice)])]
-
-    @property
-    def _screen(self) -> Screen:
-        paragraphs = [
-            self._on_sizes,
-            [self.correlations.conclusion, self.means.conclusion, OWN_FAMILIES],
-            other_tests(self.advised, self.published, self.box_m, self.groups),
-            [group_sizes(self.groups), columns_used(self.groups, brief=True)],
-        ]
-        return Screen(
-            self.conclusion, findings(self.table, self.advised), self._how, paragraphs, self.notes
-        )
-
-    def __repr__(self) -> str:
-        screen = self._screen
-        notes = "\n".join(filled(f"Note: {note}") for note in screen.later_notes)
-        return f"{screen.text()}\n\n{notes}".rstrip()
-
-    def _repr_html_(self) -> str:
-        return self._screen.html()
 
 
 def analyze(
@@ -269,26 +46,273 @@ def analyze(
     method: MethodName | None = None,
     scatter: ScatterName | None = None,
     rng: Seed = 0,
-) -> Summary:
-    """Say whether the groups differ, how, and how much, by the test that suits them.
+) -> "Summary":
+    """Say whether the groups' covariance matrices differ, how, and by how much.
 
-    That is the permutation test. If rows lie far out, it is run twice: without lone errors, and
-    without all far rows. Only what both looks find is reported. Large data get fewer resamples or
-    the large-sample test, with a note. If you name a `method` or a `scatter`, that test is run once
-    on all rows instead, with `closed_test`'s default for the other.
+    By default this runs the closed permutation test, which doesn't assume normal data. If there
+    are outliers, it is a sensitivity analysis: the test is run with and without them, and a
+    feature is declared different only if both analyses find it. Large data get fewer resamples or
+    the large-sample test, with a note.
+
+    Parameters
+    ----------
+    groups : Groups
+    alpha : float
+        The familywise error rate: the probability of declaring any equal feature different.
+    method, scatter : str, optional
+        As in `closed_test`. If you name either, that test is run once, on all observations, with
+        `closed_test`'s default for the other.
+    rng : int or Generator
+        Seeds the resamples, the search for common axes and the robust fits.
+
+    Returns
+    -------
+    Summary
+
+    Notes
+    -----
+    The closed test is that of Greselin and Punzo (2013). Its permutation form, the treatment of
+    clusters and the rules for outliers are our own. Their error rates are known from simulation,
+    not from a theorem.
+
+    References
+    ----------
+    Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess
+    similarity of covariance matrices. *The American Statistician* 67, 117–128.
+
+    Berger, R. L. (1982). Multiparameter hypothesis testing and acceptance sampling.
+    *Technometrics* 24, 295–300.
 
     Examples
     --------
     >>> print(cb.analyze(iris))
-    The groups differ in volume and orientation. No difference in shape was found ...
+    The groups differ in volume and orientation. No difference in shape was found...
     """
     dimensions(groups)
     check_probability("alpha", alpha)
-    tester = Tester(groups, alpha, integer_seed(rng))
+    seed = integer_seed(rng)
     if method is None and scatter is None:
-        return Summary(tester, None)
-    named = requested(groups, method, scatter, alpha)
-    if named.scatter != "sample" or named.method == "bootstrap":
-        # Only trying tells whether the rows allow these, and a refusal belongs at the call.
-        tester.run(named)
-    return Summary(tester, named)
+        return Summary(groups=groups, _alpha=alpha, _seed=seed, _named=None)
+    plan = named_plan(groups, method, scatter, alpha)
+    summary = Summary(groups=groups, _alpha=alpha, _seed=seed, _named=plan)
+    if plan.scatter != "sample" or plan.method == "bootstrap":
+        # Only trying tells whether the data allow these tests, and a refusal belongs at the call.
+        _ = summary.advised
+    return summary
+
+
+@dataclass(frozen=True, kw_only=True, init=False, eq=False, repr=False)
+class Summary(Result):
+    """The outcome of `analyze`. It prints as the command does.
+
+    Each part is computed when it is first asked for, and only once. A part that can't be had is
+    false, and its `conclusion` says why.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For volume, shape and orientation, the `finding` and its `adjusted_pvalue`.
+    advised : ClosedTest
+        The test behind the `conclusion`. After a sensitivity analysis, each model has the larger
+        of its two p-values.
+    looks : tuple of ClosedTest
+        The tests of the sensitivity analysis: first without gross errors, then without any
+        outliers. There is just one if there are no outliers. Each names the rows that it `ignored`.
+    differences : Differences
+        The comparison of every pair of groups, with effect sizes.
+    traits : RelativeComponents
+        The variables and combinations of variables behind the pair that differs most.
+    correlations, means
+        As `compare_correlations` and `compare_means` give them, after the same sensitivity
+        analysis. Each is a family of tests with an error rate `alpha` of its own.
+    outliers : DataFrame
+        The outliers by row: their `group`, the `column` most to blame, and their robust `distance`.
+    published, box_m
+        The closed test as it was published, and Box's M. Both assume normal data.
+    normality, hierarchy
+        Mardia's tests and Flury's hierarchy.
+    groups : Groups
+
+    Examples
+    --------
+    >>> cb.analyze(iris).advised.method
+    'permutation'
+    """
+
+    groups: Groups
+    _alpha: float
+    _seed: int
+    _named: Plan | None
+
+    def __init__(self, **fields: Any) -> None:
+        # `dataclasses.replace` also passes the conclusion, the table and the notes. They then take
+        # the place of the cached properties.
+        vars(self).update(fields)
+
+    # 1. Outliers, and the subsets to analyse
+
+    @cached_property
+    def _outlier_search(self) -> OutlierSearch:
+        return find_outliers(self.groups, self._seed)
+
+    @property
+    def outliers(self) -> pd.DataFrame:
+        return self._outlier_search.table
+
+    @cached_property
+    def _whole(self) -> Subset:
+        return Subset.whole(self.groups, self._seed)
+
+    @cached_property
+    def _sensitivity(self) -> Subsets:
+        """The subsets that the outliers call for."""
+        return choose_subsets(self._whole, self._outlier_search)
+
+    @property
+    def _subsets(self) -> Subsets:
+        """The subsets of the closed test and the pairs. A named test takes all observations."""
+        return Subsets(self._whole) if self._named else self._sensitivity
+
+    # 2. The plan
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return self._named or default_plan(self._whole, len(self._subsets.distinct), self._alpha)
+
+    @property
+    def _pair_scatter(self) -> PairScatter:
+        """The pairs are permuted, and the only robust scatter that allows that is reweighted."""
+        return "sample" if self._plan.scatter == "sample" else "reweighted"
+
+    # 3. The steps
+
+    @cached_property
+    def _tests(self) -> list[ClosedTest]:
+        """The closed test of each distinct subset."""
+        return [steps.closed_test(s, self._plan, self._alpha) for s in self._subsets.distinct]
+
+    @property
+    def looks(self) -> tuple[ClosedTest, ...]:
+        first, last = self._tests[0], self._tests[-1]
+        return (first,) if self._subsets.second is None else (first, last)
+
+    @property
+    def _reported(self) -> int:
+        """The position of the subset whose estimates are reported: the one that finds less."""
+        if len(self._subsets.distinct) == 1:
+            return 0
+        return int(np.argmax([test.table.loc["EEE", "pvalue"] for test in self._tests]))
+
+    @cached_property
+    def advised(self) -> ClosedTest:
+        least = max(test.least_pvalue for test in self._tests)
+        tests = [replace(test, least_pvalue=least) for test in self._tests]
+        return combine(tests, self._reported)
+
+    @cached_property
+    def conclusion(self) -> str:  # type: ignore[misc]
+        return self.advised.conclusion
+
+    @cached_property
+    def table(self) -> pd.DataFrame:  # type: ignore[misc]
+        return sensitivity.findings(self.advised)
+
+    @cached_property
+    def differences(self) -> Differences | LeftOut:
+        return steps.pairs(self._subsets.distinct, self._reported, self._pair_scatter, self._alpha)
+
+    @cached_property
+    def traits(self) -> RelativeComponents | LeftOut:
+        if isinstance(self.differences, LeftOut):
+            return self.differences
+        subset = self._subsets.distinct[self._reported]
+        first, second = furthest_pair(self.differences.table, self._alpha)
+
+        def compare() -> RelativeComponents:
+            result = relative_components(
+                subset.subsample.groups, first, second, scatter=self._pair_scatter, rng=self._seed
+            )
+            return replace(result, ignored=subset.ignored or result.ignored)
+
+        return optional("The comparison of variables", compare)
+
+    @cached_property
+    def correlations(self) -> Correlations | LeftOut:
+        return steps.further_test(
+            "correlations",
+            compare_correlations,
+            costs.correlations_resample,
+            self._sensitivity.distinct,
+            self._alpha,
+            subsampled=True,
+        )
+
+    @cached_property
+    def means(self) -> Means | LeftOut:
+        return steps.further_test(
+            "means",
+            compare_means,
+            costs.means_resample,
+            self._sensitivity.distinct,
+            self._alpha,
+            subsampled=False,
+        )
+
+    # The classical tests, on all observations, for comparison
+
+    @cached_property
+    def published(self) -> ClosedTest:
+        if self._named == PUBLISHED:
+            return self.advised
+        return steps.closed_test(self._whole, PUBLISHED, self._alpha)
+
+    @cached_property
+    def box_m(self) -> BoxTest:
+        return box_m(self.groups, alpha=self._alpha)
+
+    @cached_property
+    def normality(self) -> MardiaTest | LeftOut:
+        return optional("Mardia's test", lambda: mardia_test(self.groups))
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy | LeftOut:
+        return optional(
+            "Flury's hierarchy",
+            lambda: flury_hierarchy(self.groups, alpha=self._alpha, rng=self._seed),
+            costs.hierarchy(workload(self.groups)),
+        )
+
+    @cached_property
+    def _by_default(self) -> "Summary":
+        """The analysis that the same data get if no method or scatter is named."""
+        if self._named is None:
+            return self
+        return Summary(
+            groups=self.groups,
+            _alpha=self._alpha,
+            _seed=self._seed,
+            _named=None,
+            _whole=self._whole,
+            _outlier_search=self._outlier_search,
+            _sensitivity=self._sensitivity,
+        )
+
+    # 4. What a reader must know, the most serious first
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[misc]
+        search, subsets = self._outlier_search, self._sensitivity
+        if self._named is None:
+            on_outliers = sensitivity.on_outliers(search, subsets, self._tests)
+        else:
+            on_outliers = sensitivity.on_a_named_test(search, subsets.first, self.advised)
+        notes = [
+            *on_outliers,
+            *cautions.on_the_design(self.groups),
+            *self.groups.notes,
+            cautions.on_units(self.groups),
+            *cautions.on_the_test(self.groups, self._plan, self.advised),
+            *cautions.on_the_pairs(self.differences, self._subsets.distinct[self._reported]),
+            *of_kind("caution", [*self.correlations.notes, *self.means.notes]),
+        ]
+        return tuple(dict.fromkeys(filter(None, notes)))

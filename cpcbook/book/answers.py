@@ -13,15 +13,11 @@ from typing import Any, ParamSpec
 import pandas as pd
 
 from cpcbook import costs
-from cpcbook.analysis.advice import PUBLISHED, Plan
-from cpcbook.analysis.by_group import (
-    work,
-)
-from cpcbook.analysis.caveats import on_units
-from cpcbook.analysis.screen import columns_used
+from cpcbook.analysis.cautions import on_units
+from cpcbook.analysis.plan import PUBLISHED
 from cpcbook.analysis.steps import LeftOut, optional
 from cpcbook.analysis.summary import Summary, analyze
-from cpcbook.analysis.tester import Tester
+from cpcbook.blocks import Block, numbered
 from cpcbook.book.display import display
 from cpcbook.estimate.components import Components, common_components
 from cpcbook.estimate.models import FEATURES
@@ -35,13 +31,13 @@ from cpcbook.inference.outliers import Outliers, outliers
 from cpcbook.inference.robust import Levels, plug_in_levels
 from cpcbook.inputs import datasets
 from cpcbook.inputs.columns import as_list
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, workload
 from cpcbook.reading.reading import read_quietly
 from cpcbook.reading.request import Request
 from cpcbook.report import findings, pictures
-from cpcbook.report.blocks import Block, numbered
 from cpcbook.report.methods import methods_paragraph
-from cpcbook.report.payload import all_notes, payload
+from cpcbook.report.payload import all_notes, payload, requested_test
+from cpcbook.report.screen import on_the_variables
 
 __all__ = [
     "caveats",
@@ -124,34 +120,36 @@ class Analysis:
     @property
     def test(self) -> ClosedTest:
         """The closed test that `method` and `scatter` ask for; by default, the published one."""
-        return self._tester.run(self._asked)
+        return requested_test(self.summary)
 
     @property
     def advised(self) -> ClosedTest:
         """The closed test that suits the data."""
-        return self._tester.run(self._tester.suited)
+        return self.summary._by_default.advised
 
     @property
     def advice(self) -> tuple[str, str, str]:
         """The method and the scatter of the advised test, and the reason."""
-        plan = self._tester.suited
-        reason = "there are gross outliers" if plan.twice else "it doesn't assume normal data"
+        plan, has_outliers = self.summary._by_default._plan, not self.summary.outliers.empty
+        reason = "there are gross outliers" if has_outliers else "it doesn't assume normal data"
         return plan.method, plan.scatter, reason
 
     @property
     def second_opinion(self) -> str:
         """Say which test suits the data, why, and what it finds."""
-        advice = f"Since {self.advice[2]}, {self._tester.suited.name} suits these data best"
+        name = self.summary._by_default._plan.name
+        advice = f"Since {self.advice[2]}, {name} suits these data best"
         if self.advised is self.test:
             return f"{advice}, and it is the one that was asked for."
         if self.advised.selected == self.test.selected:
             return f"{advice}. It selects the same model as the test that was asked for."
-        return f"{advice}. Its verdict is different: {self.advised.conclusion}"
+        return f"{advice}. Its conclusion is different: {self.advised.conclusion}"
 
     @property
     def side_by_side(self) -> pd.DataFrame:
         """The adjusted p-value of each feature, as asked for and as advised."""
-        tests = {self._asked.name: self.test, self._tester.suited.name: self.advised}
+        asked, advised = self.summary._named or PUBLISHED, self.summary._by_default._plan
+        tests = {asked.name: self.test, advised.name: self.advised}
         columns = {
             f"{name} pvalue": test.table["adjusted_pvalue"][list(ELEMENTARY)].array
             for name, test in tests.items()
@@ -166,8 +164,8 @@ class Analysis:
     def outliers(self) -> Outliers | LeftOut:
         return optional(
             "The search for outliers",
-            costs.robust_fits(work(self.groups), "stahel_donoho", simulates_constants=True),
             lambda: outliers(self.groups, rng=self.seed),
+            costs.robust_fits(workload(self.groups), "stahel_donoho", simulates_constants=True),
         )
 
     @property
@@ -178,16 +176,17 @@ class Analysis:
     def components(self) -> Components | LeftOut:
         return optional(
             "The fit of common components",
-            2 * costs.search(work(self.groups)),
             lambda: common_components(self.groups, rng=self.seed),
+            2 * costs.search(workload(self.groups)),
         )
 
     def levels(self, scatter: ScatterName) -> Levels | LeftOut:
         """The plug-in tests with this scatter."""
+        work = workload(self.groups)
         return optional(
             f"The plug-in test ({scatter})",
-            2 * costs.search(work(self.groups)) + costs.robust_fits(work(self.groups), scatter),
             lambda: plug_in_levels(self.groups, scatter=scatter, alpha=self.alpha, rng=self.seed),
+            2 * costs.search(work) + costs.robust_fits(work, scatter),
         )
 
     @property
@@ -197,7 +196,7 @@ class Analysis:
 
     @property
     def columns_used(self) -> str:
-        return columns_used(self.groups)
+        return " ".join(f"{line}." for line in on_the_variables(self.groups, brief=False))
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -211,14 +210,6 @@ class Analysis:
 
     def as_json(self) -> dict[str, Any]:
         return payload(self.summary)
-
-    @property
-    def _tester(self) -> Tester:
-        return self.summary._tester
-
-    @property
-    def _asked(self) -> Plan:
-        return self.summary._named or PUBLISHED
 
 
 def _shown(part: Callable[P, Iterable[Block]]) -> Callable[P, None]:

@@ -6,14 +6,23 @@ from typing import Any
 import pandas as pd
 
 from cpcbook.analysis.summary import Summary
+from cpcbook.blocks import Block, Caption, Figure, Sentences, Table, as_html, as_text, current_png
 from cpcbook.errors import check_choice, check_result
-from cpcbook.report import blocks
-from cpcbook.report.blocks import Block, Figure, Sentences
 from cpcbook.report.sections import SECTIONS, contents
 
 
 def say(*paragraphs: str) -> None:
     """Show sentences that were computed, so that they stay true under other parameters.
+
+    Parameters
+    ----------
+    *paragraphs : str
+        Plain text, which is never read as markup. Empty paragraphs are skipped.
+
+    Returns
+    -------
+    None
+        The text becomes an output of the notebook, or is printed outside one.
 
     Examples
     --------
@@ -26,17 +35,35 @@ def say(*paragraphs: str) -> None:
 def show(table: pd.DataFrame, caption: str = "") -> None:
     """Show a table, with as many digits as a reader needs, under its caption.
 
+    Parameters
+    ----------
+    table : DataFrame
+    caption : str, optional
+
+    Returns
+    -------
+    None
+
     Examples
     --------
     >>> book.show(pd.DataFrame({"lr": [11.34409]}, ["VEV"]))
              lr
     VEV  11.344
     """
-    display([blocks.table(table, caption)])
+    display([Table(table, caption)])
 
 
 def figure(caption: str) -> None:
     """Show the current figure above its caption, and close it.
+
+    Parameters
+    ----------
+    caption : str
+        It is also the image's alternative text.
+
+    Returns
+    -------
+    None
 
     Examples
     --------
@@ -45,18 +72,29 @@ def figure(caption: str) -> None:
     <Figure>
     Figure 1. The eight models.
     """
-    image = {"text/plain": "<Figure>", "image/png": blocks.current_png()}
+    image = {"text/plain": "<Figure>", "image/png": current_png()}
     publish(image, {"image/png": {"alt": caption}})
-    display([blocks.caption(caption)])
+    display([Caption(caption)])
 
 
 def section(summary: Summary, name: str) -> None:
     """Show one section of the report on the result of `analyze`. Chapter 9 shows them all.
 
+    Parameters
+    ----------
+    summary : Summary
+    name : str
+        One of "verdict", "volumes", "pairs", "traits", "correlations", "means", "caveats",
+        "methods", "data", "normality", "closed_test" and "other_tests".
+
+    Returns
+    -------
+    None
+
     Examples
     --------
     >>> book.section(cb.analyze(iris), "caveats")
-    The checks raised no caveat.
+    None of the checks raised a caution.
     ...
     """
     check_result(summary, Summary, "analyze")
@@ -71,9 +109,9 @@ def display(parts: Iterable[Block]) -> None:
             block.draw()
             figure(block.caption)
             continue
-        text, html = block.shown() if isinstance(block, Sentences) else block
+        html = as_html([block])
         if html:
-            publish({"text/plain": text, "text/html": html})
+            publish({"text/plain": as_text([block], wrap=False), "text/html": html})
 
 
 def publish(data: dict[str, Any], metadata: dict[str, Any] | None = None) -> None:

@@ -1,20 +1,250 @@
-"""Flag rows by their Stahel–Donoho outlyingness."""
+"""Find outliers. Every rule by which the package singles out an observation is in this module.
 
+==================  ===========================================  ==================================
+function            flags an observation that                    is used for
+==================  ===========================================  ==================================
+`find_outliers`     is too far from its group's reweighted mean  starting a sensitivity analysis
+`gross_errors`      lies beyond a gap from all the others        what even the first analysis omits
+`inliers`           (negated) is outside the 99.9% region        what the second analysis omits
+`outliers`          has too large a Stahel–Donoho outlyingness   a diagnostic at the user's level
+==================  ===========================================  ==================================
+
+The first three are the rules of `analyze`. They are our own, and rest on simulation. The last is
+the diagnostic that goes with the robust tests of Boente, Pires and Rodrigues (2009).
+"""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
 import pandas as pd
+from scipy import special
 
-from cpcbook.arrays import Seed
-from cpcbook.errors import check_probability
-from cpcbook.estimate.scatter import abridged, fit_group
+from cpcbook import costs
+from cpcbook.algebra.residuals import KEPT_SHARE, Sample, leverages, residuals
+from cpcbook.algebra.robust_scores import robust_scores
+from cpcbook.arrays import Array, Seed
+from cpcbook.errors import InputError, check_probability, quietly
+from cpcbook.estimate.scatter import abridged, fit_group, group_scatters, resolve
 from cpcbook.estimate.stahel_donoho import StahelDonoho
-from cpcbook.inputs.groups import Groups, raw_data
+from cpcbook.inputs.groups import Groups, observations_of, raw_data, samples_of, subset, workload
+from cpcbook.inputs.observations import Observations
 from cpcbook.results import Result, record
 
+# An outlier is so far out that a normal data set has one with at most this probability.
+FAMILYWISE_LEVEL = 0.001
+# It is also this many times as far out as the edge of the 99.9% region, so that tails which are
+# only a little heavier than the normal's don't start a sensitivity analysis.
+REGION_MULTIPLE = 1.5
+# Without a robust fit, an outlier has a robust z-score above this in some variable. The bar is
+# high because a single skewed variable easily reaches half of it.
+UNIVARIATE_OUTLIER = 12
+# A gross error is this many times as far out as the next observation. A fixed threshold in place
+# of this gap would cut into long tails, and then equal populations would be called different.
+GAP = 2
+# A gross error in one variable also has a robust z-score above this.
+UNIVARIATE_GROSS_ERROR = 8
+# The MAD of a group smaller than this is often tiny by chance, so its scores are scaled down.
+RELIABLE_MAD_SIZE = 20
+# Gross errors are few: at most these shares of all observations by the univariate and by the
+# multivariate rule, or three if that is more.
+MAX_UNIVARIATE_SHARE = 1 / 10
+MAX_MULTIVARIATE_SHARE = 1 / 50
+FEW = 3
+# The printed table of `outliers` has at most this many rows.
 SHOWN = 20
+
+
+class OutlierSearch(NamedTuple):
+    """What `find_outliers` found.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The outliers, the most extreme first, indexed by row. It gives each one's `group`, the
+        `column` that is most to blame, and its robust `distance`.
+    worst_variables : (N,) array of str
+        The variable that is most to blame, for every observation.
+    inliers : (N,) array of bool, or None
+        The result of `inliers`, if it was computed on the way.
+    """
+
+    table: pd.DataFrame
+    worst_variables: Array
+    inliers: Array | None = None
+
+
+def find_outliers(groups: Groups, seed: int) -> OutlierSearch:
+    """Find the observations that are far too distant from the reweighted fit to their group.
+
+    Where that fit is impossible or too slow, look at one variable at a time instead.
+    """
+    table = groups._observations
+    if table is None:
+        return OutlierSearch(pd.DataFrame(columns=["group", "column", "distance"]), np.array([]))
+    distances, worst = _univariate_outliers(table)
+
+    # The robust fit may take longer if a single variable has already shown that it is needed.
+    budget = costs.MAIN_TEST_BUDGET / (1 if distances.any() else 5)
+    kept = None
+    if costs.robust_fits(workload(groups), "reweighted") <= budget:
+        with contextlib.suppress(InputError):
+            kept = inliers(groups, seed)
+    if kept is not None:
+        multivariate, least_predictable = _multivariate_outliers(groups, table.by_group(kept))
+        if groups.reduction is None:
+            distances, worst = multivariate, least_predictable
+        else:
+            # Components can miss an error in one variable, and can't say which is to blame.
+            distances = np.where(multivariate > 0, multivariate, distances)
+
+    worst_variables = np.array(table.variables, dtype=object)[worst]
+    flagged = np.flatnonzero(distances)
+    listing = pd.DataFrame(
+        {
+            "group": [table.group_names[h] for h in table.group_codes[flagged]],
+            "column": worst_variables[flagged].tolist(),
+            "distance": distances[flagged],
+        },
+        pd.Index(table.labels[flagged].to_flat_index(), name="row"),
+    )
+    return OutlierSearch(listing.sort_values("distance", ascending=False), worst_variables, kept)
+
+
+def inliers(groups: Groups, seed: int) -> Array:
+    """Mark the observations (N,) inside the 99.9% prediction region of the reweighted estimator.
+
+    Raises `InputError` if some group is too small or too coarse for that estimator.
+    """
+    with quietly():
+        samples = group_scatters(groups, resolve("reweighted", seed)).samples
+    return np.concatenate([np.asarray(sample.kept)[0] for sample in samples])
+
+
+def gross_errors(groups: Groups) -> Array:
+    """Mark the few observations (N,) that a wide gap separates from all the others.
+
+    There are two passes. The first goes by each observation's largest robust z-score, where
+    several errors can't mask each other. The second goes by the leave-one-out Mahalanobis distance,
+    which finds an error that is extreme in no single variable. A subpopulation masks itself there,
+    which is what we want. A pass is skipped if it would leave too few observations.
+    """
+    table = observations_of(groups, "The search for gross errors")
+    errors = np.zeros(len(table), dtype=bool)
+    for distances_of, max_share, threshold in (
+        (_largest_robust_scores, MAX_UNIVARIATE_SHARE, UNIVARIATE_GROSS_ERROR),
+        (_leave_one_out_distances, MAX_MULTIVARIATE_SHARE, 0),
+    ):
+        max_count = max(FEW, int(len(table) * max_share))
+        beyond = _beyond_a_gap(distances_of(groups), max_count, threshold)
+        if beyond.any():
+            with contextlib.suppress(InputError):
+                groups = subset(groups, ~beyond)
+                errors[~errors] = beyond
+    return errors
+
+
+def _beyond_a_gap(distances: Array, max_count: int, threshold: float) -> Array:
+    """Mark the j largest distances, for the last j ≤ `max_count` with d₍ⱼ₎ > GAP · d₍ⱼ₊₁₎.
+
+    The distance d₍ⱼ₎ must also exceed the threshold.
+    """
+    decreasing = np.sort(distances)[::-1][: max_count + 1]
+    gaps = np.flatnonzero(decreasing[:-1] > np.maximum(threshold, GAP * decreasing[1:]))
+    return distances >= (decreasing[gaps[-1]] if len(gaps) else np.inf)
+
+
+def _largest_robust_scores(groups: Groups) -> Array:
+    """Return each observation's largest robust z-score (N,), over the original variables."""
+    table = observations_of(groups, "The search for gross errors")
+    return np.concatenate(
+        [_discounted_scores(x).max(axis=1) for x in table.by_group(table.adjusted)]
+    )
+
+
+def _discounted_scores(values: Array) -> Array:
+    """Return one group's robust z-scores (n, p), scaled down if its MADs are unreliable."""
+    return robust_scores(values) / max(1, RELIABLE_MAD_SIZE / len(values))
+
+
+def _leave_one_out_distances(groups: Groups) -> Array:
+    """Return each observation's Mahalanobis distance (N,) from the rest of its group.
+
+    With the leverage l and the hat value h, its square is (df − 1) l / ((1 − h)(1 − l)).
+    """
+    distances = []
+    for sample in samples_of(groups):
+        fitted = residuals(sample)
+        (df,), (hat,) = fitted.df, fitted.hat
+        if df <= len(groups.variables):
+            distances.append(np.zeros(len(hat)))  # the rest have a singular covariance matrix
+            continue
+        (leverage,) = leverages(fitted)
+        denominator = np.maximum(1 - hat, 1e-6) * np.maximum(1 - leverage, 1e-12)
+        distances.append(np.sqrt((df - 1) * leverage / denominator))
+    return np.concatenate(distances)
+
+
+def _univariate_outliers(table: Observations) -> tuple[Array, Array]:
+    """Return each outlier's largest robust z-score, or 0, and each observation's worst variable."""
+    distances, worst = [], []
+    for values in table.by_group(table.adjusted):
+        scores = robust_scores(values)
+        is_outlier = _discounted_scores(values).max(axis=1) > UNIVARIATE_OUTLIER
+        distances.append(np.where(is_outlier, scores.max(axis=1), 0))
+        # The only value of a variable that isn't tied has a small robust score, but can still be
+        # the one to blame. Its ordinary z-score shows that.
+        deviations = np.abs(values - np.median(values, axis=0))
+        ordinary = deviations / np.maximum(values.std(axis=0), 1e-300)
+        worst.append(np.maximum(scores, ordinary).argmax(axis=1))
+    return np.concatenate(distances), np.concatenate(worst)
+
+
+def _multivariate_outliers(groups: Groups, kept: list[Array]) -> tuple[Array, Array]:
+    """Return each outlier's robust distance, or 0, and each observation's worst variable."""
+    n_tests = int(groups.sizes.sum())
+    samples = [sample._replace(kept=mask[None]) for sample, mask in zip(samples_of(groups), kept)]
+    distances, worst = zip(*(_robust_distances(sample, n_tests) for sample in samples))
+    return np.concatenate(distances), np.concatenate(worst)
+
+
+def _robust_distances(sample: Sample, n_tests: int) -> tuple[Array, Array]:
+    """Do that for one group, from the mean and the covariance matrix S of its inliers.
+
+    For a new normal observation with the residual e, the squared distance e′S⁻¹e/(1 + h) is
+    Hotelling's T², that is, df · p/(df − p + 1) times an F variable on p and df − p + 1 degrees of
+    freedom. The cutoff is its quantile with Bonferroni's correction for all `n_tests` observations.
+    """
+    fitted = residuals(sample)
+    (df,), (hat,), (covariance,) = fitted.df, fitted.hat, fitted.covariance
+    p = len(covariance)
+    deviations = np.sqrt(np.diag(covariance))
+    standardised = fitted.values[0] / deviations
+    precision = np.linalg.inv(covariance / np.outer(deviations, deviations))
+    gradients = standardised @ precision
+    squared_distances = np.vecdot(gradients, standardised) / (1 + hat)
+
+    f_quantile = 1 / special.fdtri(df - p + 1, p, FAMILYWISE_LEVEL / n_tests)
+    cutoff = max(
+        f_quantile * df * p / (df - p + 1),
+        REGION_MULTIPLE**2 * special.chdtri(p, 1 - KEPT_SHARE),
+    )
+    # (S⁻¹e)ⱼ² / (S⁻¹)ⱼⱼ is the squared standardised error of predicting variable j from the others.
+    worst = np.argmax(gradients**2 / np.diag(precision), axis=1)
+    return np.where(squared_distances > cutoff, np.sqrt(squared_distances), 0), worst
 
 
 @record
 class Outliers(Result):
-    """`rows` lists every row's group, outlyingness, cutoff and flag; `table` the worst flagged.
+    """The outcome of `outliers`.
+
+    Attributes
+    ----------
+    rows : DataFrame
+        Every observation's `group`, its `outlyingness`, the group's `cutoff`, and whether the
+        observation is `flagged`.
+    table : DataFrame
+        The most outlying of the flagged observations.
 
     Examples
     --------
@@ -27,35 +257,57 @@ class Outliers(Result):
 
 
 def outliers(groups: Groups, *, alpha: float = 0.01, rng: Seed = 0) -> Outliers:
-    """Flag the rows that are too outlying for a normal group of that size and dimension.
+    """Flag the observations that are too outlying for a normal group of that size and dimension.
 
-    `alpha` is the chance that a clean group has any row flagged. The cutoff is simulated.
+    An observation's outlyingness is its largest robust z-score over all projections of its group.
+    The cutoff is simulated from normal samples. This diagnostic is more sensitive than the rule
+    behind `Summary.outliers`, which looks only for outliers that could decide a test.
+
+    Parameters
+    ----------
+    groups : Groups
+    alpha : float
+        The probability that any observation of a normal group is flagged.
+    rng : int or Generator
+        Seeds the directions of the projections.
+
+    Returns
+    -------
+    Outliers
+
+    References
+    ----------
+    Maronna, R. A. and Yohai, V. J. (1995). The behavior of the Stahel–Donoho robust multivariate
+    estimator. *Journal of the American Statistical Association* 90, 330–341.
 
     Examples
     --------
-    >>> rows = np.random.default_rng(0).normal(size=(2, 50, 2))
-    >>> rows[1, 7] += 20
-    >>> cb.outliers(cb.Groups.from_arrays({"a": rows[0], "b": rows[1]})).table.index.tolist()
+    >>> x = np.random.default_rng(0).normal(size=(2, 50, 2))
+    >>> x[1, 7] += 20
+    >>> cb.outliers(cb.Groups.from_arrays({"a": x[0], "b": x[1]})).table.index.tolist()
     ["7 of group 'b'"]
     """
     data = raw_data(groups, "Flagging outliers")
     check_probability("alpha", alpha)
-    estimator, parts, notes = StahelDonoho(rng=rng), [], []
-    for name, values, index in zip(groups.names, data, groups.rows or ()):
+    estimator = StahelDonoho(rng=rng)
+    tables, notes = [], []
+    for name, values, labels in zip(groups.names, data, groups.rows or ()):
         fitted, remarks = fit_group(estimator, name, values)
         cutoff = estimator.outlier_cutoff(values.shape[1], len(values), alpha=alpha)
         columns = {"group": name, "outlyingness": fitted.outlyingness, "cutoff": cutoff}
-        parts.append(pd.DataFrame(columns, pd.Index(index.to_flat_index(), name="row")))
+        tables.append(pd.DataFrame(columns, pd.Index(labels.to_flat_index(), name="row")))
         notes += remarks
-    rows, notes = pd.concat(parts), abridged(notes)
-    if groups.covariates:
-        notes.append("The rows are residuals, and the cutoff doesn't allow for their regression.")
+    rows = pd.concat(tables)
     rows["flagged"] = rows["outlyingness"] > rows["cutoff"]
     flagged = rows[rows["flagged"]].drop(columns="flagged")
+
+    notes = abridged(notes)
+    if groups.covariates:
+        notes.append("These are residuals, and the cutoff doesn't allow for their regression.")
     if len(flagged) > SHOWN:
-        notes.append(f"The table shows the {SHOWN} most outlying rows.")
+        notes.append(f"The table shows the {SHOWN} most outlying observations.")
     return Outliers(
-        conclusion=f"{len(flagged) or 'None'} of {len(rows)} rows "
+        conclusion=f"{len(flagged) or 'None'} of {len(rows)} observations "
         f"{'are' if len(flagged) > 1 else 'is'} too outlying for a normal group.",
         table=flagged.nlargest(SHOWN, "outlyingness"),
         notes=tuple(notes),

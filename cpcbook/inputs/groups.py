@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from cpcbook.algebra.matrices import diagonal
 from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array, Sizes
+from cpcbook.costs import Workload
 from cpcbook.errors import DataWarning, InputError, Refusal
 from cpcbook.inputs import checks
 from cpcbook.inputs.choices import Choices
@@ -75,6 +76,7 @@ class Groups(Result):
     reduction: Reduction | None = None
     _observations: Observations | None = None  # in the original variables; None for matrices
     _standardised: bool = False  # whether the matrices were given with unit variances
+    _chosen_automatically: bool = False  # whether the variables were guessed, and not named
     _source: str = ""  # the name of the file
 
     def __post_init__(self) -> None:
@@ -329,7 +331,9 @@ def split_frame(
     """Build `Groups` from a frame, with whatever deserves a warning in its notes."""
     table, left_out, notes = tabulate(frame, choices, guessed, unused)
     fields = _derived_fields(table, choices.log, choices.components)
-    return Groups(notes=notes, left_out=left_out, log=choices.log, **fields)
+    return Groups(
+        notes=notes, left_out=left_out, log=choices.log, _chosen_automatically=guessed, **fields
+    )
 
 
 def subset(groups: Groups, kept: Array) -> Groups:
@@ -445,6 +449,12 @@ def covariances_of(groups: Groups, ddof: int) -> Array:
     """Return the matrices with the divisors df + 1 − `ddof`, so that 1 makes them unbiased."""
     sizes = effective_sizes(groups)
     return groups.covariances * (sizes / (sizes - ddof))[:, None, None]
+
+
+def workload(groups: Groups) -> Workload:
+    """Return the dimensions from which running times are estimated."""
+    has_observations, clustered = groups._observations is not None, groups._clusters is not None
+    return Workload(groups.sizes, len(groups.variables), has_observations, clustered)
 
 
 def original_variables(groups: Groups) -> tuple[str, ...]:

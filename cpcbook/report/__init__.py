@@ -1,1 +1,1 @@
-"""An answer shown: its sections, the page, the JSON, the methods paragraph and the command."""
+"""The wording and layout of an answer: terminal, notebook, page, JSON and methods paragraph."""

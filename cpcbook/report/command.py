@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from cpcbook import costs
-from cpcbook.analysis.by_group import (
-    test_seconds,
-)
 from cpcbook.analysis.summary import Summary, analyze
+from cpcbook.blocks import as_text
 from cpcbook.errors import InputError, Refusal
 from cpcbook.files import check_folder, write_atomically
 from cpcbook.notes import Note
@@ -20,6 +18,7 @@ from cpcbook.reading.reading import read_quietly
 from cpcbook.reading.request import Request
 from cpcbook.report.offers import as_flags, flags, mend
 from cpcbook.report.payload import all_notes, payload
+from cpcbook.report.screen import first_screen, later_notes
 
 
 def answer(options: Mapping[str, Any]) -> int:
@@ -41,8 +40,8 @@ def answer(options: Mapping[str, Any]) -> int:
     if options["json"]:
         print(json.dumps(payload(summary), indent=2, allow_nan=False), flush=True)
     else:
-        print(summary._screen.text(as_flags), flush=True)
-    for note in all_notes(summary) if options["json"] else summary._screen.later_notes:
+        print(as_text(first_screen(summary, "use --report"), as_flags), flush=True)
+    for note in all_notes(summary) if options["json"] else later_notes(summary):
         print(f"Note: {Note(note).worded(as_flags)}", file=sys.stderr)
     if report:
         print(f"Wrote {report}.", file=sys.stderr)
@@ -51,9 +50,8 @@ def answer(options: Mapping[str, Any]) -> int:
 
 def _announce_a_long_wait(summary: Summary) -> None:
     plan = summary._plan
-    seconds = test_seconds(summary.groups, plan.method, plan.scatter, plan.n_resamples)
-    seconds *= 2 if plan.twice else 1
-    if seconds > costs.LONG_WAIT and not plan.thin:
+    seconds = len(summary._subsets.distinct) * plan.seconds(summary.groups)
+    if seconds > costs.LONG_WAIT and not plan.subsampled:
         text = f"The test will take about {seconds / 60:.0f} min. Fewer variables would be quicker"
         print(f"Note: {Note(text, components=...).worded(as_flags)}", file=sys.stderr, flush=True)
 

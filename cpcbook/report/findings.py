@@ -1,108 +1,129 @@
-"""The parts of a summary, put into words and tables for a reader."""
+"""The parts of a summary, as sentences and tables for a reader."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from cpcbook.analysis.screen import other_tests
 from cpcbook.analysis.summary import Summary
+from cpcbook.blocks import Block, Sentences, Table
 from cpcbook.effects.differences import VOLUME, Differences
 from cpcbook.effects.jackknife import larger_first
 from cpcbook.effects.relative import RelativeComponents
 from cpcbook.inference.families import clearest
-from cpcbook.notes import Note, of_kind
-from cpcbook.report.blocks import Block, Sentences, table
-from cpcbook.tables import format_pvalue
-from cpcbook.text import listed
+from cpcbook.report import screen
+from cpcbook.tables import format_pvalue, short_pvalue
+from cpcbook.text import counted, listed
 
-SHOWN = 15  # rows of a table
+# A longer table is cut to its most informative rows.
+MAX_ROWS = 15
+# At most so many omitted observations are listed by their rows.
+MAX_LABELS = 100
 
 
 def verdict(summary: Summary) -> Iterator[Block]:
-    """State the answer, each feature's p-value, and the largest differences."""
-    yield Sentences([summary.conclusion], strong=True)
-    yield Sentences([Note("Caution: ", note) for note in of_kind("alert", summary.notes)])
-    yield table(summary._screen.table)
-    how = summary._how
-    if count := len(summary._screen.later_notes):
-        how += f" Mind the {f'{count} caveats' if count > 1 else 'caveat'} below."
-    yield Sentences([*summary._on_sizes, how])
+    """State the answer, each feature's p-value, and the largest difference."""
+    yield Sentences([summary.conclusion], "strong")
+    yield Sentences(screen.leading_cautions(summary))
+    yield screen.findings_table(summary)
+    count = len(screen.later_notes(summary))
+    pointer = f'See also the {counted(count, "note")} under "Can I trust it?".' if count else ""
+    yield Sentences([screen.on_the_pairs(summary), pointer])
 
 
 def pairs(found: Differences) -> Iterator[Block]:
-    """List the pairs, from the one that lies furthest beyond chance."""
-    rows = found.table
-    order = np.argsort(-(rows["distance"] ** 2 - rows["chance"] ** 2).to_numpy())
-    rows = rows.iloc[order[:SHOWN]]
-    bounds = np.where(rows["pvalue"] <= 1.000001 / (found.n_resamples + 1), " or less", "")
+    """List the pairs, beginning with the one that differs most."""
+    table = found.table
+    excess = (table["distance"] ** 2 - table["chance"] ** 2).to_numpy()
+    rows = table.iloc[np.argsort(-excess)[:MAX_ROWS]]
     columns = {
         "differ": np.where(rows["adjusted_pvalue"] <= found.alpha, "yes", "not found"),
-        "adjusted p-value": rows["adjusted_pvalue"].map(format_pvalue) + bounds,
+        "adjusted p-value": [short_pvalue(p, found.alpha) for p in rows["adjusted_pvalue"]],
         "distance": rows["distance"].map("{:.2f}".format),
-        "limit of chance": rows["chance_high"].map("{:.2f}".format),
+        "null 95%": rows["chance_high"].map("{:.2f}".format),
         **_ratios(rows[VOLUME], list(rows.index), "larger volume"),
     }
     names = [f"{first} : {second}" for first, second in rows.index]
     caption = (
-        "The distance is 0 for equal matrices, but their samples lie apart by chance: under the "
-        "limit 95% of the time. Only the p-values allow for the number of pairs."
+        "The Riemannian distance is 0 for equal matrices, but sampling error makes it positive. "
+        '"Null 95%" is its 95th percentile in samples from equal populations. Only the p-values '
+        "are adjusted for the number of pairs."
     )
-    if len(found.table) > SHOWN:
-        caption += f" These are {SHOWN} of the {len(found.table)} pairs; --json lists them all."
-    yield table(pd.DataFrame(columns).set_axis(names), caption)
+    if len(table) > MAX_ROWS:
+        caption += f" These are {MAX_ROWS} of the {len(table)} pairs; the JSON lists them all."
+    yield Table(pd.DataFrame(columns).set_axis(names), caption)
 
 
 def traits(found: RelativeComponents) -> Iterator[Block]:
-    """List the traits whose variance differs most between the two groups."""
+    """List the variables whose variances differ most between the two groups."""
     rows = found.traits.dropna()
-    rows = rows.loc[np.log(rows["ratio"]).abs().nlargest(SHOWN).index]
-    yield Sentences([f"Here {found.first} is set against {found.second}. {found.conclusion}"])
-    caption = "Each trait's ratio of variances. The intervals don't allow for the number of traits."
+    rows = rows.loc[np.log(rows["ratio"]).abs().nlargest(MAX_ROWS).index]
+    yield Sentences([f"This compares {found.first} with {found.second}. {found.conclusion}"])
+    caption = (
+        "Each variable's ratio of variances. The confidence intervals are not adjusted for the "
+        "number of variables."
+    )
     if len(found.traits) > len(rows):
         caption += f" These are the {len(rows)} most extreme of {len(found.traits)}."
     columns = _ratios(rows, [(found.first, found.second)] * len(rows), "larger variance")
-    yield table(pd.DataFrame(columns, list(rows.index)), caption)
+    yield Table(pd.DataFrame(columns, list(rows.index)), caption)
 
 
-def family(found: pd.DataFrame, n_resamples: int, what: str) -> Block:
-    """List each group's values beside their p-value, for the clearest rows if they are many."""
-    rows = clearest(found, SHOWN)
-    pvalues = [format_pvalue(pvalue, n_resamples) for pvalue in rows["adjusted_pvalue"]]
+def family(table: pd.DataFrame, alpha: float, what: str) -> Block:
+    """List each group's estimates beside their p-value, for the clearest rows if they are many."""
+    rows = clearest(table, MAX_ROWS)
+    pvalues = [short_pvalue(pvalue, alpha) for pvalue in rows["adjusted_pvalue"]]
     names = [" with ".join(row) if isinstance(row, tuple) else row for row in rows.index]
     caption = f"Each group's {what}."
-    if len(rows) < len(found):
-        caption += f" These are the {len(rows)} clearest of {len(found):,}."
-    return table(rows.iloc[:, :-1].assign(**{"adjusted p-value": pvalues}).set_axis(names), caption)
+    if len(rows) < len(table):
+        caption += f" These are the {len(rows)} of {len(table):,} with the smallest p-values."
+    shown = rows.iloc[:, :-1].copy()
+    # The p-values come first, where a narrow screen shows them however many groups there are.
+    shown.insert(0, "adjusted p-value", pvalues, allow_duplicates=True)
+    return Table(shown.set_axis(names), caption)
 
 
 def caveats(summary: Summary) -> Iterator[Block]:
-    """State each caveat."""
-    above = ["Mind the caution under the conclusion."] if of_kind("alert", summary.notes) else []
-    yield Sentences([*above, *summary._screen.later_notes] or ["The checks raised no caveat."])
+    """State each note that doesn't stand under the conclusion."""
+    notes = screen.later_notes(summary)
+    if screen.leading_cautions(summary):
+        notes.insert(0, "The most serious cautions stand under the conclusion.")
+    yield Sentences(notes or ["None of the checks raised a caution."])
 
 
 def outlying_rows(summary: Summary) -> Iterator[Block]:
-    """List the gross outliers, and the rows that the test ignored."""
+    """List the outliers, and the observations that each analysis omitted."""
     if len(summary.outliers):
-        caption = "The rows furthest out, and their distance from the bulk in standard deviations."
-        yield table(summary.outliers.head(SHOWN), caption)
-    names = ["The first look", "The second look"] if len(summary.looks) > 1 else ["The test"]
+        caption = "The most extreme outliers, with their robust distances in standard deviations."
+        yield Table(summary.outliers.head(MAX_ROWS), caption)
+    two = len(summary.looks) > 1
+    names = ["The first analysis", "The second analysis"] if two else ["The test"]
     for name, test in zip(names, summary.looks):
         if test.ignored:
-            yield Sentences([f"{name} left out these rows: {listed(test.ignored, 100)}."])
+            yield Sentences([f"{name} omitted these rows: {listed(test.ignored, MAX_LABELS)}."])
 
 
 def classical(summary: Summary) -> Iterator[Block]:
     """State what the published test and Box's M find."""
-    yield Sentences(other_tests(summary.advised, summary.published, summary.box_m, summary.groups))
+    published, box = summary.published, summary.box_m
+    lines = [f"Box's M is {box.m:.1f} (p-value {format_pvalue(box.pvalue)})."]
+    if published is not summary.advised:
+        equality = format_pvalue(published.table.loc["EEE", "pvalue"])
+        lines.append(
+            f"The closed test as published selects model {published.selected}, and its p-value "
+            f"for equal matrices is {equality}."
+        )
+    independent = "independent, " if summary.groups.clusters else ""
+    subject = "Both assume" if len(lines) > 1 else "It assumes"
+    lines.append(f"{subject} {independent}normally distributed observations.")
+    yield Sentences([" ".join(lines)])
 
 
 def _ratios(rows: pd.DataFrame, pairs: list[tuple[str, str]], title: str) -> dict[str, list[str]]:
     """Give each ratio as the sentences do: the more variable group over the other."""
     larger, texts = [], []
     for pair, values in zip(pairs, rows.to_numpy()):
-        (more, _), (times, least, most) = larger_first(pair, *values)
-        larger.append(more)
-        texts.append(f"{times} ({least} to {most})")
-    return {title: larger, "times as large (95% interval)": texts}
+        (name, _), (ratio, low, high) = larger_first(pair, *values)
+        larger.append(name)
+        texts.append(f"{ratio} ({low} to {high})")
+    return {title: larger, "ratio (95% CI)": texts}

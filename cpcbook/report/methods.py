@@ -1,139 +1,174 @@
-"""A methods paragraph for a manuscript, with its references."""
+"""A methods paragraph for a manuscript. Each statement declares the works that it cites."""
 
 import platform
 from collections.abc import Iterator
 from importlib.metadata import version
+from typing import NamedTuple
 
-from cpcbook.analysis.by_group import (
-    original,
-)
 from cpcbook.analysis.summary import Summary
 from cpcbook.effects.differences import Differences
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.correlations import Correlations
 from cpcbook.inference.local import METHODS
 from cpcbook.inference.means import Means
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import original_variables
 from cpcbook.report.references import REFERENCES
-from cpcbook.text import counted
+from cpcbook.text import counted, in_words
+
+
+class Statement(NamedTuple):
+    """Some sentences, the keys of the works that they cite, and the name of any method of ours."""
+
+    text: str
+    references: tuple[str, ...] = ()
+    own: str = ""
 
 
 def methods_paragraph(summary: Summary) -> list[str]:
-    """Describe the steps behind a summary. The works that it cites follow."""
-    sentences = [
-        *_preparation(summary.groups),
-        *_test(summary),
-        *_clusters(summary),
-        *_far_rows(summary),
-        *_pairs(summary),
-        *_beside(summary),
-    ]
+    """Return the paragraph that describes an analysis, followed by its references."""
+    parts = _data, _closed_test, _clusters, _outliers, _pairs, _further_tests
+    statements = [statement for part in parts for statement in part(summary)]
+    sentences = [statement.text for statement in statements]
+
+    own = [statement.own for statement in statements if statement.own]
+    if own:
+        sentences.append(
+            f"Of these procedures, {in_words(own)} {'are' if own[1:] else 'is'} specific to "
+            "cpcbook, and supported by simulation rather than by published theory."
+        )
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
     sentences.append(
-        f"Computations used cpcbook {version('cpcbook')} with seed {summary._tester.seed} (Python "
+        f"Computations used cpcbook {version('cpcbook')} with seed {summary._seed} (Python "
         f"{platform.python_version()}, {libraries})."
     )
-    text = " ".join(sentences)
-    return [text, *(entry for citation, entry in REFERENCES.items() if citation in text)]
+    cited = sorted({key for statement in statements for key in statement.references})
+    return [" ".join(sentences), *(REFERENCES[key] for key in cited)]
 
 
-def _test(summary: Summary) -> Iterator[str]:
-    test, robust = summary.advised, summary.advised.scatter != "sample"
-    # With a robust scatter, the elliptical test is the published one.
-    method = METHODS["chi2" if robust and test.method == "elliptical" else test.method]
-    how = method.described
-    if method.resamples:
-        how = f"up to {test.n_resamples} {how if summary.groups.data else 'normal samples'}"
-    yield (
-        "Equality of volume, shape and orientation was assessed by a closed likelihood-ratio test "
-        f"(Greselin and Punzo 2013) at a familywise level of {test.alpha:g}, using {how}."
+def _data(summary: Summary) -> Iterator[Statement]:
+    groups = summary.groups
+    smallest, largest = groups.sizes.min(), groups.sizes.max()
+    per_group = f"{smallest}" if smallest == largest else f"{smallest} to {largest}"
+    yield Statement(
+        f"We compared the covariance matrices of {len(original_variables(groups))} "
+        f"{'log-transformed' if groups.log else 'untransformed'} variables among "
+        f"{len(groups.names)} groups ({groups.sizes.sum()} complete observations; {per_group} per "
+        "group)."
     )
-    if robust:
-        rescaled = ", rescaled by their constants for normal data (after Boente et al. 2009)"
-        described = SCATTERS[test.scatter].described
-        yield f"The test used {described}{rescaled if method.constants else ''}."
-        if test.ignored:
-            yield f"That left out {len(test.ignored)} of the observations."
-
-
-def _clusters(summary: Summary) -> Iterator[str]:
-    if summary.groups.clusters:
-        yield f"The observations formed {summary.groups._clusters.describe()}."
-        if summary.advised.method != "permutation":
-            yield "That test assumed independent observations all the same."
-        yield (
-            "Permutations kept a cluster's observations in one group together, and exchanged "
-            "those of a cluster that spans groups only within it (after Winkler et al. 2015). "
-            "Jackknife intervals left out one cluster at a time."
+    if groups.covariates:
+        yield Statement(f"Within each group, we first regressed out {in_words(groups.covariates)}.")
+    if groups.reduction is not None:
+        yield Statement(
+            f"The variables were reduced to the first {len(groups.variables)} principal components "
+            "of the groups' covariance matrices, scaled to equal traces and pooled. These retained "
+            f"{groups.reduction.share:.1%} of the variance within groups."
         )
 
 
-def _far_rows(summary: Summary) -> Iterator[str]:
-    first, *second = summary._tester.looks(summary._plan)
-    if first.n_dropped:
-        yield (
-            f"We first set aside {counted(first.n_dropped, 'observation')} that lay over twice as "
-            "far out as any other, in one variable or by Mahalanobis distance."
+def _closed_test(summary: Summary) -> Iterator[Statement]:
+    test = summary.advised
+    robust = test.scatter != "sample"
+    # With a robust scatter, the elliptical test makes no correction of its own.
+    method = METHODS["chi2" if robust and test.method == "elliptical" else test.method]
+    how, references = method.described, method.references
+    if method.resamples and summary.groups.data is None:
+        how, references = "parametric bootstrap samples under each null model", ()
+    if method.resamples:
+        how = f"up to {test.n_resamples} {how}"
+    yield Statement(
+        "Equality of volume, shape and orientation was assessed by a closed test of likelihood "
+        f"ratios (Greselin and Punzo 2013) at a familywise error rate of {test.alpha:g}, using "
+        f"{how}.",
+        ("Greselin and Punzo 2013", *references),
+        own=f"the {method.label} form of the closed test" if method.own else "",
+    )
+    if not robust:
+        return
+    scatter = SCATTERS[test.scatter]
+    text, references = f"The test used {scatter.described}", getattr(scatter, "references", ())
+    if method.constants:
+        text += ", and divided each ratio by its asymptotic constant (after Boente et al. 2009)"
+        references += ("Boente et al. 2009",)
+    yield Statement(f"{text}.", references, own="the use of a robust scatter in the closed test")
+    if test.ignored:
+        yield Statement(f"That left out {len(test.ignored)} of the observations.")
+
+
+def _clusters(summary: Summary) -> Iterator[Statement]:
+    clusters = summary.groups._clusters
+    if clusters is None:
+        return
+    yield Statement(f"The observations formed {clusters.describe()}.")
+    if summary.advised.method != "permutation":
+        yield Statement("The closed test nevertheless assumed independent observations.")
+    yield Statement(
+        "Permutations kept together the observations of a cluster within a group, and exchanged "
+        "those of a cluster that spans groups only within that cluster (after Winkler et al. "
+        "2015). The jackknife left out one cluster at a time.",
+        ("Winkler et al. 2015",),
+        own="the treatment of clusters",
+    )
+
+
+def _outliers(summary: Summary) -> Iterator[Statement]:
+    first, *second = summary._subsets.distinct
+    if first.ignored:
+        yield Statement(
+            f"We set aside {counted(len(first.ignored), 'gross outlier')} that lay over twice as "
+            "far out as any other observation, in one variable or by Mahalanobis distance.",
+            own="the rule for gross outliers",
         )
     if second:
-        far = counted(second[0].n_dropped - first.n_dropped, "observation")
-        yield (
-            f"Each test was run with and without {far} outside a group's robust 99.9% prediction "
-            "region, and the larger p-value was kept. Effect sizes are those "
-            f"{'without' if summary._sizing else 'with'} them."
+        outliers = counted(len(second[0].ignored) - len(first.ignored), "observation")
+        yield Statement(
+            f"As a sensitivity analysis, each test was run with and without {outliers} outside a "
+            "group's robust 99.9% prediction region, and the larger p-value was used (an "
+            "intersection–union test; Berger 1982). Effect sizes are given "
+            f"{'without' if summary._reported else 'with'} those observations.",
+            ("Berger 1982",),
+            own="the sensitivity analysis",
         )
 
 
-def _pairs(summary: Summary) -> Iterator[str]:
-    if isinstance(found := summary.differences, Differences):
-        interval, draws = (
-            ("jackknife", "permutations")
-            if summary.groups.data
-            else ("normal-theory", "normal samples")
-        )
-        matrices = "matrices" if summary._pair_scatter == "sample" else "reweighted matrices"
-        yield (
-            f"Pairs were compared by the affine-invariant distance between their {matrices}, by "
-            f"the ratio of their volumes (the p-th root of the determinant) with a {interval} "
-            f"interval, and by tests of equality with up to {found.n_resamples} {draws}, corrected "
-            "for their number (Holm 1979)."
-        )
+def _pairs(summary: Summary) -> Iterator[Statement]:
+    pairs = summary.differences
+    if not isinstance(pairs, Differences):
+        return
+    if summary.groups.data is None:
+        interval, draws, own = "normal-theory", "parametric bootstrap samples", ""
+    else:
+        interval, draws = "jackknife", "permutations"
+        own = "the adjustment of the jackknife for normal data"
+    matrices = "matrices" if summary._pair_scatter == "sample" else "reweighted matrices"
+    yield Statement(
+        f"Pairs of groups were compared by the Riemannian distance between their {matrices}, by "
+        "the ratio of their volumes (the p-th roots of the determinants) with a "
+        f"{interval} confidence interval, and by tests of equality with up to "
+        f"{pairs.n_resamples} {draws}, adjusted for the number of pairs (Holm 1979).",
+        ("Holm 1979",),
+        own,
+    )
 
 
-def _beside(summary: Summary) -> Iterator[str]:
-    if isinstance(found := summary.correlations, Correlations):
-        how = "chi-square p-values under normality"
-        if found.n_resamples:
-            how = f"{found.n_resamples} permutations of the standardised observations"
-        adjusted = "Westfall and Young 1993" if found.n_resamples else "Holm 1979"
-        yield (
+def _further_tests(summary: Summary) -> Iterator[Statement]:
+    if isinstance(summary.correlations, Correlations):
+        count = summary.correlations.n_resamples
+        if count:
+            how = f"{count} permutations of the standardised observations"
+            adjustment, own = "Westfall and Young 1993", "the permutation form of Jennrich's test"
+        else:
+            how, adjustment, own = "chi-square p-values under normality", "Holm 1979", ""
+        yield Statement(
             f"Correlation matrices were compared by Jennrich's statistic (Jennrich 1970), using "
-            f"{how}; single correlations and standard deviations each formed a separate family, "
-            f"with adjusted p-values ({adjusted})."
+            f"{how}. Single correlations and standard deviations each formed a separate family of "
+            f"tests, with adjusted p-values ({adjustment}).",
+            ("Jennrich 1970", adjustment),
+            own,
         )
     if isinstance(summary.means, Means):
-        yield (
-            "Means, as a separate family, were compared by a Wald test for unequal matrices with "
-            f"{summary.means.n_resamples} parametric resamples (Krishnamoorthy and Lu 2010)."
+        yield Statement(
+            "Means, as a separate family, were compared by a Wald test for unequal covariance "
+            f"matrices, with {summary.means.n_resamples} parametric bootstrap samples "
+            "(Krishnamoorthy and Lu 2010).",
+            ("Krishnamoorthy and Lu 2010",),
         )
-
-
-def _preparation(groups: Groups) -> list[str]:
-    least, most = groups.sizes.min(), groups.sizes.max()
-    sentences = [
-        f"We compared the covariance matrices of {len(original(groups)[0])} "
-        f"{'log-transformed' if groups.log else 'untransformed'} variables among "
-        f"{len(groups.names)} groups ({groups.sizes.sum()} complete observations; "
-        f"{least if least == most else f'{least} to {most}'} per group)."
-    ]
-    if groups.covariates:
-        sentences.append(
-            f"Within each group, we first regressed out {', '.join(groups.covariates)}."
-        )
-    if groups.reduction is not None:
-        sentences.append(
-            f"The variables were reduced to the {len(groups.variables)} leading components of the "
-            f"groups' matrices, pooled at equal traces. They held {groups.reduction.share:.1%} of "
-            "the variance within groups."
-        )
-    return sentences

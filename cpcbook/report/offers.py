@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from cpcbook.analysis.caveats import dominance
+from cpcbook.analysis.cautions import dominance
 from cpcbook.errors import InputError, Problem, Refusal
 from cpcbook.inputs.groups import Groups
 from cpcbook.notes import Note, Options
@@ -14,8 +14,10 @@ from cpcbook.reading.reading import read_quietly
 from cpcbook.reading.request import Request
 from cpcbook.text import label, listed
 
+# One remedy can uncover the next problem. No file has needed nearly so many rounds.
 MAX_ROUNDS = 8
-MOST_LEFT_OUT = 3  # columns, for their units
+# An offer leaves out at most so many columns because of their units.
+MAX_LEFT_OUT = 3
 _LIKE_A_FLAG = re.compile(r"-(?!\d+$|\d*\.\d+$)")  # argparse takes a negative number as a value
 
 
@@ -69,8 +71,8 @@ def _on_one_scale(request: Request, groups: Groups) -> tuple[Request, str]:
     if (found := dominance(groups)) is None:
         return request, ""
     text = (
-        f"Column {found.wide!r} varies {found.ratio:,.0f} times as widely as most, and would "
-        "swamp the components"
+        f"Column {found.wide!r} has a standard deviation {found.ratio:,.0f} times the median, "
+        "and would swamp the components"
     )
     with suppress(InputError):
         logarithms = replace(request, log=True)
@@ -79,7 +81,7 @@ def _on_one_scale(request: Request, groups: Groups) -> tuple[Request, str]:
     fewer = request
     wide: list[str] = []
     with suppress(InputError):
-        while found is not None and len(wide) < MOST_LEFT_OUT:
+        while found is not None and len(wide) < MAX_LEFT_OUT:
             wide.append(found.wide)
             fewer = _with(request, {"exclude": wide})
             found = dominance(read_quietly(fewer))

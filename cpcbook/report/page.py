@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 
 from cpcbook import plots
 from cpcbook.analysis.summary import Summary
-from cpcbook.report.blocks import Block, Figure, Sentences, caption, current_png
+from cpcbook.blocks import Block, Figure, as_html
 from cpcbook.report.offers import as_flags
 from cpcbook.report.sections import SECTIONS, contents
 
@@ -54,15 +54,7 @@ def page(summary: Summary) -> str:
 
 
 def _body(blocks: list[Block]) -> str:
-    parts = list(map(_html, blocks))
     if blocks and isinstance(blocks[0], Figure) and blocks[0].aside:
-        parts = [f'<div class="answer"><aside>{parts[0]}</aside>', *parts[1:], "</div>"]
-    return "\n".join(parts)
-
-
-def _html(block: Block) -> str:
-    if isinstance(block, Figure):
-        block.draw()
-        image = f'<img alt="{escape(block.caption)}" src="data:image/png;base64,{current_png()}">'
-        return f"{image}\n{caption(block.caption).html}"
-    return block.shown(as_flags).html if isinstance(block, Sentences) else block.html
+        aside, rest = as_html(blocks[:1], as_flags), as_html(blocks[1:], as_flags)
+        return f'<div class="answer"><aside>{aside}</aside>\n{rest}\n</div>'
+    return as_html(blocks, as_flags)

@@ -1,4 +1,4 @@
-"""The object that `--json` prints. docs/files.md lists its keys, which programs rely on."""
+"""The object that `--json` prints. docs/command.md lists its keys, which programs rely on."""
 
 import math
 import numbers
@@ -7,39 +7,34 @@ from typing import Any
 
 import pandas as pd
 
-from cpcbook.analysis.advice import PUBLISHED, Plan
-from cpcbook.analysis.by_group import (
-    original,
-)
 from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.summary import Summary
-from cpcbook.analysis.tester import Tester
+from cpcbook.inference.closed import ClosedTest
 from cpcbook.inference.correlations import Correlations
 from cpcbook.inference.families import Comparison
+from cpcbook.inputs.groups import original_variables
 from cpcbook.notes import Note
 
 
 def payload(summary: Summary) -> dict[str, Any]:
     """Return strict JSON: a number that isn't finite becomes null."""
-    groups, tester = summary.groups, summary._tester
-    asked = summary._named or PUBLISHED
-    test, pairs = tester.run(asked), summary.differences
+    groups, test, pairs = summary.groups, requested_test(summary), summary.differences
     return _strict(
         {
             "selected": test.selected,
             "conclusion": test.conclusion,
             "groups": dict(zip(groups.names, groups.sizes.tolist())),
-            "columns": list(original(groups)[0]),
+            "columns": list(original_variables(groups)),
             "left_out": list(groups.left_out),
             "log": groups.log,
-            "alpha": tester.alpha,
-            "method": asked.method,
-            "scatter": asked.scatter,
-            "seed": tester.seed,
+            "alpha": test.alpha,
+            "method": test.method,
+            "scatter": test.scatter,
+            "seed": summary._seed,
             "closed_test": test.table.to_dict("index"),
             "notes": all_notes(summary),
-            "advised": _test(tester, tester.suited),
-            "leading": _test(tester, summary._plan),
+            "advised": _test(summary._by_default),
+            "leading": _test(summary),
             "box_m": summary.box_m.table.to_dict("records")[0],
             "differences": pairs.table.reset_index().to_dict("records") if pairs else [],
             "correlations": _comparison(summary.correlations),
@@ -53,15 +48,20 @@ def payload(summary: Summary) -> dict[str, Any]:
     )
 
 
+def requested_test(summary: Summary) -> ClosedTest:
+    """Return the test at the top level of the JSON: the one that is named, or the published one."""
+    return summary.published if summary._named is None else summary.advised
+
+
 def all_notes(summary: Summary) -> list[str]:
     """Return the summary's notes, and those of the test at the top of the JSON, under its name."""
-    test = summary._tester.run(summary._named or PUBLISHED)
+    test = requested_test(summary)
     name = "" if test is summary.advised else "On the published test: "
     return [*summary.notes, *(Note(name, note) for note in test.notes if note not in summary.notes)]
 
 
-def _test(tester: Tester, plan: Plan) -> dict[str, Any]:
-    test = tester.run(plan)
+def _test(summary: Summary) -> dict[str, Any]:
+    test = summary.advised
     return {
         "method": test.method,
         "scatter": test.scatter,
@@ -70,9 +70,7 @@ def _test(tester: Tester, plan: Plan) -> dict[str, Any]:
         "closed_test": test.table.to_dict("index"),
         "n_resamples": test.n_resamples,
         "ignored": _labels(test.ignored),
-        "looks": [
-            {"selected": t.selected, "ignored": _labels(t.ignored)} for t in tester.each(plan)
-        ],
+        "looks": [{"selected": t.selected, "ignored": _labels(t.ignored)} for t in summary._tests],
     }
 
 
@@ -91,9 +89,12 @@ def _comparison(found: Comparison | LeftOut) -> dict[str, Any]:
 
 
 def _family(table: pd.DataFrame) -> list[dict[str, Any]]:
-    names, values = table.index.to_frame().to_dict("records"), table.iloc[:, :-1].to_dict("records")
-    each = zip(names, values, table["adjusted_pvalue"])
-    return [{**name, "groups": own, "adjusted_pvalue": pvalue} for name, own, pvalue in each]
+    names = table.index.to_frame().to_dict("records")
+    estimates = table.iloc[:, :-1].to_dict("records")
+    return [
+        {**name, "groups": by_group, "adjusted_pvalue": pvalue}
+        for name, by_group, pvalue in zip(names, estimates, table["adjusted_pvalue"])
+    ]
 
 
 def _labels(rows: Iterable[Hashable]) -> list[int | str]:

@@ -8,29 +8,28 @@ import numpy as np
 
 from cpcbook import plots
 from cpcbook.algebra.relative import distance, relative_eigenvalues
-from cpcbook.analysis.by_group import (
-    some_rows,
-)
 from cpcbook.analysis.summary import Summary
+from cpcbook.blocks import Block, Figure
 from cpcbook.errors import InputError
-from cpcbook.inputs.groups import Groups
+from cpcbook.inputs.groups import Groups, observations_of, subset
 from cpcbook.plots.style import legend_below
-from cpcbook.report.blocks import Block, Figure
 from cpcbook.text import counted
 
-MOST_VARIABLES = 40
-FLAT = 2.5  # the ratio of spreads beyond which one scale would waste the picture
+# The plane of the picture is sought among the first so many variables, to bound the time.
+MAX_VARIABLES = 40
+# Beyond this ratio of standard deviations, equal scales would flatten the ellipses to lines.
+FLAT = 2.5
 
 
 def centred_ellipses(summary: Summary) -> Iterator[Block]:
     """Draw the groups around one centre, in the plane where they differ most."""
-    groups = _tested_rows(summary)
-    plane = _telling_plane(groups)
+    groups = _tested_groups(summary)
+    plane = _most_different_plane(groups)
     wide, narrow = groups.covariances[:, plane, plane].max(axis=0)
     flat = wide > FLAT**2 * narrow
-    caption = "The groups, moved to one centre. An ellipse holds 95% of a normal group."
+    caption = "The groups, centred at their means. Each ellipse would hold 95% of a normal group."
     if missing := int(summary.groups.sizes.sum() - groups.sizes.sum()):
-        caption += f" The picture leaves out {counted(missing, 'far row')}."
+        caption += f" The picture leaves out {counted(missing, 'outlier')}."
     if len(groups.variables) > 2:
         caption += " These are the two variables in which the groups look least alike."
     if flat:
@@ -50,26 +49,26 @@ def _draw(groups: Groups, plane: list[int], flat: bool) -> None:
     legend_below(ax.figure, groups.names)
 
 
-def _tested_rows(summary: Summary) -> Groups:
-    """Return the groups without the rows that the test ignored."""
-    groups, ignored = summary._look.groups, summary.advised.ignored
-    if summary.advised.scatter == "sample":
+def _tested_groups(summary: Summary) -> Groups:
+    """Return the groups without the observations that the reported analysis omitted."""
+    groups, test = summary._subsets.distinct[summary._reported].groups, summary.advised
+    if test.scatter == "sample":
         return groups
     try:
-        return some_rows(groups, [~labels.isin(ignored) for labels in groups.rows or ()])
+        return subset(groups, ~observations_of(groups, "A picture").labels.isin(test.ignored))
     except InputError:
         return groups
 
 
-def _telling_plane(groups: Groups) -> list[int]:
+def _most_different_plane(groups: Groups) -> list[int]:
     """Return the two variables in which the groups lie furthest from their pooled matrix."""
     pooled = np.average(groups.covariances, axis=0, weights=groups.sizes)
 
-    def spread(pair: tuple[int, int]) -> float:
+    def departure(pair: tuple[int, int]) -> float:
         block = np.ix_(pair, pair)
         ratios = relative_eigenvalues(groups.covariances[:, block[0], block[1]], pooled[block])
         return float(groups.sizes @ distance(ratios) ** 2)
 
-    pairs = itertools.combinations(range(min(MOST_VARIABLES, len(pooled))), 2)
+    pairs = itertools.combinations(range(min(MAX_VARIABLES, len(pooled))), 2)
     # The wider variable goes across, which suits a page.
-    return sorted(max(pairs, key=spread), key=lambda j: -pooled[j, j])
+    return sorted(max(pairs, key=departure), key=lambda j: -pooled[j, j])

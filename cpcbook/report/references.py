@@ -1,6 +1,10 @@
 """The works that a methods paragraph may cite, by their citation."""
 
 REFERENCES = {
+    "Berger 1982": (
+        "Berger, R. L. (1982). Multiparameter hypothesis testing and acceptance sampling. "
+        "Technometrics 24, 295–300."
+    ),
     "Besag and Clifford 1991": (
         "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika 78, "
         "301–304."
@@ -29,6 +33,10 @@ REFERENCES = {
     "Krishnamoorthy and Lu 2010": (
         "Krishnamoorthy, K. and Lu, F. (2010). A parametric bootstrap solution to the MANOVA under "
         "heteroscedasticity. Journal of Statistical Computation and Simulation 80, 873–887."
+    ),
+    "Maronna and Yohai 1995": (
+        "Maronna, R. A. and Yohai, V. J. (1995). The behavior of the Stahel–Donoho robust "
+        "multivariate estimator. Journal of the American Statistical Association 90, 330–341."
     ),
     "Muirhead and Waternaux 1980": (
         "Muirhead, R. J. and Waternaux, C. M. (1980). Asymptotic distributions in canonical "

@@ -1,4 +1,4 @@
-"""The sections of a report, in order. Both the page and chapter 9 show them."""
+"""The sections of a report, in order. The page, chapter 9 and `--details` all show them."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -6,17 +6,16 @@ from functools import partial
 from typing import NamedTuple
 
 from cpcbook import plots
-from cpcbook.analysis.screen import columns_used
 from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.summary import Summary
+from cpcbook.blocks import Block, Explanation, Figure, Sentences, Table, numbered
 from cpcbook.notes import Note
-from cpcbook.report import findings, pictures
-from cpcbook.report.blocks import Block, Figure, Sentences, numbered, prose, table
+from cpcbook.report import findings, pictures, screen
 from cpcbook.report.methods import methods_paragraph
 
 
 class Section(NamedTuple):
-    """A heading, and what stands under it. On the page, a `detail` starts folded."""
+    """A heading, and what stands under it. On the page, a `detail` belongs to the appendix."""
 
     title: str
     blocks: Callable[[Summary], Iterator[Block]]
@@ -26,91 +25,103 @@ class Section(NamedTuple):
 def _verdict(summary: Summary) -> Iterator[Block]:
     yield from pictures.centred_ellipses(summary)
     yield from findings.verdict(summary)
-    yield prose(
-        "Picture each group as an ellipse around its mean. Its **volume** is how much the group "
-        "varies overall. Its **shape** is how that variation is divided between long and short "
-        "axes, and its **orientation** is where those axes point. A model's letters say which of "
-        "the three is **E**qual or **V**ariable. Finding no difference doesn't show that there is "
-        "none."
+    yield Explanation(
+        "Picture each group as an ellipse around its mean. Its **volume**, the geometric mean of "
+        "the eigenvalues of its covariance matrix, says how much the group varies overall. Its "
+        "**shape** is how that variation is divided between long and short axes, and its "
+        "**orientation** is where those axes point. The three letters of a model say whether "
+        "each is **E**qual or **V**ariable between the groups. A failure to find a difference is "
+        "not evidence that there is none."
     )
 
 
 def _volumes(summary: Summary) -> Iterator[Block]:
     if isinstance(summary.differences, LeftOut):
-        yield Sentences(["This and the next two questions are left open: see the caveats below."])
-    else:
-        yield Figure(
-            partial(plots.volumes, summary.differences),
-            "Each group's volume, corrected for bias, with its own 95% interval. Judge two groups "
-            "by their ratio, in the next table: its interval can leave out 1 though their bars "
-            "overlap. Twice the volume means 1.4 times the standard deviation.",
-        )
+        yield Sentences(["This and the next two questions are left open: see the notes below."])
+        return
+    yield Figure(
+        partial(plots.volumes, summary.differences),
+        "Each group's volume, corrected for bias, with its 95% confidence interval. Compare two "
+        "groups by their ratio, in the next table, whose interval can exclude 1 even though these "
+        "bars overlap. Twice the volume means standard deviations 1.4 times as large.",
+    )
 
 
 def _pairs(summary: Summary) -> Iterator[Block]:
-    if not isinstance(summary.differences, LeftOut):
-        yield from findings.pairs(summary.differences)
-        if (k := len(summary.groups.names)) > 2:
-            caption = (
-                "The groups, spaced by their distances. The bar is the median of the pairs' limits "
-                "of chance, and the table has each pair's own."
-            )
-            flat = " A flat map can't get every distance right." if k > 3 else ""
-            yield Figure(partial(plots.group_map, summary.differences), caption + flat)
+    if isinstance(summary.differences, LeftOut):
+        return
+    yield from findings.pairs(summary.differences)
+    k = len(summary.groups.names)
+    if k > 2:
+        caption = (
+            "A map of the groups, by classical scaling of their distances. The bar shows how far "
+            "apart samples from equal populations can lie: it is the median of the pairs' null 95% "
+            "points."
+        )
+        if k > 3:
+            caption += " A flat map can't show every distance exactly."
+        yield Figure(partial(plots.group_map, summary.differences), caption)
 
 
 def _traits(summary: Summary) -> Iterator[Block]:
-    yield prose(
-        "Groups can also differ in how their traits go together. The *relative components*, RC1 "
-        "and so on, are the weighted sums of traits with extreme ratios of variance between two "
-        "groups: the first has the largest ratio, and the last the smallest. Even samples of one "
-        "population have ratios other than 1, and each stays in its band of *chance* 95% of the "
-        "time. Of several pairs we look at the one furthest apart, which is likelier to leave it."
+    yield Explanation(
+        "Groups can also differ in how their variables go together. The *relative principal "
+        "components*, RC1 and so on, are the linear combinations of the variables with extreme "
+        "ratios of variances between two groups: the first has the largest ratio, and the last "
+        "the smallest. Even samples from one population give ratios other than 1, so each is "
+        "shown beside the central 95% of its null distribution. Of several pairs we show the one "
+        "that differs most, which is more likely than 5% to fall outside that range."
     )
-    if not isinstance(summary.traits, LeftOut):
-        yield from findings.traits(summary.traits)
-        yield Figure(
-            partial(plots.relative_components, summary.traits),
-            "Left: the variance ratios of combinations of traits, from the largest to the "
-            "smallest, beside the band of equal pairs. Right: the traits behind the two "
-            "extremes.",
-        )
+    if isinstance(summary.traits, LeftOut):
+        return
+    yield from findings.traits(summary.traits)
+    yield Figure(
+        partial(plots.relative_components, summary.traits),
+        "Left: the variance ratios of the relative components, beside the range that equal "
+        "populations would give. Right: the variables behind the first and the last.",
+    )
 
 
 def _correlations(summary: Summary) -> Iterator[Block]:
-    yield prose(
-        "A covariance matrix splits into each variable's *spread*, or standard deviation, and the "
-        "*correlations*. Their tests don't depend on the units. Each of the two is a family of "
-        "tests of its own: its risk of a false finding comes on top of the verdict's alpha."
+    yield Explanation(
+        "A covariance matrix splits into the variables' *standard deviations* and their "
+        "*correlations*. The tests of these don't depend on the units. Each of the two is a "
+        "separate family of tests, which is not included in the error rate of the closed test."
     )
-    yield Sentences([summary.correlations.conclusion, *summary.correlations.notes])
-    if not isinstance(found := summary.correlations, LeftOut):
-        yield Figure(
-            partial(plots.correlations, found),
-            "Left: for each two variables, the gap between the groups' highest and lowest "
-            "correlation. Right: each group's own, where the evidence is strongest. A black dot "
-            "marks a correlation that is found to differ.",
-        )
-        yield findings.family(found.table, found.n_resamples, "correlations")
-        yield findings.family(found.spreads, found.n_resamples, "standard deviations")
+    result = summary.correlations
+    yield Sentences([result.conclusion, *result.notes])
+    if isinstance(result, LeftOut):
+        return
+    yield Figure(
+        partial(plots.correlations, result),
+        "Left: for each two variables, the range of the groups' correlations. Right: each group's "
+        "correlation, where the evidence of a difference is strongest. A black dot marks a "
+        "significant difference.",
+    )
+    yield findings.family(result.table, result.alpha, "correlations")
+    yield findings.family(result.spreads, result.alpha, "standard deviations")
 
 
 def _means(summary: Summary) -> Iterator[Block]:
-    yield prose(
-        "Unlike MANOVA, this test doesn't assume equal covariance matrices, so it holds whatever "
-        "the verdict above. It is a family of tests of its own too."
+    yield Explanation(
+        "Unlike MANOVA, this test doesn't assume equal covariance matrices, so it is valid "
+        "whatever was found above. It is not included in the error rate of the closed test."
     )
-    yield Sentences([summary.means.conclusion, *summary.means.notes])
-    if not isinstance(found := summary.means, LeftOut):
-        yield findings.family(found.table, found.n_resamples, "means")
+    result = summary.means
+    yield Sentences([result.conclusion, *result.notes])
+    if not isinstance(result, LeftOut):
+        yield findings.family(result.table, result.alpha, "means")
 
 
 def _caveats(summary: Summary) -> Iterator[Block]:
     yield from findings.caveats(summary)
     if summary.groups.clusters is None:
-        yield prose("Every test here takes the rows to be independent individuals.")
-    text = "If a group mixes sexes, ages or sites, their differences count as its variation. "
-    yield Sentences([Note(f"{text}They can be regressed out", covariates=...)])
+        yield Explanation("Every test here assumes that the observations are independent.")
+    text = (
+        "If a group mixes sexes, ages or sites, the differences between their means count as part "
+        "of its covariance matrix. They can be regressed out"
+    )
+    yield Sentences([Note(text, covariates=...)])
 
 
 def _methods(summary: Summary) -> Iterator[Block]:
@@ -119,54 +130,59 @@ def _methods(summary: Summary) -> Iterator[Block]:
 
 def _data(summary: Summary) -> Iterator[Block]:
     groups = summary.groups
-    source = f"From {groups._source}: " if groups._source else ""
-    yield Sentences([f"{source}{groups.sizes.sum():,} rows.", columns_used(groups)])
-    yield table(groups.table)
+    source = f" from {groups._source}" if groups._source else ""
+    total = f"There are {groups.sizes.sum():,} observations{source}."
+    yield Sentences([total, *screen.on_the_data(groups, brief=False)[1:]])
+    yield Table(groups.table.rename(columns={"rows": "observations"}))
     if groups.data is not None:
-        caption = "The data: at most the first six variables, and about 3,000 rows."
+        caption = "The data: at most the first six variables, and about 3,000 observations."
         yield Figure(partial(plots.scatter_matrix, groups), caption)
 
 
 def _normality(summary: Summary) -> Iterator[Block]:
-    yield prose(
+    yield Explanation(
         "Skewness measures a lack of symmetry, and positive excess kurtosis means heavy tails. "
-        "Both mislead the published test and Box's M. The permutation test allows for them."
+        "Both raise the Type I error rate of the published test and of Box's M. The permutation "
+        "test allows for them."
     )
     yield Sentences([summary.normality.conclusion])
     if summary.normality:
-        yield table(summary.normality.table)
+        yield Table(summary.normality.table)
     yield from findings.outlying_rows(summary)
 
 
 def _closed_test(summary: Summary) -> Iterator[Block]:
-    yield prose(
-        "Each model is tested against VVV, in which everything differs. A feature is found to "
-        "differ only if all four models that hold it equal are rejected."
+    yield Explanation(
+        "Each model is a null hypothesis, and is tested against VVV, in which everything may "
+        "differ. A feature is declared different only if all four models that hold it equal are "
+        "rejected, so its adjusted p-value is the largest of their four."
     )
-    caption = "Each model's p-value, adjusted ones in brackets, and rejected models in grey."
-    yield Figure(partial(plots.closure_diagram, summary.advised), caption)
     test = summary.advised
+    caption = "Each model's p-value, with the adjusted one in brackets. Rejected models are grey."
+    yield Figure(partial(plots.closure_diagram, test), caption)
     rows = test.table[["lr", "df", "pvalue", "adjusted_pvalue"]].copy()
-    if len(summary.looks) > 1:
-        rows["first pvalue"], rows["second pvalue"] = (t.table["pvalue"] for t in summary.looks)
+    if len(summary._tests) > 1:
+        with_them, without = (analysis.table["pvalue"] for analysis in summary._tests)
+        rows["pvalue with outliers"], rows["pvalue without"] = with_them, without
     floor = f"No p-value can be below {1 / (test.n_resamples + 1):.2g}." if test.n_resamples else ""
-    yield table(rows, floor)
+    yield Table(rows, floor)
 
 
 def _other_tests(summary: Summary) -> Iterator[Block]:
-    yield prose(
-        "These assume large normal groups, and use every row. Where they find more than the test "
-        "above, that is the usual reason. Flury's hierarchy also asks a finer question about "
-        "orientation: CPC means that all principal axes are common, and CPC(q) that q of them "
-        "are. So it can stop at CPC(1) where the closed test says that orientation differs. Its "
-        "table is read from the bottom up: *jump-up* climbs until `pvalue` rejects a model as a "
-        "whole, and *step-up* until `pvalue_next` rejects it against the row below. The smallest "
-        "`aic` marks the best balance of fit and simplicity."
+    yield Explanation(
+        "These tests assume large normal groups, and use every observation. Where they find more "
+        "than the test above, that is the usual reason. Flury's hierarchy also asks a finer "
+        "question about orientation: CPC means that all principal axes are common, and CPC(q) "
+        "that q of them are. So it can stop at CPC(1) where the closed test says that orientation "
+        "differs. Its table is read from the bottom up. The *jump-up* rule climbs until `pvalue` "
+        "rejects a model against unrelated matrices, and the *step-up* rule until `pvalue_next` "
+        "rejects it against the row below. The smallest `aic` marks the best balance of fit and "
+        "simplicity."
     )
     yield from findings.classical(summary)
     yield Sentences([summary.hierarchy.conclusion, *summary.hierarchy.notes])
     if summary.hierarchy:
-        yield table(summary.hierarchy.table[["lr", "df", "pvalue", "pvalue_next", "aic"]])
+        yield Table(summary.hierarchy.table[["lr", "df", "pvalue", "pvalue_next", "aic"]])
 
 
 # Copied notebooks name these keys, so they never change.
@@ -174,13 +190,13 @@ SECTIONS = {
     "verdict": Section("Do the groups differ, and how?", _verdict),
     "volumes": Section("How much?", _volumes),
     "pairs": Section("Which groups?", _pairs),
-    "traits": Section("Which traits?", _traits),
+    "traits": Section("Which variables?", _traits),
     "correlations": Section("Do the correlations differ?", _correlations),
     "means": Section("Do the means differ?", _means),
     "caveats": Section("Can I trust it?", _caveats),
     "methods": Section("Methods, for a manuscript", _methods),
     "data": Section("What was read", _data, detail=True),
-    "normality": Section("Normality and outlying rows", _normality, detail=True),
+    "normality": Section("Normality and outliers", _normality, detail=True),
     "closed_test": Section("The closed test in full", _closed_test, detail=True),
     "other_tests": Section("The other tests", _other_tests, detail=True),
 }

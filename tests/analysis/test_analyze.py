@@ -15,14 +15,15 @@ from support import load
 
 import cpcbook as cb
 from cpcbook import book, costs
-from cpcbook.analysis import sizes, tester
-from cpcbook.analysis.screen import columns_used
+from cpcbook.analysis import steps, subsets
+from cpcbook.analysis import summary as pipeline
 from cpcbook.book import Analysis, answers
 from cpcbook.cli import _parser, main
 from cpcbook.publishing import chapters
 from cpcbook.publishing.parameters import parameters_of
 from cpcbook.reading.request import Request
 from cpcbook.report.offers import as_flags
+from cpcbook.report.screen import on_the_variables
 from cpcbook.report.sections import SECTIONS
 
 
@@ -45,23 +46,25 @@ def test_the_conclusion_comes_first_and_the_columns_are_listed(path, capsys):
     assert main(["analyze", path, "--by", "species"]) == 0
     out = capsys.readouterr().out
     assert out.startswith("The groups differ in volume and orientation. No difference in shape")
-    assert "petal_width. Left out: unnamed column 1." in out
+    assert "petal_width\nLeft out: unnamed column 1\n" in out
 
 
 def test_only_numbered_columns_are_cut_from_the_list():
     names = [*(f"x{j}" for j in range(15)), "latitude", *(f"y{j}" for j in range(15))]
     groups = cb.Groups.from_covariances([2 * np.eye(31)] * 2, [99, 99], variables=names)
-    assert "x0 … x14 (15), latitude, y0 … y14 (15)." in columns_used(groups, brief=True)
-    assert ", ".join(names) in columns_used(groups)
+    assert "x0 … x14 (15), latitude, y0 … y14 (15)" in on_the_variables(groups, brief=True)[0]
+    assert ", ".join(names) in on_the_variables(groups, brief=False)[0]
 
 
 def test_the_text_fits_a_screen_and_is_what_python_prints(path, iris, capsys):
     assert main(["analyze", path, "--by", "species"]) == 0
     out = capsys.readouterr().out
-    assert len(out.splitlines()) <= 24 and out.strip() == str(
-        cb.analyze(cb.read_groups(path, "species"))
-    )
-    for words in "permutation test", "virginica varies 2.8 times", "published test", "Box's M":
+    assert len(out.splitlines()) <= 24
+    in_python = str(cb.analyze(cb.read_groups(path, "species")))
+    # The two differ only in how they offer options, and where they point for the details.
+    for position in 0, 2, 3:
+        assert out.split("\n\n")[position] == in_python.split("\n\n")[position]
+    for words in "Closed permutation test, 999 resamples", "2.8", "Box's M":
         assert words in out
 
 
@@ -88,10 +91,10 @@ def test_json_keeps_the_published_test_and_adds_the_advised(tmp_path, capsys):
 def test_a_named_test_leads(path, capsys):
     assert main(["analyze", "--by", "species", path, "--method", "chi2"]) == 0
     out = capsys.readouterr().out
-    assert "By the published test" in out and "0.0783" in out
+    assert "with chi-square p-values" in out and "no difference found 0.08" in " ".join(out.split())
 
 
-def test_a_typing_error_is_named_and_looked_past(tmp_path):
+def test_a_typing_error_is_named_and_set_aside(tmp_path):
     rows = np.random.default_rng(0).normal(30, 2, size=(80, 3))
     rows[5, 1] = 4000
     frame = pd.DataFrame(rows, columns=[*"xyz"]).assign(g=np.arange(80) // 40)
@@ -106,7 +109,7 @@ def test_an_outlier_in_a_group_too_small_to_reweight_is_still_named():
     rows = np.random.default_rng(0).normal(size=(2, 8, 4))
     rows[0, 2, 3] = 4000
     note = cb.analyze(cb.Groups.from_arrays(dict(enumerate(rows)))).notes[0]
-    assert "in 'x4'" in note and "Set aside 1 row" in note
+    assert "in 'x4'" in note and "Set aside 1 observation" in note
 
 
 def test_logarithms_are_advised_for_positive_data_only():
@@ -118,7 +121,7 @@ def test_logarithms_are_advised_for_positive_data_only():
 
 def test_matrices_alone_can_be_analysed():
     summary = cb.analyze(cb.Groups.from_covariances([np.eye(2), 4 * np.eye(2)], [40, 40]))
-    assert summary.advised.selected == "VEE" and "normal samples" in str(summary)
+    assert summary.advised.selected == "VEE" and "parametric bootstrap" in str(summary)
 
 
 def shapes(rng):
@@ -241,25 +244,27 @@ def test_the_report_is_self_contained_agrees_with_the_command_and_escapes_labels
         (cb.simulate.gross_outliers(0.04, [30, -30]), 300, 2),
     ],
 )
-def test_only_gross_outliers_call_for_a_second_look(distribution, n, looks, tmp_path):
+def test_only_gross_outliers_call_for_a_second_analysis(distribution, n, looks, tmp_path):
     groups = cb.simulate.sample([np.diag([2, 1])] * 2, [n, n], distribution=distribution)
     analysis = Analysis(path=save(groups, tmp_path / "x.csv"), by="g")
     assert len(analysis.summary.looks) == looks and analysis.advice[0] == "permutation"
 
 
 def test_a_long_wait_is_announced(path, monkeypatch, capsys):
-    monkeypatch.setattr(costs, "LONG", 0)
+    monkeypatch.setattr(costs, "LONG_WAIT", 0)
     assert main(["analyze", path, "--by", "species", "--method", "chi2"]) == 0
     assert capsys.readouterr().err.startswith("Note: The test will take about")
 
 
 @pytest.mark.parametrize(("n", "method"), [(12, "permutation"), (120, "large_sample")])
 def test_costly_data_get_fewer_resamples_or_the_corrected_test(n, method, monkeypatch):
-    monkeypatch.setattr(costs, "LEADING", 1e-9)
-    monkeypatch.setattr(sizes, "ENOUGH_ROWS", 20)
+    monkeypatch.setattr(costs, "MAIN_TEST_BUDGET", 1e-9)
+    monkeypatch.setattr(subsets, "ENOUGH_OBSERVATIONS", 20)
     summary = cb.analyze(cb.simulate.sample([np.eye(3), 9 * np.eye(3)], [n, n]))
     assert summary.advised.method == method and summary.advised.selected == "VEE"
-    assert ("99 resamples" if n == 12 else "at most 20 random rows") in " ".join(summary.notes)
+    assert ("99 resamples" if n == 12 else "random subsample of 40 observations") in " ".join(
+        summary.notes
+    )
 
 
 def test_a_step_that_is_too_costly_or_impossible_is_left_out_with_a_note(
@@ -268,7 +273,7 @@ def test_a_step_that_is_too_costly_or_impossible_is_left_out_with_a_note(
     small = cb.simulate.sample([np.diag([4, 2, 1])] * 2, [6, 30])
     skipped = Analysis(path=save(small, tmp_path / "x.csv"), by="g").outliers
     assert not skipped and "needs more than 6 rows" in skipped.conclusion
-    monkeypatch.setattr(costs, "OPTIONAL", 0)
+    monkeypatch.setattr(costs, "OPTIONAL_STEP_BUDGET", 0)
     analysis = Analysis(path=path, by="species")
     assert "left out: it would take" in analysis.hierarchy.conclusion
     assert "Holm" not in analysis.methods[0] and analysis.as_json()["differences"] == []
@@ -280,9 +285,9 @@ def calls(monkeypatch):
     """Record each closed test's method, each search for outliers and each comparison of pairs."""
     calls = []
     for module, name in (
-        (tester, "run_closed_test"),
-        (tester, "gross_outliers"),
-        (sizes, "differences"),
+        (steps, "run_closed_test"),
+        (pipeline, "find_outliers"),
+        (steps, "differences"),
     ):
         step = getattr(module, name)
 
@@ -298,7 +303,7 @@ def test_an_analysis_runs_only_what_is_asked_for_and_each_step_once(path, calls)
     analysis = Analysis(path=path, by="species", method="elliptical")
     assert analysis.test.method == "elliptical" and calls == ["elliptical"]
     analysis.as_json()
-    assert sorted(calls) == ["differences", "elliptical", "gross_outliers", "permutation"]
+    assert sorted(calls) == ["differences", "elliptical", "find_outliers", "permutation"]
 
 
 def test_a_copy_with_another_level_still_leaves_the_method_open(path):
@@ -334,11 +339,11 @@ def test_a_summary_computes_each_part_when_asked_and_the_command_computes_it_onc
     summary = cb.analyze(iris)
     assert calls == []
     assert summary.conclusion == summary.advised.conclusion
-    assert calls == ["gross_outliers", "permutation"]
+    assert calls == ["find_outliers", "permutation"]
     calls.clear()
     report = str(tmp_path / "out.html")
     assert main(["analyze", path, "--by", "species", "--json", "--report", report]) == 0
-    assert sorted(calls) == ["chi2", "differences", "gross_outliers", "permutation"]
+    assert sorted(calls) == ["chi2", "differences", "find_outliers", "permutation"]
 
 
 @pytest.mark.parametrize(
@@ -412,5 +417,5 @@ def test_the_released_parts_of_chapter_9_still_show(iris, capsys):
     answers.pairs(found=summary.differences)
     answers.traits(summary.traits)
     out = capsys.readouterr().out
-    for words in "Figure 1.", "no caveat", "Box's M", "setosa : virginica", "petal_length":
+    for words in "Figure 1.", "None of the checks", "Box's M", "setosa : virginica", "petal_length":
         assert words in out

@@ -7,7 +7,7 @@ from support import load
 
 import cpcbook as cb
 from cpcbook import costs
-from cpcbook.analysis import sizes
+from cpcbook.analysis import subsets
 from cpcbook.cli import main
 
 TRAITS = ["y0", "y1", "y2"]
@@ -36,7 +36,7 @@ def alerts(frame, by="g", **options):
     return [note for note in summary.notes if note.kind == "alert"]
 
 
-def test_families_differ_unless_they_are_dealt_whole():
+def test_families_differ_unless_they_are_permuted_whole():
     found = {None: [], "family": []}
     for seed in range(12):
         for cluster, pvalues in found.items():
@@ -48,8 +48,8 @@ def test_families_differ_unless_they_are_dealt_whole():
 def test_the_command_offers_the_cluster_first_and_then_says_how_it_was_read(tmp_path, capsys):
     families().to_csv(path := tmp_path / "f.csv", index=False)
     assert main(["analyze", str(path), "--by", "g"]) == 0
-    first_lines = capsys.readouterr().out.split("\n\n")[0]
-    assert "Caution: Rows that share their 'family'" in first_lines
+    first_lines = capsys.readouterr().out.split("\n\n")[1]
+    assert "Caution: Observations that share their 'family'" in first_lines
     assert "(--cluster family)" in first_lines
     report = tmp_path / "out.html"
     options = ["--by", "g", "--cluster", "family", "--report", str(report)]
@@ -119,11 +119,11 @@ def test_a_cluster_column_that_leaves_nothing_to_compare_is_refused(cluster, wor
         cb.Groups.from_frame(families().assign(one="a"), "g", cluster=cluster)
 
 
-def test_large_data_are_thinned_by_whole_clusters_and_still_permuted(monkeypatch):
-    monkeypatch.setattr(costs, "LEADING", 1e-9)
-    monkeypatch.setattr(sizes, "ENOUGH_ROWS", 200)
+def test_large_data_are_subsampled_by_whole_clusters_and_still_permuted(monkeypatch):
+    monkeypatch.setattr(costs, "MAIN_TEST_BUDGET", 1e-9)
+    monkeypatch.setattr(subsets, "ENOUGH_OBSERVATIONS", 200)
     groups = cb.Groups.from_frame(families(100), "g", cluster="family")
-    for own in sizes.thinned(groups, 0)[0].clusters:
+    for own in subsets.Subset.whole(groups, 0).subsample.groups.clusters:
         assert len(own) <= 200 and set(pd.Series(own).value_counts()) == {6}
     summary = cb.analyze(groups)
     assert summary.advised.method == "permutation" and "part of the clusters" in str(summary.notes)
@@ -147,7 +147,7 @@ def test_a_time_series_and_unnamed_recordings_are_noticed():
     series[TRAITS] = series[TRAITS].ewm(alpha=0.3).mean()
     for frame in series, families(size=3).drop(columns="family"):
         (note,) = alerts(frame)
-        assert note.startswith("Successive rows are alike") and "too small" in note
+        assert note.startswith("Successive rows are correlated") and "too small" in note
 
 
 @pytest.mark.parametrize("name", ["iris", "banknotes", "turtles"])

@@ -7,7 +7,7 @@ import pytest
 from support import load
 
 import cpcbook as cb
-from cpcbook.analysis import advice
+from cpcbook.analysis import plan
 from cpcbook.cli import main
 from cpcbook.report.methods import methods_paragraph
 
@@ -45,31 +45,31 @@ def loose_third():
 
 
 def test_one_population_with_a_subpopulation_is_seldom_called_different(monkeypatch):
-    monkeypatch.setattr(advice, "USUAL", 99)
+    monkeypatch.setattr(plan, "USUAL_RESAMPLES", 99)
     forged = load("banknotes").query("status == 'forged'").iloc[:, 1:].to_numpy()
     rng, rejected = np.random.default_rng(0), []
     for _ in range(12):
         summary = cb.analyze(groups_of(*np.array_split(rng.permutation(forged), 3)), rng=rng)
         tests = summary.advised, summary.looks[-1]
         rejected.append([test.table.loc["EEE", "pvalue"] <= 0.05 for test in tests])
-    both_looks, trimmed = np.sum(rejected, axis=0)
-    assert both_looks <= 2 < trimmed
+    both_analyses, trimmed = np.sum(rejected, axis=0)
+    assert both_analyses <= 2 < trimmed
 
 
-def test_looks_that_disagree_are_both_told_first_and_the_larger_pvalues_count():
+def test_analyses_that_disagree_are_both_told_first_and_the_larger_pvalues_count():
     summary = cb.analyze(loose_third())
     first, second = summary.looks
     assert summary.advised.selected == first.selected == "EEE" != second.selected
     larger = np.maximum(first.table["pvalue"], second.table["pvalue"])
     assert summary.advised.table["pvalue"].equals(larger) and summary.advised.scatter == "sample"
-    first_lines = " ".join(str(summary).split("\n\n")[0].split())
+    first_lines = " ".join(str(summary).split("\n\n")[1].split())
     count = sum(row.endswith("'a'") for row in second.ignored)
-    assert f"({count} of 'a'" in first_lines and "without, the groups differ in vol" in first_lines
+    assert f"{count} " in first_lines and "Volume differs without them (p" in first_lines
     pair = summary.differences.table.iloc[0]
     assert pair["volume_low"] < 1 < pair["volume_high"] and "typing" not in str(summary)
 
 
-def test_a_look_is_the_plain_test_on_fewer_rows():
+def test_the_first_analysis_is_the_plain_test_on_fewer_rows():
     rows = mistyped()
     summary = cb.analyze(groups_of(*rows))
     clean = groups_of(np.delete(rows[0], 5, axis=0), rows[1])
@@ -77,12 +77,12 @@ def test_a_look_is_the_plain_test_on_fewer_rows():
     assert summary.differences.table["volume_ratio"].item() == pytest.approx(1, abs=0.35)
 
 
-def test_clean_data_get_one_look(iris):
+def test_clean_data_get_one_analysis(iris):
     (look,) = cb.analyze(iris).looks
     assert look.table.equals(cb.closed_test(iris, method="permutation").table)
 
 
-def test_typing_errors_are_set_aside_even_if_a_coarse_column_rules_out_the_second_look():
+def test_typing_errors_are_set_aside_even_if_a_coarse_column_rules_out_the_second_analysis():
     rng = np.random.default_rng(0)
     rows = rng.normal(20, 1, size=(2, 60, 4))
     rows[1, :, :3] = 20 + 2 * (rows[1, :, :3] - 20)
@@ -158,7 +158,7 @@ def test_the_methods_paragraph_says_what_was_done():
 def test_rows_that_drop_out_unevenly_raise_a_caution(tmp_path, capsys):
     frame = frame_of(np.random.default_rng(0).normal(size=(2, 100, 3)))
     frame.loc[(frame["g"] == "a") & (frame["y0"] > 0.3), "y2"] = np.nan
-    first_lines = command(frame, tmp_path, capsys).out.split("\n\n")[0]
+    first_lines = command(frame, tmp_path, capsys).out.split("\n\n")[1]
     assert "Caution" in first_lines and "y2" in first_lines
 
 

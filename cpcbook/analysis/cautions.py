@@ -1,0 +1,121 @@
+"""What a reader must know before trusting an answer, apart from the outliers."""
+
+import numpy as np
+
+from cpcbook.algebra.matrices import diagonal
+from cpcbook.analysis.plan import Plan
+from cpcbook.analysis.steps import LeftOut
+from cpcbook.analysis.subsets import Subset
+from cpcbook.effects.differences import Differences
+from cpcbook.inference.closed import ClosedTest
+from cpcbook.inputs.clusters import Clusters
+from cpcbook.inputs.groups import Groups, original_variables
+from cpcbook.notes import Note, caution, of_kind
+from cpcbook.screening.dependence import on_dependence
+from cpcbook.screening.units import Dominance, find_dominance, resistant_deviations
+
+# With fewer observations or clusters in a group, the test has little power.
+FEW_OBSERVATIONS = 15
+FEW_CLUSTERS = 8
+# A cluster with a larger share of its group raises the Type I error rate toward 10%.
+DOMINANT_CLUSTER = 1 / 3
+
+
+def on_the_design(groups: Groups) -> list[Note]:
+    """Warn of dependent observations, unless the user has declared the clusters."""
+    table = groups._analysed
+    if table is None or table.clusters is not None:
+        return []
+    return on_dependence(table.adjusted, table.group_codes, table.unused, groups.covariates)
+
+
+def dominance(groups: Groups) -> Dominance | None:
+    """Find a variable whose unit decides the principal axes."""
+    table = groups._observations
+    if table is None:
+        by_group = np.sqrt(diagonal(groups.covariances))
+    else:
+        by_group = np.array([resistant_deviations(x) for x in table.by_group(table.adjusted)])
+    deviations = np.average(by_group, axis=0, weights=groups.sizes)
+    return find_dominance(deviations, original_variables(groups), many=groups.reduction is not None)
+
+
+def on_units(groups: Groups) -> str:
+    """Say if one variable's unit decides the principal axes, and what would help."""
+    dominant = dominance(groups)
+    if dominant is None:
+        return ""
+    table = groups._observations
+    if table is not None and not groups.log and (table.values > 0).all():
+        remedy = Note("Consider logarithms", log=True)
+    else:
+        remedy = Note("Consider putting the variables on comparable scales.")
+    return caution(
+        f"The units differ greatly: the standard deviation of {dominant.wide!r} is "
+        f"{dominant.ratio:,.0f} times that of {dominant.narrow!r}, so it dominates the principal "
+        "axes. The results for shape and orientation depend on the units, but those for volume "
+        "and for the correlations don't. ",
+        remedy,
+    )
+
+
+def on_the_test(groups: Groups, plan: Plan, test: ClosedTest) -> list[str]:
+    """Return the cautions about the closed test: its plan, its fits, its clusters and its power."""
+    notes: list[str] = [caution(plan.note)] if plan.note else []
+    if test.selected[2] == "V" and of_kind("lone optimum", test.notes):
+        text = (
+            "The search for common axes may have missed the best fit, which would overstate the "
+            "difference in orientation. See whether another seed agrees"
+        )
+        notes.append(caution(text, rng=...))
+    notes += of_kind("caution", test.notes)
+    if groups._clusters is not None:
+        notes += _on_clusters(groups._clusters, test)
+    p = len(groups.variables)
+    if "E" in test.selected and groups.df.min() < max(FEW_OBSERVATIONS, 2 * p):
+        text = (
+            f"The smallest group has {groups.sizes.min()} observations for {p} variables, so the "
+            "test has little power, and even a large difference could be missed."
+        )
+        notes.append(caution(text))
+    return notes
+
+
+def on_the_pairs(pairs: Differences | LeftOut, subset: Subset) -> list[Note]:
+    """Say why the pairs are left out, or rest on a subsample, and repeat their cautions."""
+    if isinstance(pairs, LeftOut):
+        return [caution(pairs.conclusion)]
+    notes = of_kind("caution", pairs.notes)
+    if subset.subsample is subset:
+        return notes
+    unit = "observations" if subset.groups._clusters is None else "observations, in whole clusters"
+    count = subset.subsample.groups.sizes.sum()
+    text = f"To save time, the effect sizes are based on a random subsample of {count:,} {unit}."
+    return [Note(text), *notes]
+
+
+def _on_clusters(clusters: Clusters, test: ClosedTest) -> list[Note]:
+    notes = []
+    if test.method != "permutation":
+        text = f"The pairs and the confidence intervals do allow for the {clusters.describe()}."
+        notes.append(Note(text))
+    if clusters.n_spanning:
+        text = (
+            "A label that occurs in several groups is read as one cluster, such as one subject. "
+            "If the labels merely restart in each group, cross them with the groups' column"
+        )
+        notes.append(Note(text, cluster=...))
+    fewest = clusters.count_by_group.min()
+    if fewest < FEW_CLUSTERS:
+        text = (
+            f"A group has only {fewest} clusters, so the test has little power, and the confidence "
+            "intervals are only approximate."
+        )
+        notes.append(caution(text))
+    elif clusters.largest_share > DOMINANT_CLUSTER:
+        text = (
+            f"One cluster holds {clusters.largest_share:.0%} of its group's observations, so the "
+            "p-values are only approximate."
+        )
+        notes.append(caution(text))
+    return notes

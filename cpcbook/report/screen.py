@@ -1,0 +1,219 @@
+"""The first screen, which answers the question once, in a terminal or in a notebook."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import pandas as pd
+
+from cpcbook.analysis.steps import LeftOut
+from cpcbook.analysis.summary import Summary
+from cpcbook.blocks import Block, Sentences, Table
+from cpcbook.effects.differences import Differences, widest_pair
+from cpcbook.estimate.scatter import SCATTERS
+from cpcbook.inference.closed import ClosedTest
+from cpcbook.inference.families import Comparison
+from cpcbook.inference.local import METHODS
+from cpcbook.inputs.groups import Groups, original_variables
+from cpcbook.notes import Note, of_kind
+from cpcbook.results import layout
+from cpcbook.tables import short_pvalue
+from cpcbook.text import counted, first_few, in_words
+
+# More cautions than this would push the table off the screen. The rest follow among the notes.
+MAX_CAUTIONS = 3
+# The screen lists at most so many groups, unused columns, and numbered variables of one series.
+MAX_GROUPS = 8
+MAX_LEFT_OUT = 14
+MAX_SERIES = 12
+
+
+@layout.register
+def _in_python(summary: Summary) -> list[Block]:
+    where = "see the attributes correlations, means, differences and box_m"
+    notes = [Note("Note: ", note) for note in later_notes(summary)]
+    return [*first_screen(summary, where), Sentences(notes, "small")]
+
+
+def first_screen(summary: Summary, where: str | None) -> list[Block]:
+    """Return the answer. Its last sentence says `where` the details are, unless they follow."""
+    further = on_further_tests(summary)
+    if where is not None:
+        further += f" For these tests, all pairs and Box's M, {where}."
+    return [
+        Sentences([summary.conclusion], "strong"),
+        Sentences([*on_the_data(summary.groups, brief=True), *leading_cautions(summary)]),
+        findings_table(summary),
+        Sentences([on_the_pairs(summary)]),
+        Sentences([further.strip()]),
+    ]
+
+
+def leading_cautions(summary: Summary) -> list[str]:
+    """Return the most serious of the cautions that may change the conclusion."""
+    alerts = of_kind("alert", summary.notes)
+    lines: list[str] = [Note("Caution: ", note) for note in alerts[:MAX_CAUTIONS]]
+    if len(alerts) > MAX_CAUTIONS:
+        lines.append(f"See the notes for {counted(len(alerts) - MAX_CAUTIONS, 'further caution')}.")
+    return lines
+
+
+def later_notes(summary: Summary) -> list[str]:
+    """Return the notes that aren't among the leading cautions, with any further alerts first."""
+    alerts = of_kind("alert", summary.notes)
+    return [*alerts[MAX_CAUTIONS:], *(note for note in summary.notes if note not in alerts)]
+
+
+def on_the_data(groups: Groups, *, brief: bool) -> list[str]:
+    """Say which groups and variables were analysed, and how they were prepared."""
+    sizes = [f"{name} ({size})" for name, size in zip(groups.names, groups.sizes)]
+    lines = [f"Groups: {first_few(sizes, MAX_GROUPS if brief else len(sizes))}"]
+    lines += on_the_variables(groups, brief=brief)
+    if groups._clusters is not None:
+        lines.append(f"Clusters: {groups._clusters.describe()}")
+    return lines
+
+
+def on_the_variables(groups: Groups, *, brief: bool) -> list[str]:
+    """List the columns by their role. If `brief`, long lists are cut short."""
+    names = original_variables(groups)
+    listing = ", ".join(_with_series_shortened(names) if brief else names)
+    heading = "Variables (as logarithms)" if groups.log else "Variables"
+    if groups._chosen_automatically:
+        offer = {"columns": ...}
+        lines: list[str] = [
+            Note(f"{heading}, chosen automatically (name your own with ", offer, f"): {listing}")
+        ]
+    else:
+        lines = [f"{heading}: {listing}"]
+    if groups.left_out:
+        limit = MAX_LEFT_OUT if brief else len(groups.left_out)
+        lines.append(f"Left out: {first_few(groups.left_out, limit)}")
+    if groups.covariates:
+        lines.append(f"Regressed out within each group: {', '.join(groups.covariates)}")
+    if groups.reduction is not None:
+        lines.append(
+            f"Reduced to {len(groups.variables)} principal components, which keep "
+            f"{groups.reduction.share:.1%} of the variance"
+        )
+    return lines
+
+
+def findings_table(summary: Summary) -> Table:
+    """Return each feature's finding and p-value, above the name of the test."""
+    table, alpha = summary.table, summary.advised.alpha
+    pvalues = [short_pvalue(pvalue, alpha) for pvalue in table["adjusted_pvalue"]]
+    shown = pd.DataFrame({"finding": table["finding"], "adjusted p-value": pvalues})
+    return Table(shown, footnote=_on_the_test(summary))
+
+
+def on_the_pairs(summary: Summary) -> str:
+    """State the largest difference, and why it may seem to disagree with the closed test."""
+    pairs, test = summary.differences, summary.advised
+    if isinstance(pairs, LeftOut):
+        return ""
+    sentences = [pairs.conclusion]
+    if test.least_pvalue <= test.alpha:
+        sentences += [_reconcile_pairs(test, pairs), _reconcile_volume(test, pairs)]
+    if len(summary._tests) > 1:
+        sentences.append(
+            f"These estimates {'omit' if summary._reported else 'include'} the outliers."
+        )
+    return " ".join(filter(None, sentences))
+
+
+def on_further_tests(summary: Summary) -> str:
+    """Say in one or two sentences whether the correlations and the means differ."""
+    results = {"the correlations": summary.correlations, "the means": summary.means}
+    outcomes = defaultdict(list)
+    for name, result in results.items():
+        outcomes[_outcome(result)].append(name)
+    also = "also " if "V" in summary.advised.selected else ""
+    sentences = {
+        "differ": f"{{}} {also}differ.",
+        "not found": "No difference was found in {}.",
+        "left out": "{} could not be compared.",
+    }
+    worded = [
+        form.format(in_words(outcomes[outcome], "or" if outcome == "not found" else "and"))
+        for outcome, form in sentences.items()
+        if outcome in outcomes
+    ]
+    return " ".join(text[0].upper() + text[1:] for text in worded)
+
+
+def _outcome(result: Comparison | LeftOut) -> str:
+    if isinstance(result, LeftOut) or getattr(result, "_least_pvalue", 0) > result.alpha:
+        return "left out"
+    return "differ" if result.pvalue <= result.alpha else "not found"
+
+
+def _on_the_test(summary: Summary) -> str:
+    """Name the test, its resamples, its error rate, and the observations that it omits."""
+    test, groups = summary.advised, summary.groups
+    if test.method == "chi2":
+        name = "Closed likelihood-ratio test with chi-square p-values"
+    elif test.method == "permutation" and groups._observations is None:
+        name = "Closed test by parametric bootstrap"
+    else:
+        name = f"Closed {METHODS[test.method].label} test"
+    parts = [name]
+    if test.scatter != "sample":
+        parts.append(f"{SCATTERS[test.scatter].label} scatter")
+    if test.n_resamples:
+        parts.append(f"{test.n_resamples} resamples")
+    parts.append(f"familywise error rate {test.alpha:g}")
+    sentences = [f"{', '.join(parts)}.", f"Selected model: {test.selected}."]
+
+    first, *second = summary._subsets.distinct
+    if first.ignored:
+        sentences.append(f"It omits {counted(len(first.ignored), 'gross outlier')}.")
+    if second:
+        count = len(second[0].ignored) - len(first.ignored)
+        outliers = counted(count, "further outlier" if first.ignored else "outlier")
+        sentences.append(
+            f"It was run with and without {outliers}, and only what both analyses find counts."
+        )
+    return " ".join(sentences)
+
+
+def _reconcile_pairs(test: ClosedTest, pairs: Differences) -> str:
+    """Explain why the pairs and the overall test of equality disagree, if they do."""
+    overall = test.table.loc["EEE", "pvalue"] <= test.alpha
+    if overall == (pairs.table["adjusted_pvalue"] <= test.alpha).any():
+        return ""
+    if test.method != "permutation" or len(pairs.table) == 1:
+        return "The pairs have permutation tests of their own, which can disagree with the table."
+    if overall:
+        return "The overall test combines the evidence of all groups, so it can find more."
+    return (
+        "The overall test spreads its power over all groups, and did not confirm this, so treat "
+        "it as tentative."
+    )
+
+
+def _reconcile_volume(test: ClosedTest, pairs: Differences) -> str:
+    """Explain why the quoted confidence interval and the test of volume disagree, if they do."""
+    pair = pairs.table.loc[widest_pair(pairs.table, pairs.alpha)]
+    includes_one = pair["volume_low"] <= 1 <= pair["volume_high"]
+    differs = test.selected[0] == "V"
+    if includes_one and differs:
+        if len(pairs.table) > 1:
+            return "This interval includes 1, but the test of volume uses all the groups."
+        return "The interval includes 1, but it is a different approximation from the test."
+    if not includes_one and not differs:
+        return "The interval excludes 1, but unlike the test it is not adjusted for multiplicity."
+    return ""
+
+
+def _with_series_shortened(names: Sequence[str]) -> list[str]:
+    """Give only the ends of x1, x2, … x50. Any other name stays in view, for the user to check."""
+    series = defaultdict(list)
+    for name in names:
+        series[re.sub(r"\d+", "#", name)].append(name)
+    if max(map(len, series.values())) <= MAX_SERIES:
+        return list(names)
+    return [
+        f"{run[0]} … {run[-1]} ({len(run)})" if len(run) > MAX_SERIES else ", ".join(run)
+        for run in series.values()
+    ]
