@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpcbook.algebra.matrices import is_definite
+from cpcbook.algebra.robust_scores import robust_scores
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
 from cpcbook.inputs.checks import dependent
@@ -19,7 +20,7 @@ MACHINE_ROUNDING = 4e-16
 EXACT_FIT = 1e-10
 # The squares of numbers between this and its reciprocal can be summed without overflow.
 LARGEST_RANGE = 1e140
-# A value this many times as far from the median as any other leaves the rest no digits.
+# An observation with such a robust z-score in two variables makes them look collinear.
 ENORMOUS = 1e4
 
 
@@ -99,13 +100,11 @@ def _check_ranges(table: Observations, can_exclude: bool) -> None:
 def _check_for_an_enormous_value(table: Observations) -> None:
     """Explain a singular matrix by one observation that dwarfs the others in two variables."""
     for rows in table.slices:
-        values = table.adjusted[rows]
-        deviations = np.abs(values - np.median(values, axis=0))
-        second, largest = np.sort(deviations, axis=0)[-2:]
-        dwarfed = np.flatnonzero((largest > ENORMOUS * second) & (second > 0))
-        if len(dwarfed) > 1:
-            row = table.labels[rows][deviations[:, dwarfed[0]].argmax()]
-            where = listed(table.variables[j] for j in dwarfed.tolist())
+        enormous = robust_scores(table.adjusted[rows]) > ENORMOUS
+        worst = enormous.sum(axis=1).argmax()
+        if enormous[worst].sum() > 1:
+            row = table.labels[rows][worst]
+            where = listed(table.variables[j] for j in np.flatnonzero(enormous[worst]).tolist())
             raise InputError(
                 f"Row {row} is an enormous outlier in {where}. Correct it, or mark it as missing."
             )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpcbook.algebra.robust_scores import robust_deviations
 from cpcbook.arrays import Array
 
 # With this ratio of standard deviations, one variance is some thousand times another, and the
@@ -24,11 +25,8 @@ class Dominance(NamedTuple):
 
 def resistant_deviations(values: Array) -> Array:
     """Return one group's standard deviations, or their robust estimates if they are inflated."""
-    deviations, cut = values.std(axis=0), 1 + len(values) // 20
-    if len(values) < 6:
-        return deviations
-    trimmed = np.sort(values, axis=0)[cut:-cut].std(axis=0)
-    return np.where((trimmed > 0) & (deviations > INFLATED * trimmed), trimmed, deviations)
+    deviations, robust = values.std(axis=0), robust_deviations(values)
+    return np.where(deviations > INFLATED * robust, robust, deviations)
 
 
 def find_dominance(deviations: Array, variables: Sequence[str], *, many: bool) -> Dominance | None:
