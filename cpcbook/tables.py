@@ -36,15 +36,17 @@ def format_pvalue(value: float, n_resamples: int = 0) -> str:
 
     The smallest that so many resamples can give is only a bound.
     """
-    if n_resamples and value <= 1.000001 / (n_resamples + 1):
+    if _is_smallest(value, n_resamples):
         return f"{value:.2g} or less"
     if value < 1e-300:
         return "<1e-300"
     return f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"
 
 
-def short_pvalue(value: float, alpha: float) -> str:
+def short_pvalue(value: float, alpha: float, n_resamples: int = 0) -> str:
     """Write a p-value with the few digits that a reader needs to compare it with the level.
+
+    The smallest p-value that so many resamples can give is only a bound, and is written as one.
 
     >>> [short_pvalue(value, 0.05) for value in (0.003, 0.031, 0.0504, 0.088)]
     ['< 0.005', '0.031', '0.0504', '0.09']
@@ -57,7 +59,11 @@ def short_pvalue(value: float, alpha: float) -> str:
         if np.sign(float(text) - alpha) == np.sign(value - alpha):
             break
         text = f"{value:.{digits}g}"
-    return text
+    return f"{text} or less" if _is_smallest(value, n_resamples) else text
+
+
+def _is_smallest(pvalue: float, n_resamples: int) -> bool:
+    return bool(n_resamples) and pvalue <= 1.000001 / (n_resamples + 1)
 
 
 def pvalue_clause(value: float, alpha: float) -> str:

@@ -94,7 +94,8 @@ def _dependence(first: ClosedTest, second: ClosedTest, outliers: str, them: str)
         return " ".join([lead, *contrasts.values()])
     included, omitted = (test.table.loc["EEE", "pvalue"] for test in (first, second))
     if (included <= alpha) != (omitted <= alpha):
-        return f"The result depends on {outliers}. {contrast('The matrices differ', included, omitted)}"
+        both = contrast("The matrices differ", included, omitted)
+        return f"The result depends on {outliers}. {both}"
     return ""
 
 

@@ -101,8 +101,8 @@ def on_the_variables(groups: Groups, *, brief: bool) -> list[str]:
 
 def findings_table(summary: Summary) -> Table:
     """Return each feature's finding and p-value, above the name of the test."""
-    table, alpha = summary.table, summary.advised.alpha
-    pvalues = [short_pvalue(pvalue, alpha) for pvalue in table["adjusted_pvalue"]]
+    table, test = summary.table, summary.advised
+    pvalues = [short_pvalue(p, test.alpha, test.n_resamples) for p in table["adjusted_pvalue"]]
     shown = pd.DataFrame({"finding": table["finding"], "adjusted p-value": pvalues})
     return Table(shown, footnote=_on_the_test(summary))
 

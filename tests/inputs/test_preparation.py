@@ -21,7 +21,9 @@ def test_crossing_excluding_and_selecting():
     expected = CRABS.query("species == 'orange' and sex == 'female'")
     np.testing.assert_array_equal(two.data[0], expected[list(groups.variables)])
     np.testing.assert_allclose(two.covariances[0], np.cov(two.data[0].T, ddof=0))
-    assert two.rows[0].equals(expected.index) and two.conclusion.startswith("2 groups, 100 rows")
+    assert two.rows[0].equals(expected.index) and two.conclusion.startswith(
+        "2 groups, 100 observations"
+    )
 
 
 @pytest.mark.parametrize(
