@@ -1,4 +1,23 @@
-"""The logarithm of a group's volume, with a bias and a variance that don't assume normality."""
+"""Confidence intervals for a volume, or a ratio of volumes, that do not assume normality.
+
+The volume of a covariance matrix S of p variables is the geometric mean of its eigenvalues,
+det(S)^(1/p). The intervals are built for its logarithm, θ = log det(S) / p, in two steps:
+
+1. `log_volume` estimates the bias and the sampling variance of θ in one group. It starts from their
+   exact values for normal data, and adjusts them with the jackknife.
+2. `interval` combines one or two groups into a Student's t interval, and exponentiates it.
+
+The jackknife and the normal moments are standard. Their combination, and the stratified form for
+clustered observations, are our own, and their coverage rests on simulation.
+
+Throughout, ν is a group's residual degrees of freedom, ψ the digamma function and ψ′ its
+derivative.
+
+References
+----------
+Efron, B. and Stein, C. (1981). The jackknife estimate of variance. *Annals of Statistics* 9,
+586–596.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,19 +27,41 @@ import pandas as pd
 from scipy import linalg, special, stats
 
 from cpcbook.algebra.matrices import whiten
-from cpcbook.algebra.residuals import Sample, residuals
+from cpcbook.algebra.residuals import Residuals, Sample, leverages, residuals
 from cpcbook.arrays import Array
 from cpcbook.tables import rounded_alike
 
-LEVEL = 0.95
-VANISHED = 1e-9
-WIDEST = 20  # a reach, in logarithms, that says nothing at all
+# The conventional level. It does not follow a test's alpha, so that all tables are comparable.
+CONFIDENCE_LEVEL = 0.95
+# An observation with a larger hat value is fitted exactly by the covariates, as is the only one at
+# some level of a factor. Its residual is zero, and says nothing about the covariance matrix.
+MAX_HAT = 1 - 1e-6
+# Deleting an observation of leverage 1 leaves a singular matrix. The cap keeps log det finite.
+MAX_LEVERAGE = 1 - 1e-12
+# A share below this is rounding error, and stands for zero.
+NEGLIGIBLE = 1e-9
+# An interval that extends by a factor of e^20 each way already says nothing. The cap on its
+# half-width, in logarithms, keeps the limits finite and positive.
+MAX_HALF_WIDTH = 20
+# Keeps the kurtosis of identical values from being 0/0.
+TINY = 1e-300
 
 
 class LogVolume(NamedTuple):
-    """log det S / p, its bias and its variance, and the degrees of freedom of that variance.
+    """An estimate of the log volume θ, with what a confidence interval needs.
 
-    For related rows, `shifts` takes their place: by cluster, what leaving it out does to the value.
+    Attributes
+    ----------
+    value : float
+        The estimate, log det(S) / p.
+    bias, variance : float
+        Its estimated bias and sampling variance.
+    df : float
+        The degrees of freedom of `variance`, which are infinite if that is known exactly.
+    shifts : Series or None
+        For clustered observations, the change in the estimate when each cluster is deleted, indexed
+        by cluster. These replace `variance` and `df`, and add to `bias`. They are kept apart
+        because two groups can share clusters, and their estimates are then dependent.
     """
 
     value: float
@@ -30,127 +71,275 @@ class LogVolume(NamedTuple):
     shifts: pd.Series | None = None
 
 
+class _Contribution(NamedTuple):
+    """What an independent group, or a stratum of clusters, adds to an estimate's error."""
+
+    bias: float
+    variance: float
+    df: float
+
+
+# The log volume of a known matrix of volume 1. A single volume is its ratio to this one.
+_UNIT_VOLUME = LogVolume(value=0, bias=0, variance=0, df=np.inf)
+
+
 def normal_log_volume(covariance: Array, df: float) -> LogVolume:
-    """Return the exact moments for normal data: det S is a product of χ² variables."""
+    """Return the log volume of an unbiased covariance matrix, with its moments for normal data.
+
+    νS has a Wishart distribution, so det(νS) / det(Σ) is a product of independent χ² variables on
+    ν, ν − 1, …, ν − p + 1 degrees of freedom. With j = 0, …, p − 1, that gives
+
+        bias = Σ_j ψ((ν − j)/2) / p − log(ν/2),
+        variance = Σ_j ψ′((ν − j)/2) / p².
+    """
     p = len(covariance)
-    halves = (df - np.arange(p)) / 2
+    half_dfs = (df - np.arange(p)) / 2
     return LogVolume(
         value=float(np.linalg.slogdet(covariance).logabsdet / p),
         bias=float(_normal_bias(np.array(df), p)),
-        variance=float(special.polygamma(1, halves).sum() / p**2),
+        variance=float(special.polygamma(1, half_dfs).sum() / p**2),
         df=np.inf,
     )
 
 
 def _normal_bias(df: Array, p: int) -> Array:
-    return special.digamma((df[..., None] - np.arange(p)) / 2).mean(axis=-1) - np.log(df / 2)
+    """Return the bias of `normal_log_volume`, for each of an array of degrees of freedom."""
+    half_dfs = (df[..., None] - np.arange(p)) / 2
+    return special.digamma(half_dfs).mean(axis=-1) - np.log(df / 2)
 
 
-def log_volume(rows: Sample) -> LogVolume:
-    """Take the normal's moments, and adjust them by how the jackknife departs from the normal's."""
-    found = residuals(rows)
-    covariance, df, p = found.covariance[0], float(found.df[0]), rows.values.shape[-1]
-    normal = normal_log_volume(covariance, df)
-    if rows.clustering is not None:
-        return normal._replace(shifts=_shifts(rows, rows.clustering.clusters))
+def log_volume(sample: Sample) -> LogVolume:
+    """Estimate one group's log volume, with a bias and a variance that do not assume normality.
+
+    `sample` is a batch of one. Only the observations that it marks as kept are used.
+    """
+    p = sample.values.shape[-1]
+    fitted = residuals(sample)
+    df = float(fitted.df[0])
+    normal = normal_log_volume(fitted.covariance[0], df)
+    if sample.clustering is not None:
+        shifts = _cluster_shifts(sample, fitted, sample.clustering.clusters)
+        return normal._replace(shifts=shifts)
     if df <= p:
+        # Deleting any observation would leave a singular matrix, so there is no jackknife.
         return normal
-    counts = found.hat[0] < 1 - 1e-6
-    if rows.kept is not None:
-        counts &= rows.kept[0]
-    squares = (whiten(found.values[0, counts], covariance) ** 2).sum(axis=1)
-    leverages = np.minimum(squares / df / (1 - found.hat[0, counts]), 1 - 1e-12)
-    # Leaving a row out lowers log det by this much. For normal data, 1 − leverage is Beta.
-    drops = -np.log1p(-leverages)
-    usual_mean = special.digamma(df / 2) - special.digamma((df - p) / 2)
-    usual_variance = special.polygamma(1, (df - p) / 2) - special.polygamma(1, df / 2)
-    if drops.var() < 1e-9 * usual_variance:
+    return _adjust_by_jackknife(normal, _deletion_effects(sample, fitted), df, p)
+
+
+def _deletion_effects(sample: Sample, fitted: Residuals) -> Array:
+    """Return d_i, the fall in log det(νS) when observation i is deleted.
+
+    By the matrix determinant lemma no refit is needed. With the residual e_i and the hat value h_i,
+
+        d_i = −log(1 − ℓ_i),   where ℓ_i = e_i′ S⁻¹ e_i / (ν (1 − h_i)) is the leverage.
+    """
+    informative = fitted.hat[0] < MAX_HAT
+    if sample.kept is not None:
+        informative &= sample.kept[0]
+    leverage = np.minimum(leverages(fitted)[0, informative], MAX_LEVERAGE)
+    return -np.log1p(-leverage)
+
+
+def _adjust_by_jackknife(normal: LogVolume, effects: Array, df: float, p: int) -> LogVolume:
+    """Adjust the normal moments by how far the deletion effects d_i depart from normal theory.
+
+    For normal data 1 − ℓ_i has the distribution Beta((ν − p)/2, p/2), so d_i has the moments
+
+        μ = ψ(ν/2) − ψ((ν − p)/2),   τ² = ψ′((ν − p)/2) − ψ′(ν/2).
+
+    Up to a constant, the jackknife estimates the bias of θ as −ν mean(d) / p, and its variance as
+    ν var(d) / p². The latter is too large on average (Efron and Stein 1981), so we use only the
+    departure of each from its value for normal data. With r = var(d) / τ²,
+
+        bias = normal bias − ν (mean(d) − μ) / p,
+        variance = normal variance + (r − 1) ν τ² / p²    if r > 1, as under heavy tails,
+        variance = r · normal variance                    otherwise, which keeps it positive.
+    """
+    expected_mean = special.digamma(df / 2) - special.digamma((df - p) / 2)
+    expected_variance = special.polygamma(1, (df - p) / 2) - special.polygamma(1, df / 2)
+    if effects.var() < NEGLIGIBLE * expected_variance:
+        # All observations have the same leverage, as in a balanced two-level design. The
+        # jackknife would give an interval of no width.
         return normal
-    # The jackknife overstates the variance of normal data, so only its excess counts in full.
-    ratio = drops.var(ddof=1) / usual_variance
-    excess = max(0, ratio - 1) * df * usual_variance / p**2
-    kurtosis = stats.kurtosis(drops, fisher=False)
-    return LogVolume(
-        value=normal.value,
-        bias=normal.bias - df * (drops.mean() - usual_mean) / p,
-        variance=normal.variance * min(1, ratio) + excess,
-        df=2 * df / max(2, kurtosis - 1),
+
+    bias = normal.bias - df * (effects.mean() - expected_mean) / p
+    variance_ratio = effects.var(ddof=1) / expected_variance
+    if variance_ratio > 1:
+        variance = normal.variance + (variance_ratio - 1) * df * expected_variance / p**2
+    else:
+        variance = normal.variance * variance_ratio
+    kurtosis = stats.kurtosis(effects, fisher=False)
+    return LogVolume(normal.value, bias, variance, _df_of_variance(df, kurtosis))
+
+
+def _df_of_variance(df: float, kurtosis: float) -> float:
+    """Return the effective degrees of freedom of a sample variance with `df` nominal ones.
+
+    For values of kurtosis b, the sample variance has a squared coefficient of variation of about
+    (b − 1) / df. That of χ² on f degrees of freedom is 2 / f. Matching the two gives
+
+        f = 2 df / (b − 1),
+
+    which is not allowed to exceed `df`, its value for the normal kurtosis b = 3.
+    """
+    return 2 * df / max(2, kurtosis - 1)
+
+
+def _cluster_shifts(sample: Sample, fitted: Residuals, clusters: Array) -> pd.Series:
+    """Return the change in θ, less its normal bias, when each cluster is deleted in turn.
+
+    Let X be an orthonormal basis of the design, and Z the residuals whitened by νS. Then Q = [X, Z]
+    has orthonormal columns. Write Q_c and X_c for the rows of cluster c. Deleting those rows and
+    refitting multiplies det(νS) by
+
+        D_c = det(I − Q_c′ Q_c) / det(I − X_c′ X_c).
+
+    If ν_c degrees of freedom remain, and b is the known bias for normal data, the change is
+
+        shift_c = log(D_c) / p − log(ν_c / ν) − (b(ν_c) − b(ν)).
+    """
+    _, n, p = sample.values.shape
+    df = float(fitted.df[0])
+    kept = np.ones(n, dtype=bool) if sample.kept is None else sample.kept[0]
+    design = np.ones((n, 1)) if sample.design is None else sample.design
+    design_basis = linalg.orth(design[kept])
+    whitened = whiten(fitted.values[0, kept], df * fitted.covariance[0])
+    basis = np.hstack([design_basis, whitened])
+
+    labels, codes, sizes = np.unique(clusters[kept], return_inverse=True, return_counts=True)
+    by_cluster = np.argsort(codes, kind="stable")
+    size_of_own_cluster = sizes[codes[by_cluster]]
+    shifts = np.empty(len(labels))
+    # Clusters of the same size form one stack of matrices, and are deleted in one step.
+    for size in np.unique(sizes):
+        members = by_cluster[size_of_own_cluster == size]
+        blocks = basis[members].reshape(-1, size, basis.shape[1])
+        log_det_basis, _ = _remainder_after_deletion(blocks)
+        log_det_design, n_lost_terms = _remainder_after_deletion(blocks[..., :-p])
+        # A term of the design that only this cluster has is lost with it, which gives one degree of
+        # freedom back. Its zero eigenvalue occurs in both determinants, and cancels.
+        remaining_df = np.maximum(p, df - size + n_lost_terms)
+        change = (log_det_basis - log_det_design) / p - np.log(remaining_df / df)
+        change_in_bias = _normal_bias(remaining_df, p) - _normal_bias(np.array(df), p)
+        shifts[sizes == size] = change - change_in_bias
+    return pd.Series(shifts, labels)
+
+
+def _remainder_after_deletion(blocks: Array) -> tuple[Array, Array]:
+    """Return log det(I − B′B) for each block B of rows, and the number of its zero eigenvalues.
+
+    The eigenvalues other than 1 are 1 − s², for the singular values s of B. A zero counts as
+    NEGLIGIBLE in the determinant.
+    """
+    eigenvalues = 1 - np.linalg.svd(blocks, compute_uv=False) ** 2
+    log_det = np.log(np.maximum(eigenvalues, NEGLIGIBLE)).sum(axis=1)
+    return log_det, np.sum(eigenvalues < NEGLIGIBLE, axis=1)
+
+
+def _strata(first: pd.Series, second: pd.Series | None) -> list[Array]:
+    """Return the changes in θ₁ − θ₂ when a cluster is deleted, given the shifts of each group.
+
+    There are up to three strata: the clusters of the first group alone, those of the second alone,
+    and those of both, which are deleted from both at once.
+    """
+    if second is None:
+        return [first.to_numpy()]
+    shared = first.index.intersection(second.index)
+    strata = [first.drop(shared), -second.drop(shared), first[shared] - second[shared]]
+    return [stratum.to_numpy() for stratum in strata if len(stratum)]
+
+
+def _jackknife_stratum(shifts: Array) -> _Contribution:
+    """Return the jackknife estimates from the shifts s of a stratum of m clusters.
+
+    They are the usual ones:
+
+        bias = (m − 1) mean(s),   variance = (m − 1) mean((s − mean(s))²).
+    """
+    n_clusters = len(shifts)
+    if n_clusters == 1:
+        # One cluster has no others to be compared with, so all of its shift counts as error.
+        return _Contribution(bias=0, variance=shifts[0] ** 2, df=1)
+    deviations = shifts - shifts.mean()
+    kurtosis = np.mean(deviations**4) / max(np.mean(deviations**2) ** 2, TINY)
+    return _Contribution(
+        bias=(n_clusters - 1) * shifts.mean(),
+        variance=(n_clusters - 1) * deviations.var(),
+        df=_df_of_variance(n_clusters - 1, kurtosis),
     )
 
 
-def _shifts(rows: Sample, clusters: Array) -> pd.Series:
-    """Leave out each cluster in turn. The normal's bias is taken off first, as it is known."""
-    found, (_, n, p) = residuals(rows), rows.values.shape
-    kept = np.ones(n, dtype=bool) if rows.kept is None else rows.kept[0]
-    design = linalg.orth((np.ones((n, 1)) if rows.design is None else rows.design)[kept])
-    df = float(found.df[0])
-    both = np.hstack([design, whiten(found.values[0, kept], df * found.covariance[0])])
-    names, owners, sizes = np.unique(clusters[kept], return_inverse=True, return_counts=True)
-    order, shifts = np.argsort(owners, kind="stable"), np.empty(len(names))
-    for size in np.unique(sizes):
-        blocks = both[order[sizes[owners[order]] == size]].reshape(-1, size, both.shape[1])
-        # These orthonormal columns lose part of their determinant with a cluster's rows. A term
-        # of the design that only this cluster has goes with it, and costs nothing.
-        of_both, of_design = (
-            1 - np.linalg.svd(x, compute_uv=False) ** 2 for x in (blocks, blocks[..., :-p])
-        )
-        logs = [np.log(np.maximum(shares, VANISHED)).sum(axis=1) for shares in (of_both, of_design)]
-        left = np.maximum(p, df - size + np.sum(of_design < VANISHED, axis=1))
-        bias = _normal_bias(left, p) - _normal_bias(np.array(df), p)
-        shifts[sizes == size] = (logs[0] - logs[1]) / p - np.log(left / df) - bias
-    return pd.Series(shifts, names)
-
-
-def _strata(first: pd.Series, second: pd.Series | None) -> list[LogVolume]:
-    """Jackknife a difference over the clusters of each group alone, and over those of both."""
-    strata = [first]
-    if second is not None:
-        shared = first.index.intersection(second.index)
-        strata = [first.drop(shared), -second.drop(shared), first[shared] - second[shared]]
-    parts = []
-    for shifts in (stratum.to_numpy() for stratum in strata if len(stratum)):
-        count, gaps = len(shifts), shifts - shifts.mean()
-        if count == 1:
-            parts.append(LogVolume(0, 0, shifts[0] ** 2, 1))
-            continue
-        kurtosis = np.mean(gaps**4) / max(np.mean(gaps**2) ** 2, 1e-300)
-        df = 2 * (count - 1) / max(2, kurtosis - 1)
-        parts.append(LogVolume(0, (count - 1) * shifts.mean(), (count - 1) * gaps.var(), df))
-    return parts
-
-
 def interval(first: LogVolume, second: LogVolume | None = None) -> tuple[float, float, float]:
-    """Return a volume, or the ratio of two, and its 95% interval, on Welch's degrees of freedom."""
-    second = LogVolume(0, 0, 0, np.inf) if second is None else second
-    value, bias, parts = first.value - second.value, first.bias - second.bias, [first, second]
-    if first.shifts is not None and not math.isnan(value):
-        parts = _strata(first.shifts, second.shifts)
+    """Return a volume, or the ratio of two, and the limits of its 95% confidence interval.
+
+    The independent parts are the groups or, for clustered observations, the strata of clusters.
+    With their variances v_i on f_i degrees of freedom, the limits are
+
+        exp(θ₁ − θ₂ − bias ± t √Σ v_i),
+
+    where t is Student's quantile on the Welch–Satterthwaite degrees of freedom
+    (Σ v_i)² / Σ (v_i² / f_i). The estimate that is returned, exp(θ₁ − θ₂), is not corrected for
+    bias, so it need not lie in the middle of the interval.
+    """
+    if second is None:
+        second = _UNIT_VOLUME
+    estimate = first.value - second.value
+    bias = first.bias - second.bias
+    if first.shifts is None or math.isnan(estimate):
+        parts = [_Contribution(group.bias, group.variance, group.df) for group in (first, second)]
+    else:
+        parts = [_jackknife_stratum(shifts) for shifts in _strata(first.shifts, second.shifts)]
         bias += sum(part.bias for part in parts)
+
     variance = sum(part.variance for part in parts)
-    spread = sum(part.variance**2 / part.df for part in parts)
-    reach = stats.t.ppf((1 + LEVEL) / 2, variance**2 / spread if spread else np.inf) * variance**0.5
-    reach = min(reach, WIDEST)
-    return math.exp(value), math.exp(value - bias - reach), math.exp(value - bias + reach)
+    denominator = sum(part.variance**2 / part.df for part in parts)
+    welch_df = variance**2 / denominator if denominator else np.inf
+    quantile = stats.t.ppf((1 + CONFIDENCE_LEVEL) / 2, welch_df)
+    half_width = min(quantile * variance**0.5, MAX_HALF_WIDTH)
+    centre = estimate - bias
+    return math.exp(estimate), math.exp(centre - half_width), math.exp(centre + half_width)
 
 
 def corrected(ratio: float, low: float, high: float) -> float:
-    """Return the plain ratio, or the middle of its interval if bias has moved it far from there."""
-    middle = math.sqrt(low * high)
-    return middle if abs(math.log(ratio / middle)) > math.log(high / middle) / 2 else ratio
+    """Return the ratio to quote with a confidence interval from `low` to `high`.
+
+    That is the plain ratio, which a reader can check, if it lies in the central half of the
+    interval on the log scale. Otherwise its bias is large enough to mislead, and the bias-corrected
+    ratio at the centre of the interval is quoted.
+    """
+    centre = math.sqrt(low * high)
+    log_bias = math.log(ratio / centre)
+    half_width = math.log(high / centre)
+    return centre if abs(log_bias) > half_width / 2 else ratio
 
 
 def larger_first(
     pair: tuple[str, ...], ratio: float, low: float, high: float
 ) -> tuple[tuple[str, ...], list[str]]:
-    """Put the more variable group first, and write the ratio and its bounds that way round."""
+    """Put the more variable group first, and write the ratio and its limits in that direction."""
     ratio = corrected(ratio, low, high)
     if ratio < 1:
         return pair[::-1], rounded_alike(1 / ratio, 1 / high, 1 / low)
     return pair, rounded_alike(ratio, low, high)
 
 
-def ratio_clause(pair: tuple[str, ...], ratio: float, low: float, high: float) -> str:
-    """Say a ratio and its interval in words."""
-    (more, less), (times, least, most) = larger_first(pair, ratio, low, high)
-    remark = "" if corrected(ratio, low, high) == ratio else ", corrected for the groups' sizes"
-    return f"{more} varies {times} times as much as {less} ({least} to {most}{remark})"
+class QuotedRatio(NamedTuple):
+    """The parts of a sentence on a ratio: two groups, the ratio, and its confidence interval."""
+
+    larger: str
+    smaller: str
+    ratio: str
+    interval: str
+
+
+def quote_ratio(pair: tuple[str, ...], ratio: float, low: float, high: float) -> QuotedRatio:
+    """Put a ratio into words, with the more variable group first.
+
+    >>> quote_ratio(("a", "b"), 0.25, 0.2, 0.32)
+    QuotedRatio(larger='b', smaller='a', ratio='4.0', interval='95% confidence interval 3.1 to 5.0')
+    """
+    (larger, smaller), (ratio_text, low_text, high_text) = larger_first(pair, ratio, low, high)
+    limits = f"{CONFIDENCE_LEVEL:.0%} confidence interval {low_text} to {high_text}"
+    if corrected(ratio, low, high) != ratio:
+        limits = f"corrected for small-sample bias; {limits}"
+    return QuotedRatio(larger, smaller, ratio_text, limits)

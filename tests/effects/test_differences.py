@@ -48,13 +48,14 @@ def test_the_map_and_the_conclusion(iris):
     assert (found.coordinates**2).sum().tolist() == pytest.approx([5.720115, 1.208703], abs=1e-6)
     low, high = 1 / found.table.loc[("setosa", "virginica"), ["volume_high", "volume_low"]]
     words = re.search(
-        r"virginica varies 2.8 times as much as setosa \((\S+) to (\S+)\)", str(found)
+        r"volume ratio of virginica to setosa is 2.8 \(95% confidence interval (\S+) to (\S+)\)",
+        str(found),
     )
     assert [float(word) for word in words.groups()] == pytest.approx([low, high], abs=0.05)
 
 
 @pytest.mark.parametrize("rows", [True, False])
-def test_chance_is_the_mean_for_equal_populations(rows):
+def test_chance_is_the_mean_of_the_null_distribution(rows):
     groups = cb.simulate.sample([np.diag([8, 4, 2, 1])] * 2, [50, 50])
     if not rows:
         groups = cb.Groups.from_covariances(groups.covariances, groups.sizes)
@@ -109,7 +110,9 @@ def test_a_ratio_that_is_mere_bias_is_not_quoted_as_a_difference():
     found = cb.differences(cb.simulate.sample([np.eye(30)] * 2, [40, 400]), n_resamples=19)
     ratio, low, high = found.table[["volume_ratio", "volume_low", "volume_high"]].iloc[0]
     assert ratio < 0.7 < low < 1 < high
-    assert re.search(r"varies 1\.0\d times.*corrected for the groups' sizes", found.conclusion)
+    assert re.search(
+        r"volume ratio .* is 1\.0\d \(corrected for small-sample bias", found.conclusion
+    )
     assert found.volumes["volume"].tolist() == pytest.approx([1, 1], abs=0.1)
 
 
@@ -126,10 +129,11 @@ def test_holm_can_reject_among_thirty_groups():
 
 def test_too_few_resamples_are_not_passed_off_as_no_difference(iris):
     found = cb.differences(iris, n_resamples=19)
-    assert "not tested" in found.conclusion and "no adjusted p-value" in found.notes[0]
+    assert found.conclusion.startswith("The resamples are too few for any pair to be found")
+    assert "no adjusted p-value" in found.notes[0]
 
 
-def test_the_reweighted_scatter_looks_past_an_outlier():
+def test_the_reweighted_scatter_leaves_out_an_outlier():
     a, b = np.random.default_rng(0).uniform(size=(2, 60, 2))
     clean = cb.differences(cb.Groups.from_arrays({"a": a, "b": b})).table
     spoilt = cb.Groups.from_arrays({"a": np.vstack([a, [50, 0]]), "b": b})
@@ -218,34 +222,72 @@ def test_the_resamples_follow_the_number_of_pairs():
     smallest = cb.differences(groups, alpha=0.004).table["adjusted_pvalue"].min()
     assert smallest == pytest.approx(0.004 / 2)
     assert cb.differences(groups, alpha=0.25, n_resamples=11).conclusion.startswith("All 3 pairs")
-    assert "3 pairs were measured" in cb.differences(groups, alpha=0.25, n_resamples=10).conclusion
+    assert "resamples are too few" in cb.differences(groups, alpha=0.25, n_resamples=10).conclusion
     two = cb.differences(groups.select(groups.names[:2]), n_resamples=19)
-    assert two.conclusion.startswith("The two groups differ (alpha = 0.05). They lie at")
+    assert two.conclusion.startswith("The two groups differ (alpha = 0.05). The Riemannian")
 
 
 @pytest.mark.parametrize("rival", [(5, 4.2), (2.9, 1), (3.5, 2.05)])
-def test_the_furthest_pair_has_the_largest_squared_distance_beyond_chance(rival):
+def test_the_furthest_pair_has_the_largest_squared_distance_beyond_its_null_mean(rival):
     pairs = pd.MultiIndex.from_tuples([("a", "b"), ("a", "c")])
     table = pd.DataFrame([rival, (3.5, 2)], pairs, ["distance", "chance"])
     assert furthest_pair(table.assign(adjusted_pvalue=0.01), 0.05) == ("a", "c")
 
 
-def test_the_conclusion_turns_a_ratio_below_one_and_its_chance_over():
+def test_the_conclusion_inverts_a_ratio_below_one_together_with_its_null_range():
     groups = cb.Groups.from_covariances([np.diag([1.5, 1, 0.25]), np.eye(3)], [30, 30])
     found = cb.relative_components(groups, "1", "2")
-    said = re.findall(
-        r"(\d) varies (\S+) times as much as \d \(by chance, (\S+) to (\S+)\)", found.conclusion
+    assert found.conclusion.startswith(
+        "Along the relative component RC1, the variance is 1.50 times as large in 1 as in 2. "
+        "Along RC3, it is 4.0 times as large in 2 as in 1."
     )
+    null_ranges = re.findall(r"of (\S+) to (\S+) along RC(\d)", found.conclusion)
     # Between groups of one size, the largest ratio and the inverse of the smallest have one law.
     A, B = stats.wishart(29, np.eye(3)).rvs((2, 2000), random_state=0)
     largest = np.linalg.eigvals(np.linalg.solve(B, A)).real.max(axis=1)
     band = np.quantile(largest, [0.025, 0.975])
-    expected = [[1, 1.5, *band], [2, 4, *band]]
-    np.testing.assert_allclose(np.array(said, dtype=float), expected, rtol=0.1)
+    expected = [[*band, 1], [*band, 3]]
+    np.testing.assert_allclose(np.array(null_ranges, dtype=float), expected, rtol=0.1)
     assert re.findall(r"(RC\d) loading", str(found)) == ["RC1", "RC3"]
 
 
-def test_reduced_groups_report_correlations_with_the_original_traits():
+@pytest.mark.parametrize(
+    ("order", "least", "greatest"),
+    [(("wide", "narrow"), "RC3", "RC1"), (("narrow", "wide"), "RC1", "RC3")],
+)
+def test_a_group_that_varies_more_in_every_direction_is_named_first(order, least, greatest):
+    groups = cb.Groups.from_covariances(
+        [np.diag([9, 4, 2]), np.eye(3)], [30, 30], names=["wide", "narrow"]
+    )
+    conclusion = cb.relative_components(groups, *order).conclusion
+    assert conclusion.startswith(
+        "The sample variance is larger in wide than in narrow in every direction. The ratio ranges "
+        f"from 2.0, along the relative component {least}, to 9.0, along {greatest}."
+    )
+    assert "whose variance is 9.0 times as large in wide as in narrow (95%" in conclusion
+    A, B = stats.wishart(29, np.eye(3)).rvs((2, 2000), random_state=0)
+    ratios = np.sort(np.linalg.eigvals(np.linalg.solve(B, A)).real, axis=1)
+    expected = np.quantile(ratios[:, [0, -1]], [0.025, 0.975], axis=0).T
+    null_ranges = re.findall(r"of (\S+) to (\S+) along", conclusion)
+    # The percentiles come from only a few hundred resamples.
+    np.testing.assert_allclose(np.array(null_ranges, dtype=float), expected, rtol=0.15)
+
+
+def test_equal_matrices_have_no_group_that_varies_more():
+    matrix = np.array([[2, 0.3], [0.3, 1]])
+    groups = cb.Groups.from_covariances([matrix, (1 + 1e-9) * matrix], [30, 30])
+    assert "every direction" not in cb.relative_components(groups, "1", "2").conclusion
+
+
+def test_the_conclusion_names_two_pairs_if_distance_and_volume_single_out_different_ones():
+    matrices = [np.diag([9, 1 / 9]), np.diag([1 / 6, 13.5]), 4 * np.eye(2)]
+    groups = cb.Groups.from_covariances(matrices, [200] * 3, names=["a", "b", "c"])
+    conclusion = cb.differences(groups, n_resamples=99).conclusion
+    assert "The groups that differ most are a and b: the Riemannian distance" in conclusion
+    assert "The largest volume ratio, that of c to a, is 4.0 (95%" in conclusion
+
+
+def test_reduced_groups_report_correlations_with_the_original_variables():
     frame = load("iris")
     groups = cb.Groups.from_frame(frame, "species", components=3)
     found = cb.relative_components(groups, "setosa", "versicolor")

@@ -1,4 +1,4 @@
-"""The volume intervals of docs/numerics.md, by leaving out one row at a time."""
+"""The confidence intervals of volumes, checked by deleting each observation and refitting."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ def direct_log_volume(x, design):
     (n, p), df = x.shape, len(x) - design.shape[1]
     whole = log_det(np.arange(n))
     drops = np.array([whole - log_det(np.arange(n) != i) for i in range(n)])
-    # For normal rows, det is a product of χ² variables, and each drop is minus the log of a Beta.
+    # For normal data, det is a product of χ² variables, and each drop is minus the log of a Beta.
     factors = stats.loggamma((df - np.arange(p)) / 2, loc=np.log(2))
     usual = stats.beta((df - p) / 2, p / 2)
     mean = -usual.expect(np.log)
