@@ -3,7 +3,7 @@ def axis_influence(covariance, x):
     return abs(x[0] * x[1] / (covariance[0, 0] - covariance[1, 1]))
 
 
-# %% Exercise 2: returns the added covariance, not the turn
+# %% Exercise 2: returns the added covariance, not the angle
 def axis_influence(covariance, x):
     return abs(np.prod(x @ np.linalg.eigh(covariance)[1]))
 
@@ -16,22 +16,22 @@ def axis_influence(covariance, x):
 
 # %% Exercise 3: takes the differences as independent
 def wald(t, n, sigma1):
-    noise = 4 * sigma1 * t**2 / n
-    return np.sum((t[1:] - t[0]) ** 2 / (noise[1:] + noise[0]))
+    variances = 4 * sigma1 * t**2 / n
+    return np.sum((t[1:] - t[0]) ** 2 / (variances[1:] + variances[0]))
 
 
-# %% Exercise 3: leaves out the first group's noise
+# %% Exercise 3: leaves out the first group's sampling variance
 def wald(t, n, sigma1):
     return np.sum(((t - t[0]) ** 2 / (4 * sigma1 * t**2 / n))[1:])
 
 
 # %% Exercise 3: forgets sigma1
 def wald(t, n, sigma1):
-    noise, gaps = 4 * t**2 / n, t[1:] - t[0]
-    return gaps @ np.linalg.solve(np.diag(noise[1:]) + noise[0], gaps)
+    variances, differences = 4 * t**2 / n, t[1:] - t[0]
+    return differences @ np.linalg.solve(np.diag(variances[1:]) + variances[0], differences)
 
 
-# %% Exercise 3: takes the groups as equal in size
+# %% Exercise 3: takes the sample sizes as equal
 def wald(t, n, sigma1):
-    noise, gaps = 4 * sigma1 * t**2 / n.mean(), t[1:] - t[0]
-    return gaps @ np.linalg.solve(np.diag(noise[1:]) + noise[0], gaps)
+    variances, differences = 4 * sigma1 * t**2 / n.mean(), t[1:] - t[0]
+    return differences @ np.linalg.solve(np.diag(variances[1:]) + variances[0], differences)
