@@ -8,6 +8,7 @@ from cpcbook.algebra.matrices import covariance, from_spectrum, is_definite
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError
 from cpcbook.estimate.models import MODELS, Family
+from cpcbook.resampling.sequential import TIE
 
 BLOCK = 2**21
 MAX_REDRAWS = 200
@@ -58,7 +59,8 @@ def _draw(pool: Array, n: int, count: int, rng: np.random.Generator) -> Array:
 
 def resampling_pvalues(observed: Array, resampled: Array) -> Array:
     """Return (count + 1)/(B + 1) for ratios (b, 8) against one reference sample (B, 8)."""
-    below = [np.searchsorted(np.sort(ref), x - 1e-9) for x, ref in zip(observed.T, resampled.T)]
+    thresholds = observed * (1 - TIE) - TIE
+    below = [np.searchsorted(np.sort(ref), x) for x, ref in zip(thresholds.T, resampled.T)]
     return (len(resampled) - np.transpose(below) + 1) / (len(resampled) + 1)
 
 
