@@ -11,7 +11,6 @@ from common import header, in_parallel, row, run_tables, verdict
 # isort: split
 import numpy as np
 import pandas as pd
-from cpcbook.analysis.likeness import on_likeness
 from designs import quick_answer, true_matrices
 from numpy.random import Generator
 
@@ -21,8 +20,9 @@ from cpcbook.algebra.residuals import residuals
 from cpcbook.arrays import Array
 from cpcbook.effects.jackknife import interval, log_volume
 from cpcbook.estimate.models import Family
-from cpcbook.inputs.groups import samples_of
+from cpcbook.inputs.groups import observations_of, samples_of
 from cpcbook.resampling.permutation import permutation_test
+from cpcbook.screening.dependence import on_dependence
 
 P, MODELS, TRAITS = 3, ["EEE", "EVV", "VEV", "VVE"], ["x0", "x1", "x2"]
 
@@ -172,7 +172,7 @@ def coverage() -> None:
 
 
 def notice_cell(layout: Layout, related: bool, rng: Generator) -> float:
-    """Count the files with the alerts that `analyze` takes from `on_likeness`."""
+    """Count the files with the alerts that `analyze` takes from `on_dependence`."""
     raised, k = 0, len(layout.clusters)
     for heavy in [False, True] * 200:
         own = layout if related else layout._replace(shares=[0] * k)
@@ -182,7 +182,8 @@ def notice_cell(layout: Layout, related: bool, rng: Generator) -> float:
             rng.integers(12, size=len(frame)),
             rng.choice(["f", "m"], len(frame)),
         )
-        notes = on_likeness(cb.Groups.from_frame(frame, "group", columns=TRAITS))
+        table = observations_of(cb.Groups.from_frame(frame, "group", columns=TRAITS), "Screening")
+        notes = on_dependence(table.adjusted, table.group_codes, table.unused, covariates=[])
         raised += (
             any(n.options.get("cluster") == "family" for n in notes) if related else bool(notes)
         )

@@ -1,4 +1,4 @@
-"""The groups as pairs see them: unbiased matrices, and what a pair would show by chance."""
+"""Compare groups two at a time: their matrices, their volumes and the null distribution."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -16,68 +16,118 @@ from cpcbook.errors import check_choice
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import group_scatters, resolve
 from cpcbook.inputs.groups import Groups, covariances_of
-from cpcbook.resampling.invariant import log_determinants
-from cpcbook.resampling.permutation import least_pvalue, null_world, permutation_test
-from cpcbook.resampling.sequential import BLOCK
+from cpcbook.resampling.null_distributions import null_draws
+from cpcbook.resampling.permutation import least_pvalue, permutation_test
 
 PairScatter: TypeAlias = Literal["sample", "reweighted"]
 
 
 def chance_limit(draws: Array, share: float) -> Array:
-    """Return the value that a further draw stays under with this probability."""
+    """Return a quantile of a null distribution, from B draws along the first axis.
+
+    A further draw falls below the i-th smallest with probability i/(B + 1). We use that plotting
+    position, so that it falls below the result with the probability `share`.
+    """
     return np.quantile(draws, share, axis=0, method="weibull")
 
 
 class Pairs:
-    """Each group's unbiased `matrices` (k, p, p) and its rows, if there are any."""
+    """What the comparisons of pairs need of the groups. A `pair` is a list of two group indices.
+
+    Attributes
+    ----------
+    matrices : (k, p, p) array
+        The unbiased covariance matrices, without the outliers if the scatter is "reweighted".
+    samples : list of Sample
+        Each group's observations. The list is empty if only matrices were given.
+    df : (k,) array
+        The groups' degrees of freedom.
+    ignored : tuple
+        The labels of the outliers.
+    notes : tuple of str
+    """
 
     def __init__(self, groups: Groups, scatter: str, seed: int) -> None:
         check_choice("scatter", scatter, ("sample", "reweighted"))
-        found = group_scatters(groups, resolve(scatter, seed))
-        self.samples, self.ignored, self.notes = found.samples, found.ignored, found.notes
-        self.df, self.reduction = groups.df, groups.reduction
+        scatters = group_scatters(groups, resolve(scatter, seed))
+        self.samples = scatters.samples
+        self.ignored = scatters.ignored
+        self.notes = scatters.notes
+        self.df = groups.df
+        self.reduction = groups.reduction
         if self.samples:
-            self.matrices = np.concatenate([residuals(rows).covariance for rows in self.samples])
+            self.matrices = np.concatenate([residuals(group).covariance for group in self.samples])
         else:
             self.matrices = covariances_of(groups, ddof=1)
-            self.notes += ("There are no rows, so intervals and tests assume normal data.",)
+            self.notes += (
+                "Only covariance matrices were given, so the confidence intervals and tests "
+                "assume normal data.",
+            )
 
     @cached_property
     def unreduced(self) -> list[Residuals]:
-        """Each group's residuals in the variables from before a reduction."""
-        each = zip(self.samples, self.reduction.data if self.reduction else ())
-        return [residuals(rows._replace(values=values[None])) for rows, values in each]
+        """Each group's residuals in the original variables, if they were reduced to components."""
+        if not self.reduction:
+            return []
+        return [
+            residuals(sample._replace(values=original[None]))
+            for sample, original in zip(self.samples, self.reduction.data)
+        ]
 
     def log_volume(self, h: int) -> LogVolume:
+        """Estimate the logarithm of group h's volume, with its bias and sampling variance."""
         if self.samples:
             return log_volume(self.samples[h])
         return normal_log_volume(self.matrices[h], self.df[h])
 
+    def null_draws(
+        self,
+        pair: list[int],
+        model: str,
+        statistic: Callable[[Array], Array],
+        rng: Generator,
+        *,
+        transform_back: bool = True,
+    ) -> Array:
+        """Draw a statistic of the pair's matrices (b, 2, p, p) from a model's null distribution.
+
+        See `resampling.null_distributions.null_draws`.
+        """
+        family, samples = self._family(pair), self._samples(pair)
+        return null_draws(
+            model, family, samples, statistic, NULL_DRAWS, rng, transform_back=transform_back
+        )
+
     def chance_ratios(self, pair: list[int], rng: Generator) -> Array:
-        """Return the relative eigenvalues (draws, p) of pairs whose matrices are truly equal."""
-        world = null_world("EEE", *self._alone(pair))
-        parts = min(NULL_DRAWS, 1 + NULL_DRAWS * world.width // BLOCK)
-        owners = np.array_split(np.zeros(NULL_DRAWS, dtype=int), parts)
-        matrices = np.concatenate([world.matrices(part, rng) for part in owners])
-        matrices = matrices[log_determinants(matrices)[1]]
-        return relative_eigenvalues(matrices[:, 0], matrices[:, 1])
+        """Draw the pair's relative eigenvalues (draws, p) under the hypothesis of equality."""
+
+        def eigenvalues(matrices: Array) -> Array:
+            return relative_eigenvalues(matrices[:, 0], matrices[:, 1])
+
+        return self.null_draws(pair, "EEE", eigenvalues, rng, transform_back=False)
 
     def pvalue(
         self,
         pair: list[int],
-        most: int,
+        n_resamples: int,
         alpha: float,
         rng: Generator,
         advance: Callable[[int], object],
     ) -> float:
-        """Test that the pair's matrices are equal."""
-        found = permutation_test("EEE", *self._alone(pair), most, alpha, rng, advance)
-        return float(found.pvalues[0])
+        """Return the p-value of the permutation test that the pair's matrices are equal."""
+        family, samples = self._family(pair), self._samples(pair)
+        test = permutation_test("EEE", family, samples, n_resamples, alpha, rng, advance)
+        return float(test.pvalues[0])
 
     def least_pvalue(self, pair: list[int]) -> float:
-        return least_pvalue(self._alone(pair)[1])
+        """Return the smallest p-value that the pair's clusters allow, or 0 without clusters."""
+        return least_pvalue(self._samples(pair))
 
-    def _alone(self, pair: list[int]) -> tuple[Family, list[Sample]]:
-        df = self.df[pair]
-        family = Family((self.matrices[pair] * (df / (df + 1))[:, None, None])[None], df + 1)
-        return family, [self.samples[h] for h in pair] if self.samples else []
+    def _family(self, pair: list[int]) -> Family:
+        """Return the models' fits to the pair alone, as a batch of one data set."""
+        sizes = self.df[pair] + 1
+        maximum_likelihood = self.matrices[pair] * (self.df[pair] / sizes)[:, None, None]
+        return Family(maximum_likelihood[None], sizes)
+
+    def _samples(self, pair: list[int]) -> list[Sample]:
+        return [self.samples[h] for h in pair] if self.samples else []

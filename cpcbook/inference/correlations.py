@@ -1,10 +1,11 @@
-"""Do the correlations differ, which ones, and which spreads? Nothing here depends on units."""
+"""Test whether the groups' correlations differ, which ones do, and which standard deviations."""
 
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from scipy import special, stats
 
 from cpcbook.algebra.matrices import correlation, diagonal
@@ -12,30 +13,56 @@ from cpcbook.algebra.residuals import residuals
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import check_resamples
 from cpcbook.inference.cluster_cautions import too_few
-from cpcbook.inference.families import SHOWN, Comparison, by_group, clearest, differing, some_of
+from cpcbook.inference.families import (
+    SHOWN,
+    Comparison,
+    by_group,
+    clearest,
+    differing,
+    names_or_count,
+)
 from cpcbook.inputs.groups import Groups, dimensions, effective_sizes, samples_of, unreduced
 from cpcbook.notes import caution
-from cpcbook.resampling.correlations import jennrich, statistics
-from cpcbook.resampling.dealers import dealer_of
-from cpcbook.resampling.familywise import against_the_largest, holm, scatter_about_mean
+from cpcbook.resampling.cells import observed_allocation
+from cpcbook.resampling.correlations import CorrelationStatistics, correlation_statistics, jennrich
+from cpcbook.resampling.familywise import heterogeneity, holm, max_statistic_pvalues
 from cpcbook.resampling.permutation import least_pvalue
+from cpcbook.resampling.permuted_groups import PermutedGroups, permutations_of
 from cpcbook.results import record
 from cpcbook.tables import pairs_index
 
 
 @record
 class Correlations(Comparison):
-    """The outcome of `compare_correlations`.
+    """The result of `compare_correlations`.
 
     Attributes
     ----------
-    statistic, pvalue : float
-        Jennrich's J, and the p-value of equal correlation matrices.
+    conclusion : str
+        The findings in words.
+    statistic : float
+        Jennrich's statistic J, before it is studentised.
+    pvalue : float
+        The p-value of the hypothesis that all groups have the same correlation matrix.
     table : DataFrame
-        One row to two variables, `first` and `second`: each group's correlation, and the
-        `adjusted_pvalue`.
+        One row for each pair of variables, indexed by `first` and `second`. It holds each group's
+        correlation, and the `adjusted_pvalue` of the hypothesis that these are equal.
     spreads : DataFrame
-        One row to a variable: each group's standard deviation, and the `adjusted_pvalue`.
+        One row for each variable. It holds each group's standard deviation, and the
+        `adjusted_pvalue` of the hypothesis that these are equal.
+    alpha : float
+        The level of the overall test, and the familywise error rate of each table.
+    n_resamples : int
+        The number of permutations, or 0 if only matrices were given.
+    ignored : tuple
+        The labels of any outliers that `analyze` left out of the estimates.
+    notes : tuple of str
+        How the p-values were computed, and what they assume.
+
+    References
+    ----------
+    Jennrich, R. I. (1970). An asymptotic χ² test for the equality of two correlation matrices.
+    Journal of the American Statistical Association 65, 904–912.
 
     Examples
     --------
@@ -49,14 +76,19 @@ class Correlations(Comparison):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        finding = self._finding("correlations", differing(self.table, self.alpha), "pairs")
-        if named := differing(self.spreads, self.alpha):
-            finding += f" The spreads differ in {some_of(named, len(self.spreads), 'variables')}."
-        elif self._has_spreads:
-            finding += " No spread was found to differ."
+        vars(self).update(conclusion=self._conclusion())
+
+    def _conclusion(self) -> str:
         if self._least_pvalue > self.alpha:
-            finding = too_few(self._least_pvalue, self.alpha, "correlations")
-        vars(self).update(conclusion=finding)
+            return too_few(self._least_pvalue, self.alpha, "correlations")
+        finding = self._finding("correlations", "pairs of variables")
+        if not self._has_spreads:
+            return finding
+        names = differing(self.spreads, self.alpha)
+        if not names:
+            return f"{finding} No difference in the standard deviations was found."
+        which = names_or_count(names, len(self.spreads), "variables")
+        return f"{finding} The standard deviations differ for {which}."
 
     @property
     def _pvalues(self) -> Array:
@@ -67,48 +99,105 @@ class Correlations(Comparison):
         return replace(super()._with_pvalues(pvalues), spreads=spreads)
 
     def _tables(self) -> list[pd.DataFrame]:
-        return [*super()._tables(), *([clearest(self.spreads, SHOWN)] if self._has_spreads else [])]
+        tables = super()._tables()
+        if self._has_spreads:
+            tables.append(clearest(self.spreads, SHOWN))
+        return tables
 
 
 def compare_correlations(
     groups: Groups, *, alpha: float = 0.05, n_resamples: int = 999, rng: Seed = 0
 ) -> Correlations:
-    """Test whether the groups' correlations differ, and name those that do, and the spreads.
+    """Test whether the groups' correlations differ, which ones do, and which standard deviations.
 
-    Each group is standardised, and the rows, or whole clusters, are dealt anew. `alpha` bounds the
-    chance of naming any equal correlation, and separately that of naming any equal spread. Given
-    only matrices, the tests assume normal data. After a reduction to components, the original
-    variables are compared, if the rows allow it.
+    None of the tests depends on the units of the variables. Each group is standardised by its own
+    means and standard deviations, and the observations, or whole clusters, are permuted between
+    the groups.
+
+    Parameters
+    ----------
+    groups : Groups
+        If they were reduced to components, the original variables are compared.
+    alpha : float
+        The level of the overall test. It is also the familywise error rate for the single
+        correlations, and separately that for the standard deviations.
+    n_resamples : int
+        The number of permutations.
+    rng : int or Generator
+        Seeds the permutations.
+
+    Returns
+    -------
+    Correlations
+        The overall `statistic` and `pvalue`, a `table` of the correlations, and the standard
+        deviations as `spreads`. Both tables have adjusted p-values.
+
+    Raises
+    ------
+    InputError
+        If the groups were reduced to components, and are too small for the original variables.
+
+    Notes
+    -----
+    The overall statistic is Jennrich's (1970), studentised by the estimated sampling variance of
+    the correlations. Each single correlation, on Fisher's z scale, and each log variance has a
+    weighted sum of squares between the groups. Its p-value is adjusted by the max-T method of
+    Westfall and Young (1993). This combination is our own, and its error rates rest on simulation.
+    The test of standard deviations rejects too often if one small group has much heavier tails
+    than the others.
+
+    If only matrices are given, the statistics are referred to their asymptotic χ² distributions,
+    with Holm's (1979) adjustment. Those tests assume normal data.
+
+    References
+    ----------
+    Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal
+    of Statistics 6, 65–70.
+
+    Jennrich, R. I. (1970). An asymptotic χ² test for the equality of two correlation matrices.
+    Journal of the American Statistical Association 65, 904–912.
+
+    Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley.
 
     Examples
     --------
     >>> print(cb.compare_correlations(iris).conclusion)
-    The correlations differ (p-value 0.001 or less), in ... The spreads differ in ...
+    The correlations differ (p-value 0.001 or less). ... The standard deviations differ for ...
     """
     dimensions(groups)
     check_resamples(n_resamples, alpha)
-    seed, groups = integer_seed(rng), unreduced(groups, "The correlations")
+    generator = np.random.default_rng(integer_seed(rng))
+    groups = unreduced(groups, "The correlations")
     sizes, p = effective_sizes(groups), len(groups.variables)
-    matrices, variances = correlation(groups.covariances), diagonal(groups.covariances)
-    variances = variances * (sizes / (sizes - 1))[:, None]
-    r, j = matrices[:, *np.triu_indices(p, 1)], float(jennrich(matrices[None], sizes)[0])
+
+    matrices = correlation(groups.covariances)
+    correlations = matrices[:, *np.triu_indices(p, 1)]
+    variances = diagonal(groups.covariances) * (sizes / (sizes - 1))[:, None]
+    statistic = float(jennrich(matrices[None], sizes)[0])
     least = least_pvalue(samples_of(groups))
+
     if groups.data is None:
-        n_resamples, (overall, each, spreads) = 0, _normal_theory(j, r, variances, sizes)
-        note: str = caution("There are no rows, so the tests of correlations assume normal data.")
+        n_resamples = 0
+        pvalues = _normal_theory_pvalues(statistic, correlations, variances, sizes)
+        note: str = caution(
+            "Only matrices were given, so the tests of the correlations assume normal data."
+        )
     else:
-        overall, each, spreads = (np.maximum(x, least) for x in _dealt(groups, n_resamples, seed))
-        what = groups._clusters.describe() if groups._clusters else "the rows"
-        note = f"P-values from {n_resamples} deals of {what}."
+        pvalues = _permutation_pvalues(groups, n_resamples, generator)
+        pvalues = [np.maximum(family, least) for family in pvalues]
+        permuted = groups._clusters.describe() if groups._clusters else "the observations"
+        note = f"The p-values come from {n_resamples} permutations of {permuted}."
+    overall, of_correlations, of_variances = pvalues
+
     has_spreads = not groups._standardised
-    index = pd.Index(groups.variables, name="variable")
+    if not has_spreads:
+        of_variances = np.ones(p)
+    variables = pd.Index(groups.variables, name="variable")
     return Correlations(
-        table=by_group(r, each, groups.names, pairs_index(groups.variables)),
-        spreads=by_group(
-            np.sqrt(variances), spreads if has_spreads else np.ones(p), groups.names, index
-        ),
+        table=by_group(correlations, of_correlations, groups.names, pairs_index(groups.variables)),
+        spreads=by_group(np.sqrt(variances), of_variances, groups.names, variables),
         notes=(note,),
-        statistic=j,
+        statistic=statistic,
         pvalue=float(overall[0]),
         alpha=alpha,
         n_resamples=n_resamples,
@@ -117,30 +206,46 @@ def compare_correlations(
     )
 
 
-def _dealt(groups: Groups, count: int, seed: int) -> list[Array]:
-    samples, sizes, rng = samples_of(groups), effective_sizes(groups), np.random.default_rng(seed)
-    units = np.sqrt(np.average(diagonal(groups.covariances), axis=0, weights=sizes))
-    observed = [residuals(rows._replace(values=rows.values / units)) for rows in samples]
-    pool = np.hstack([g.values / np.sqrt(np.mean(g.values**2, axis=1)) for g in observed])
-    dealer = dealer_of(samples)
+def _permutation_pvalues(groups: Groups, n_resamples: int, rng: Generator) -> list[Array]:
+    """Return the overall p-value, and the adjusted ones of the correlations and the variances."""
+    samples, sizes = samples_of(groups), effective_sizes(groups)
+    k, p = len(sizes), len(groups.variables)
+    allocation = observed_allocation(samples)
+    pooled_sds = np.sqrt(np.average(diagonal(groups.covariances), axis=0, weights=sizes))
+    rescaled = [residuals(sample._replace(values=sample.values / pooled_sds)) for sample in samples]
+    observed = correlation_statistics(rescaled, sizes, allocation)
 
-    def draw(b: int) -> list[Array]:
-        dealt, deal = dealer.deal(pool, np.zeros(b, dtype=int), rng)
-        return statistics([residuals(rows) for rows in dealt], sizes, deal)
+    standardised = [group.values / np.sqrt(np.mean(group.values**2, axis=1)) for group in rescaled]
+    null = permutations_of(np.concatenate(standardised, axis=1), samples, allocation)
 
-    p = pool.shape[-1]
-    width = dealer.width * (p if groups.clusters else 1) + len(sizes) * p**2
-    return against_the_largest(statistics(observed, sizes, dealer.observed), draw, count, width)
+    def statistics(permuted: PermutedGroups) -> CorrelationStatistics:
+        permuted_residuals = [residuals(sample) for sample in permuted.samples]
+        return correlation_statistics(permuted_residuals, sizes, permuted.allocation)
+
+    # With clusters, the statistics hold each observation's products of pairs of variables.
+    footprint = null.footprint * (p if groups.clusters else 1) + k * p**2
+    return max_statistic_pvalues(observed, null, statistics, n_resamples, footprint, rng)
 
 
-def _normal_theory(j: float, r: Array, variances: Array, sizes: Array) -> list[Array]:
-    """Refer J and each Q to χ², with Fisher's variance for atanh r and the exact one for log s²."""
-    k, df = len(sizes), (sizes[:, None] - 1) / 2
-    logs = np.log(variances) - special.digamma(df) + np.log(df)
-    each = [
-        (np.arctanh(r), 1 / np.maximum(1, sizes[:, None] - 3)),
-        (logs, special.polygamma(1, df)),
+def _normal_theory_pvalues(
+    statistic: float, correlations: Array, variances: Array, sizes: Array
+) -> list[Array]:
+    """Return the same p-values from χ² distributions, given estimates of shape (k, q).
+
+    For normal data, atanh r has a variance of about 1/(n − 3). With ν = (n − 1)/2, log s² has
+    the bias ψ(ν) − log ν and the variance ψ′(ν), where ψ is the digamma function.
+    """
+    k, n_pairs = correlations.shape
+    n = sizes[:, None]
+    nu = (n - 1) / 2
+    log_variances = np.log(variances) - (special.digamma(nu) - np.log(nu))
+
+    def adjusted_pvalues(estimates: Array, sampling_variances: Array) -> Array:
+        q = heterogeneity(estimates[None], sampling_variances[None])[0]
+        return holm(stats.chi2.sf(q, k - 1))
+
+    return [
+        stats.chi2.sf([statistic], (k - 1) * n_pairs),
+        adjusted_pvalues(np.arctanh(correlations), 1 / np.maximum(1, n - 3)),
+        adjusted_pvalues(log_variances, special.polygamma(1, nu)),
     ]
-    families = [scatter_about_mean(x[None], v[None])[0] for x, v in each]
-    overall = stats.chi2.sf([j], (k - 1) * r.shape[1])
-    return [overall, *(holm(stats.chi2.sf(q, k - 1)) for q in families)]

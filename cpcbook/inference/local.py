@@ -1,4 +1,9 @@
-"""The local tests of the closed test, for a batch of samples: one analysis or a whole study."""
+"""The local tests of the closed test: each of seven models against the unrestricted model VVV.
+
+`METHODS` lists the ways to compute their p-values. Each works on a batch of b data sets, so that
+one analysis and a whole simulation study run through the same code. Arrays of shape (b, 8) have a
+column for each of `MODELS`. The last is VVV itself, whose statistic is 0 and whose p-value is 1.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,21 +21,33 @@ from cpcbook.estimate.models import MODELS, Family, count_parameters
 from cpcbook.estimate.scatter import Estimator, constants_of, name_of, trims
 from cpcbook.notes import Note, caution
 from cpcbook.progress import progress_bar
-from cpcbook.resampling.bootstrap import resampled_ratios, resampling_pvalues
-from cpcbook.resampling.noise import trimming_noise
+from cpcbook.resampling.bootstrap import bootstrap_ratios, resampling_pvalues
 from cpcbook.resampling.permutation import permutation_test
-from cpcbook.resampling.studentised import studentised
+from cpcbook.resampling.studentised import studentised_ratio
+from cpcbook.resampling.variance_ratios import trimming_ratios
+from cpcbook.text import counted
 
 MethodName: TypeAlias = Literal["chi2", "elliptical", "bootstrap", "permutation", "large_sample"]
 
-_VOLUME_FREED = [MODELS.index("V" + model[1:]) for model in MODELS]
+_NULL_MODELS = MODELS[:-1]
+# For each model M, the position of M*: the same model with the volumes allowed to differ.
+_VOLUME_FREE = [MODELS.index("V" + model[1:]) for model in MODELS]
 
 
 class LocalTests(NamedTuple):
-    """P-values (b, 8), and what a method has besides. The notes describe the first sample.
+    """The results of one method for a batch of data sets.
 
-    `statistic` (b, 8) is None where it is the likelihood ratio itself. `resampled` holds the
-    ratios (b, 8) of each sample's first bootstrap resample.
+    Attributes
+    ----------
+    pvalues : (b, 8) array
+    statistic : (b, 8) array or None
+        None if the statistic is the likelihood ratio itself.
+    sigma1, sigma2 : (b,) arrays or floats
+        The constants of `_corrected_ratios`, for the methods that use them.
+    resampled : (b, 8) array or None
+        The likelihood ratios of each data set's first bootstrap resample.
+    notes : tuple of str
+        They describe the first data set.
     """
 
     pvalues: Array
@@ -43,7 +60,11 @@ class LocalTests(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Calibration:
-    """How likelihood ratios become p-values. `constants` are those of a robust `estimator`."""
+    """A method with its settings, which together turn likelihood ratios into p-values.
+
+    `constants` are the asymptotic constants σ₁ and σ₂ of a robust `estimator`. The default is
+    that of the sample covariance matrix of normal data.
+    """
 
     method: str = "chi2"
     estimator: Estimator | None = None
@@ -53,6 +74,7 @@ class Calibration:
     progress: bool = False
 
     def test(self, family: Family, samples: Sequence[Sample], rng: Generator) -> LocalTests:
+        """Run the local tests, given the models' fits and each group's observations, if any."""
         return METHODS[self.method].test(self, family, samples, rng)
 
 
@@ -66,20 +88,20 @@ def calibrate(
     *,
     progress: bool = False,
 ) -> Calibration:
-    """Set up a method whose options have been checked."""
-    resamples = METHODS[method].resamples
+    """Set up a method whose options have passed `check_options`."""
+    chosen = METHODS[method]
     return Calibration(
         method=method,
         estimator=estimator,
-        constants=pooled_constants(estimator if METHODS[method].constants else None, sizes, p),
-        n_resamples=n_resamples if resamples else 0,
+        constants=pooled_constants(estimator if chosen.constants else None, sizes, p),
+        n_resamples=n_resamples if chosen.resamples else 0,
         alpha=alpha,
         progress=progress,
     )
 
 
 def check_options(method: str, estimator: Estimator | None, alpha: float, count: int) -> None:
-    """Refuse options that make no sense together; `count` is the number of resamples."""
+    """Refuse options that are invalid or incompatible. `count` is the number of resamples."""
     check_choice("method", method, METHODS)
     check_probability("alpha", alpha)
     if estimator is not None and not METHODS[method].takes(estimator):
@@ -98,122 +120,190 @@ def check_options(method: str, estimator: Estimator | None, alpha: float, count:
 
 
 def degrees_of_freedom(k: int, p: int) -> Array:
-    """Return what each model saves against VVV."""
+    """Return each local test's degrees of freedom (8,): VVV's parameters less the model's."""
     counts = np.array([count_parameters(model, k, p) for model in MODELS])
     return counts[-1] - counts
 
 
 def pooled_constants(estimator: Estimator | None, sizes: Array, p: int) -> tuple[float, float]:
-    """Average the constants at the groups' sizes, weighted as in a contrast's variance."""
-    each = [constants_of(estimator, p, int(n)) for n in sizes]
-    sigma1, sigma2 = np.average(each, axis=0, weights=sizes.sum() - sizes)
+    """Average an estimator's σ₁ and σ₂ at the groups' sizes n_h, with the weights N − n_h.
+
+    The weights favour small groups, which contribute most to the variance of a difference.
+    """
+    constants = [constants_of(estimator, p, int(n)) for n in sizes]
+    sigma1, sigma2 = np.average(constants, axis=0, weights=sizes.sum() - sizes)
     return float(sigma1), float(sigma2)
 
 
 def _chi_square(
     settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
-    sigma1, sigma2 = (np.full(len(family.scatters), value) for value in settings.constants)
+    """Refer the likelihood ratios to χ², by Wilks' theorem. This assumes normal data."""
     if settings.estimator is None:
-        return LocalTests(_rescaled(family, sigma1, sigma2, "").pvalues)
-    source = f"{name_of(settings.estimator)} scatter, with its constants for normal data"
-    return _rescaled(family, sigma1, sigma2, source[0].upper() + source[1:])
+        return LocalTests(_chi_square_pvalues(family.ratios, family))
+    sigma1, sigma2 = (np.full(len(family.scatters), value) for value in settings.constants)
+    source = f"the constants of the {name_of(settings.estimator)} scatter for normal data"
+    return _corrected_ratios(family, sigma1, sigma2, f"rescaled by {source}")
 
 
 def _elliptical(
     settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
+    """Correct the ratios for a kurtosis κ that all groups share (Muirhead and Waternaux 1980).
+
+    For elliptical data, σ₁ = 1 + κ and σ₂ = κ. We estimate 1 + κ by each group's Mardia kurtosis
+    over its mean for normal data, p(p + 2)(n − 1)/(n + 1), and average with the weights n/N.
+    """
     if settings.estimator is not None:
-        found = _chi_square(settings, family, samples, rng)
+        tests = _chi_square(settings, family, samples, rng)
         note = caution("With a robust scatter, no correction for the data's kurtosis is made.")
-        return found._replace(notes=(*found.notes, note))
+        return tests._replace(notes=(*tests.notes, note))
     n, p = family.sizes, family.scatters.shape[-1]
-    weights = family.weights * (n + 1) / ((n - 1) * p * (p + 2))
-    # Kurtosis is at least p², so both divisors of the ratio are positive.
-    sigma1 = np.column_stack([kurtosis(rows.values) for rows in samples]) @ weights
-    return _rescaled(family, sigma1, sigma1 - 1, "Corrected for a common kurtosis")
+    kurtoses = np.column_stack([kurtosis(sample.values) for sample in samples])
+    normal_kurtoses = p * (p + 2) * (n - 1) / (n + 1)
+    # Mardia's kurtosis is at least p², so both divisors in `_corrected_ratios` are positive.
+    sigma1 = (kurtoses / normal_kurtoses) @ family.weights
+    return _corrected_ratios(family, sigma1, sigma1 - 1, "corrected for a common kurtosis")
 
 
-def _rescaled(family: Family, sigma1: Array, sigma2: Array, source: str) -> LocalTests:
-    """Divide each part of the ratios by its constant, and refer the sum to χ²."""
-    _, k, p, _ = family.scatters.shape
-    lr = family.ratios
-    freed = lr[:, _VOLUME_FREED]
-    statistic = freed / sigma1[:, None] + (lr - freed) / (sigma1 + p * sigma2 / 2)[:, None]
-    pvalues = np.ones_like(lr)
-    df = degrees_of_freedom(k, p)
-    pvalues[:, :-1] = special.chdtrc(df[:-1], np.maximum(0, statistic[:, :-1]))
-    note = f"{source}: sigma1 = {sigma1[0]:.3f}, sigma2 = {sigma2[0]:.3f}."
+def _corrected_ratios(family: Family, sigma1: Array, sigma2: Array, how: str) -> LocalTests:
+    """Refer to χ² the ratios of a scatter estimate whose sampling variance is not the normal one.
+
+    For elliptical data, an affine equivariant estimate of Σ has the asymptotic covariances
+
+        n cov(s_ij, s_kl) = σ₁ (Σ_ik Σ_jl + Σ_il Σ_jk) + σ₂ Σ_ij Σ_kl.
+
+    If M* is the model M with the volumes allowed to differ, the corrected statistic is
+
+        LR(M*)/σ₁ + (LR(M) − LR(M*)) / (σ₁ + p σ₂/2).
+    """
+    p = family.scatters.shape[-1]
+    lr_volume_free = family.ratios[:, _VOLUME_FREE]
+    volume_part = (family.ratios - lr_volume_free) / (sigma1 + p * sigma2 / 2)[:, None]
+    statistic = lr_volume_free / sigma1[:, None] + volume_part
+    note = f"The likelihood ratios were {how} (sigma1 = {sigma1[0]:.3f}, sigma2 = {sigma2[0]:.3f})."
+    pvalues = _chi_square_pvalues(statistic, family)
     return LocalTests(pvalues, statistic, sigma1, sigma2, notes=(note,))
+
+
+def _chi_square_pvalues(statistic: Array, family: Family) -> Array:
+    _, k, p, _ = family.scatters.shape
+    df = degrees_of_freedom(k, p)
+    pvalues = np.ones_like(statistic)
+    pvalues[:, :-1] = special.chdtrc(df[:-1], np.maximum(0, statistic[:, :-1]))
+    return pvalues
 
 
 def _bootstrap(
     settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
-    values = [rows.values for rows in samples]
-    resampled = resampled_ratios(values, family, settings.n_resamples, rng)
-    pvalues = np.concatenate(list(map(resampling_pvalues, family.ratios[:, None], resampled)))
+    """Refer each likelihood ratio to its pooled bootstrap distribution under the null model."""
+    observations = [sample.values for sample in samples]
+    resampled = bootstrap_ratios(observations, family, settings.n_resamples, rng)
+    pvalues = [
+        resampling_pvalues(observed[None], null_ratios)
+        for observed, null_ratios in zip(family.ratios, resampled)
+    ]
+    failures_by_model = np.isinf(resampled[0]).sum(axis=0)
     notes = (
-        f"P-values from {settings.n_resamples} bootstrap resamples under each model.",
-        *_failure_notes(np.isinf(resampled[0]).sum(axis=0).max()),
+        f"The p-values come from {settings.n_resamples} bootstrap resamples under each null model.",
+        *_failure_notes(int(failures_by_model.max())),
     )
-    return LocalTests(pvalues, resampled=resampled[:, 0], notes=notes)
+    return LocalTests(np.concatenate(pvalues), resampled=resampled[:, 0], notes=notes)
 
 
 def _permutation(
     settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
-    b, most, nulls = len(family.scatters), settings.n_resamples, MODELS[:-1]
-    statistic, pvalues = np.zeros((b, len(MODELS))), np.ones((b, len(MODELS)))
-    fewest, failures, seed = most, 0, rng.integers(2**63)
-    with progress_bar(len(nulls) * b * most, "resample", wanted=settings.progress) as bar:
-        for m, model in enumerate(nulls):
-            # A feature's adjusted p-value is the largest of four. With the same shuffles for all
-            # models, their Monte Carlo errors mostly coincide, and don't drive that maximum up.
+    """Run the studentised permutation test of each null model."""
+    b, n_resamples = len(family.scatters), settings.n_resamples
+    # A feature's adjusted p-value is the largest of four. With the same permutations for all
+    # models, their Monte Carlo errors mostly coincide, and don't drive that maximum up.
+    seed = rng.integers(2**63)
+    tests = []
+    total = len(_NULL_MODELS) * b * n_resamples
+    with progress_bar(total, "resample", wanted=settings.progress) as bar:
+        for model in _NULL_MODELS:
             stream = np.random.default_rng(seed)
-            found = permutation_test(
-                model, family, samples, most, settings.alpha, stream, bar.update
+            test = permutation_test(
+                model, family, samples, n_resamples, settings.alpha, stream, bar.update
             )
-            statistic[:, m], pvalues[:, m] = found.statistics, found.pvalues
-            fewest, failures = min(fewest, found.draws[0]), max(failures, found.failures[0])
-    note = (
-        f"P-values from {most} {'permutations' if samples else 'normal samples'} under each model"
+            tests.append(test)
+
+    statistic = np.column_stack([*(test.statistics for test in tests), np.zeros(b)])
+    pvalues = np.column_stack([*(test.pvalues for test in tests), np.ones(b)])
+    stopped_early = any(test.n_drawn[0] < n_resamples for test in tests)
+    notes = (
+        _permutation_note(n_resamples, stopped_early, has_observations=bool(samples)),
+        *_failure_notes(max(int(test.n_failed[0]) for test in tests)),
     )
-    if fewest < most:
-        note += ", or fewer where a p-value is plainly large"
-    note += f". None can be below {1 / (most + 1):.2g}."
-    if not samples:
-        note = caution(f"{note} There are no rows to permute, so this test assumes normal data.")
-    return LocalTests(pvalues, statistic, notes=(note, *_failure_notes(failures)))
+    return LocalTests(pvalues, statistic, notes=notes)
+
+
+def _permutation_note(n_resamples: int, stopped_early: bool, has_observations: bool) -> str:
+    resamples = "permutations" if has_observations else "parametric bootstrap samples"
+    note = (
+        f"The p-values come from {n_resamples} {resamples} under each null model, so none can be "
+        f"below {1 / (n_resamples + 1):.2g}."
+    )
+    if stopped_early:
+        note += " Resampling stopped early where a p-value was clearly large."
+    if has_observations:
+        return note
+    return caution(
+        "Only covariance matrices were given, so there are no observations to permute, and the "
+        f"test assumes normal data. {note}"
+    )
 
 
 def _large_sample(
     settings: Calibration, family: Family, samples: Sequence[Sample], rng: Generator
 ) -> LocalTests:
-    """Refer the permutation test's statistic to χ², scaled to have the right mean under EEE."""
-    b, k, p, _ = family.scatters.shape
-    weights, df = family.sizes - 1.0, degrees_of_freedom(k, p)
-    groups = [residuals(rows) for rows in samples]
-    statistic, pvalues = np.zeros((b, len(MODELS))), np.ones((b, len(MODELS)))
-    # Shuffles would show this noise by themselves; χ² must be told of it.
-    excess = None if samples[0].kept is None else trimming_noise(groups)
-    for m, model in enumerate(MODELS[:-1]):
-        start = family.solve(model).axes
-        statistic[:, m] = studentised(model, groups, weights, start, excess).statistic
+    """Refer the permutation test's statistic to χ², after a Bartlett correction."""
+    b, _, p, _ = family.scatters.shape
+    df = family.sizes - 1.0
+    groups = [residuals(sample) for sample in samples]
+    # Permutations would reproduce the variance that trimming adds. Here it must be estimated.
+    inflation = None if samples[0].kept is None else trimming_ratios(groups)
+    statistic = np.zeros((b, len(MODELS)))
+    for position, model in enumerate(_NULL_MODELS):
+        fit = studentised_ratio(model, groups, df, family.solve(model).axes, inflation=inflation)
+        statistic[:, position] = fit.statistic
+    statistic *= _bartlett_factor(df, p)
+    note = (
+        "The p-values come from the asymptotic chi-square distribution, with corrections for the "
+        "groups' kurtosis and sample sizes."
+    )
+    return LocalTests(_chi_square_pvalues(statistic, family), statistic, notes=(note,))
 
-    def shortfall(m: float) -> float:
-        """Return m times the mean of log det Σ − log det S, for normal data."""
-        return -m * float(np.sum(special.digamma((m - np.arange(p)) / 2) - np.log(m / 2)))
 
-    statistic *= df[0] / (sum(map(shortfall, weights)) - shortfall(weights.sum()))
-    pvalues[:, :-1] = special.chdtrc(df[:-1], np.maximum(0, statistic[:, :-1]))
-    note = "Chi-square p-values, corrected for the groups' tails and sizes."
-    return LocalTests(pvalues, statistic, notes=(note,))
+def _bartlett_factor(df: Array, p: int) -> float:
+    """Return the factor that gives LR(EEE) the mean of its χ² distribution, for normal data.
+
+    An unbiased matrix S on m degrees of freedom has, with the digamma function ψ,
+
+        B(m) = E[log det S] − log det Σ = Σ_j ψ((m − j)/2) − p log(m/2),   j = 0 … p − 1.
+
+    So the exact mean of LR(EEE) is M·B(M) − Σ_h m_h B(m_h), where M = Σ m_h. Using the same factor
+    for the other models is our own approximation.
+    """
+
+    def bias(m: float) -> float:
+        return float(np.sum(special.digamma((m - np.arange(p)) / 2) - np.log(m / 2)))
+
+    exact_mean = df.sum() * bias(df.sum()) - sum(m * bias(m) for m in df)
+    chi_square_mean = degrees_of_freedom(len(df), p)[MODELS.index("EEE")]
+    return float(chi_square_mean / exact_mean)
 
 
 def _failure_notes(count: int) -> tuple[str, ...]:
-    note = f"Up to {count} of them could not be fitted, and count against rejection."
-    return (caution(note),) if count else ()
+    if not count:
+        return ()
+    note = caution(
+        f"Up to {counted(count, 'resample')} for each null model could not be fitted. Such "
+        "resamples count against rejection, which makes the test conservative."
+    )
+    return (note,)
 
 
 class Method(NamedTuple):

@@ -1,78 +1,159 @@
-"""The statistics that compare correlations and spreads, on batches of samples or deals."""
+"""The statistics that compare the groups' correlations and variances.
+
+A correlation r is compared on Fisher's scale, atanh r, and a variance on the scale of logarithms.
+The sampling variances of these are estimated from influence functions, so that they don't assume
+normal data. For standardised variables z, an observation's influences are
+
+    on atanh r_jl    (z_j z_l − r (z_j² + z_l²)/2) / (1 − r²)
+    on log s_j²      z_j² − 1
+
+This way of studentising the statistics is our own, and its error rates rest on simulation.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cpcbook.algebra.matrices import correlation, diagonal
 from cpcbook.algebra.residuals import Residuals
 from cpcbook.arrays import Array
-from cpcbook.resampling.cells import Deal
-from cpcbook.resampling.familywise import scatter_about_mean
-from cpcbook.resampling.noise import LEAST_NOISE, unexplained
+from cpcbook.resampling.cells import Allocation
+from cpcbook.resampling.familywise import heterogeneity
+from cpcbook.resampling.variance_ratios import LEAST_RATIO, cluster_variance
 
-TINY = 1e-12  # keeps a dealt group with a constant or a repeated column finite
+# In a permuted group a variable can be constant, or two can be perfectly correlated. This margin
+# keeps the logarithms and inverses finite.
+MARGIN = 1e-12
+
+
+class CorrelationStatistics(NamedTuple):
+    """Three families of statistics.
+
+    Attributes
+    ----------
+    overall : (b, 1) array
+        Jennrich's J, divided by the mean variance ratio of the correlations.
+    correlations : (b, p(p − 1)/2) array
+        Cochran's Q for each atanh r.
+    variances : (b, p) array
+        Cochran's Q for each log s².
+    """
+
+    overall: Array
+    correlations: Array
+    variances: Array
 
 
 def jennrich(matrices: Array, sizes: Array) -> Array:
-    """Return Jennrich's (1970) J for correlation matrices (b, k, p, p)."""
-    mean, identity = np.average(matrices, axis=1, weights=sizes), np.eye(matrices.shape[-1])
-    inverse = np.linalg.inv(mean + TINY * identity)
-    gaps = np.sqrt(sizes)[:, None, None] * inverse[:, None] @ (matrices - mean[:, None])
-    along = diagonal(gaps).mT
-    lost = np.sum(along * np.linalg.solve(identity + mean * inverse, along), axis=(1, 2))
-    return np.maximum(0, np.einsum("bhij,bhji->b", gaps, gaps) / 2 - lost)
+    """Return Jennrich's (1970) statistic J (b,) for correlation matrices R_h (b, k, p, p).
 
+    Let R̄ be their mean, weighted by the sizes n_h, and let ∘ multiply entry by entry. Then
 
-def statistics(groups: Sequence[Residuals], sizes: Array, deal: Deal | None) -> list[Array]:
-    """Return J over its noise (b, 1), and Q for each correlation and for each spread."""
-    matrices = np.stack([group.covariance for group in groups], axis=1)
-    p, k = matrices.shape[-1], len(groups)
-    matrices = matrices + TINY * np.eye(p)
-    pairs, spreads, matrices = np.triu_indices(p, 1), diagonal(matrices), correlation(matrices)
-    r = matrices[..., *pairs].clip(TINY - 1, 1 - TINY)
-    # Each group's columns get a mean square of 1.
-    z = [
-        g.counted / np.sqrt(spreads[:, h] * (g.df / g.size)[:, None])[:, None]
-        for h, g in enumerate(groups)
-    ]
-    estimates = np.arctanh(r), np.log(spreads)
-    if deal is None:
-        each = [_variances(rows, r[:, h], sizes[h]) for h, rows in enumerate(z)]
-        variances = [np.stack(family, axis=1) for family in zip(*each)]
-        families = list(map(scatter_about_mean, estimates, variances))
-        noise = (variances[0].mean(axis=-1) * sizes) @ (1 - sizes / sizes.sum()) / (k - 1)
-    else:
-        noises = _cluster_noises(z, r, deal, sizes)
-        alike = 1 / sizes[None, :, None]
-        families = [scatter_about_mean(x, alike) / own for x, own in zip(estimates, noises)]
-        noise = noises[0].mean(axis=-1)
-    return [(jennrich(matrices, sizes) / np.maximum(noise, LEAST_NOISE))[:, None], *families]
+        A_h = √n_h · R̄⁻¹(R_h − R̄),      H = I + R̄ ∘ R̄⁻¹,
+        J = Σ_h [ tr(A_h A_h)/2 − diag(A_h)′ H⁻¹ diag(A_h) ].
 
-
-def _variances(z: Array, r: Array, size: float) -> tuple[Array, Array]:
-    """Return those of atanh r and of the log variances, from the rows' squared influences.
-
-    A row's influences are (z_j z_l − r(z_j² + z_l²)/2)/(1 − r²) and z_j² − 1.
+    The first term would compare covariance matrices. The second corrects it for the variances
+    having been standardised. For normal data with equal correlation matrices, J is asymptotically
+    χ² on (k − 1)p(p − 1)/2 degrees of freedom.
     """
-    (_, n, p), squares = z.shape, z**2
-    j, m = np.triu_indices(p, 1)
-    even, odd = squares.mT @ squares, (squares * z).mT @ z
-    fourth = diagonal(even)
-    sums = (1 + r**2 / 2) * even[:, j, m] - r * (odd[:, j, m] + odd[:, m, j])
-    sums += r**2 / 4 * (fourth[:, j] + fourth[:, m])
-    divisor = n * max(1, size - 3)
-    return sums / (1 - r**2) ** 2 / divisor, (fourth - n) / divisor
+    identity = np.eye(matrices.shape[-1])
+    mean = np.average(matrices, axis=1, weights=sizes)
+    inverse = np.linalg.inv(mean + MARGIN * identity)
+    a = np.sqrt(sizes)[:, None, None] * inverse[:, None] @ (matrices - mean[:, None])
+    traces = np.einsum("bhij,bhji->b", a, a)
+
+    diagonals = diagonal(a).mT  # (b, p, k)
+    h = identity + mean * inverse
+    correction = np.sum(diagonals * np.linalg.solve(h, diagonals), axis=(1, 2))
+    return np.maximum(0, traces / 2 - correction)
 
 
-def _cluster_noises(z: Sequence[Array], r: Array, deal: Deal, sizes: Array) -> list[Array]:
-    """Return n times those variances, pooled over the groups, from whole cells' influences."""
-    rows, counts = deal.in_row_order(z), deal.counts
-    j, m = np.triu_indices(rows.shape[-1], 1)
-    squares = deal.cells.cell_sums(rows**2)
-    products = deal.cells.cell_sums(rows.take(j, axis=-1) * rows.take(m, axis=-1))
-    own = r[np.arange(len(r)), deal.groups.T]
-    influences = (products - own * (squares[..., j] + squares[..., m]) / 2) / (1 - own**2)
-    common = np.sqrt(sizes)[None, :, None]
-    noises = (unexplained(scores, counts, deal, sizes, common) for scores in (influences, squares))
-    return [np.maximum(noise / (len(sizes) - 1), LEAST_NOISE) for noise in noises]
+def correlation_statistics(
+    groups: Sequence[Residuals], sizes: Array, allocation: Allocation | None
+) -> CorrelationStatistics:
+    """Compute all the statistics for a batch of data sets whose variances are near 1.
+
+    `sizes` (k,) are the groups' sizes n_h, less one for each covariate. `allocation` is given if
+    the observations are clustered.
+    """
+    covariances = np.stack([group.covariance for group in groups], axis=1)
+    _, k, p, _ = covariances.shape
+    covariances += MARGIN * np.eye(p)
+    variances, matrices = diagonal(covariances), correlation(covariances)
+    first, second = np.triu_indices(p, 1)
+    r = matrices[..., first, second].clip(MARGIN - 1, 1 - MARGIN)
+
+    standardised = []
+    for h, group in enumerate(groups):
+        mean_squares = variances[:, h] * (group.df / group.size)[:, None]
+        standardised.append(group.counted / np.sqrt(mean_squares)[:, None])
+
+    if allocation is None:
+        of_correlations, of_variances = _sampling_variances(standardised, r, sizes)
+    else:
+        of_correlations, of_variances = _clustered_variances(standardised, r, sizes, allocation)
+
+    # For normal data, n times the variance of atanh r is about 1, so this is a variance ratio.
+    # The groups are weighted as in `variance_ratios.average_over_groups`.
+    group_ratios = sizes * of_correlations.mean(axis=-1)
+    variance_ratio = group_ratios @ (1 - sizes / sizes.sum()) / (k - 1)
+    overall = jennrich(matrices, sizes) / np.maximum(variance_ratio, LEAST_RATIO)
+    return CorrelationStatistics(
+        overall=overall[:, None],
+        correlations=heterogeneity(np.arctanh(r), of_correlations),
+        variances=heterogeneity(np.log(variances), of_variances),
+    )
+
+
+def _sampling_variances(
+    standardised: Sequence[Array], r: Array, sizes: Array
+) -> tuple[Array, Array]:
+    """Return the variances (b, k, q) of atanh r and of log s², for independent observations.
+
+    Each is the mean squared influence, divided by n_h − 3 as Fisher's variance is. To avoid an
+    array with all pairs of variables for each observation, the squares are expanded:
+
+        (z_j z_l − r (z_j² + z_l²)/2)²
+            = (1 + r²/2) z_j² z_l² − r (z_j³ z_l + z_l³ z_j) + r² (z_j⁴ + z_l⁴)/4,
+        mean (z_j² − 1)² = mean z_j⁴ − 1.
+    """
+    first, second = np.triu_indices(standardised[0].shape[-1], 1)
+    of_correlations, of_variances = [], []
+    for z, r_h, size in zip(standardised, r.swapaxes(0, 1), sizes):
+        n = z.shape[1]
+        squares = z**2
+        sums_22 = squares.mT @ squares  # Σ z_j² z_l²
+        sums_31 = (squares * z).mT @ z  # Σ z_j³ z_l
+        sums_4 = diagonal(sums_22)  # Σ z_j⁴
+
+        numerators = (1 + r_h**2 / 2) * sums_22[:, first, second]
+        numerators -= r_h * (sums_31[:, first, second] + sums_31[:, second, first])
+        numerators += r_h**2 / 4 * (sums_4[:, first] + sums_4[:, second])
+        divisor = n * max(1, size - 3)
+        of_correlations.append(numerators / (1 - r_h**2) ** 2 / divisor)
+        of_variances.append((sums_4 - n) / divisor)
+    return np.stack(of_correlations, axis=1), np.stack(of_variances, axis=1)
+
+
+def _clustered_variances(
+    standardised: Sequence[Array], r: Array, sizes: Array, allocation: Allocation
+) -> tuple[Array, Array]:
+    """Return the same variances (b, k, q) for clustered observations.
+
+    Each is the `cluster_variance` of the influences, which is common to the groups, over n_h.
+    """
+    z = allocation.by_observation(standardised)  # (N, b, p)
+    first, second = np.triu_indices(z.shape[-1], 1)
+    squares = allocation.cells.cell_sums(z**2)
+    products = allocation.cells.cell_sums(z.take(first, axis=-1) * z.take(second, axis=-1))
+    r_of_cell = r[np.arange(len(r)), allocation.cell_groups.T]  # (n_cells, b, q)
+    numerators = products - r_of_cell * (squares[..., first] + squares[..., second]) / 2
+    influences = numerators / (1 - r_of_cell**2)
+
+    def for_each_group(cell_scores: Array) -> Array:
+        variance = np.maximum(cluster_variance(cell_scores, allocation, sizes), LEAST_RATIO)
+        return variance[:, None, :] / sizes[:, None]
+
+    # The scores are centred within groups, which supplies the −1 of the influence on log s².
+    return for_each_group(influences), for_each_group(squares)

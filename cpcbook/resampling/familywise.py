@@ -1,40 +1,83 @@
-"""P-values that hold the chance of any false finding in a family of tests."""
+"""Adjusted p-values, which control the familywise error rate in a family of tests."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from cpcbook.arrays import Array
-from cpcbook.resampling.sequential import BLOCK, TIE
+from cpcbook.resampling.engine import FixedNumber, NullDistribution, monte_carlo_pvalues, resample
+
+# An estimated variance can be zero in a permuted group of tied values. This keeps 1/v finite.
+LEAST_VARIANCE = 1e-12
+
+Data = TypeVar("Data")
 
 
 def holm(pvalues: Array) -> Array:
-    """Apply Holm's correction. (statsmodels' is slow: it collects garbage at each call.)"""
-    order, adjusted = np.argsort(pvalues), np.empty_like(pvalues)
-    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
+    """Adjust m p-values by Holm's (1979) step-down method.
+
+    With the p-values in increasing order, the i-th becomes max over j ≤ i of (m − j + 1)·p_j,
+    or 1 if that is less. (The function in statsmodels is slow: it collects garbage at each call.)
+    """
+    order = np.argsort(pvalues)
+    multipliers = np.arange(len(pvalues), 0, -1)
+    adjusted = np.empty_like(pvalues)
+    adjusted[order] = np.maximum.accumulate(multipliers * pvalues[order])
     return np.minimum(1, adjusted)
 
 
-def against_the_largest(
-    observed: list[Array], draw: Callable[[int], list[Array]], count: int, width: int
+def max_statistic_pvalues(
+    observed: Sequence[Array],
+    null: NullDistribution[Data],
+    statistics: Callable[[Data], Sequence[Array]],
+    n_resamples: int,
+    footprint: int,
+    rng: Generator,
 ) -> list[Array]:
-    """Refer each statistic to the largest of its family in a resample (Westfall and Young 1993).
+    """Refer each statistic to the null distribution of the largest in its family.
 
-    `draw(b)` returns each family's statistics (b, size), as `observed` holds them for b = 1. One
-    resample takes `width` numbers. A resample that failed counts against rejection.
+    This is the single-step max-T method of Westfall and Young (1993). Several families can share
+    the resamples, and a family of one gets its ordinary Monte Carlo p-value.
+
+    Parameters
+    ----------
+    observed : list of arrays
+        The observed statistics (1, family size) of each family.
+    null : NullDistribution
+    statistics : callable
+        Maps a batch of resamples to the statistics (b, family size) of each family.
+    n_resamples : int
+    footprint : int
+        How many numbers one resample holds.
+    rng : Generator
+
+    Returns
+    -------
+    list of arrays
+        The adjusted p-values (family size,) of each family.
+
+    References
+    ----------
+    Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley.
     """
-    room = max(1, BLOCK // width)
-    batches = (draw(min(room, count - done)) for done in range(0, count, room))
-    largest = np.hstack([[family.max(axis=1) for family in batch] for batch in batches])
-    # NaN sorts last, above every statistic.
-    below = [
-        np.searchsorted(np.sort(own), x[0] * (1 - TIE) - TIE) for own, x in zip(largest, observed)
-    ]
-    return [(count - smaller + 1) / (count + 1) for smaller in below]
+
+    def family_maxima(resamples: Data) -> Array:
+        return np.column_stack([family.max(axis=1) for family in statistics(resamples)])
+
+    maxima = resample(null, family_maxima, FixedNumber(n_resamples, footprint), rng)
+    return [monte_carlo_pvalues(family[0], largest) for family, largest in zip(observed, maxima.T)]
 
 
-def scatter_about_mean(estimates: Array, variances: Array) -> Array:
-    """Return Q = Σ (θ − θ̄)²/v over the groups (b, k, q), about the mean weighted by 1/v."""
-    weights = 1 / np.maximum(variances, 1e-12)
-    centre = np.sum(weights * estimates, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    return np.sum(weights * (estimates - centre) ** 2, axis=1)
+def heterogeneity(estimates: Array, variances: Array) -> Array:
+    """Return Cochran's Q (b, q) for q parameters, from the groups' estimates θ (b, k, q).
+
+        Q = Σ_h (θ_h − θ̄)² / v_h
+
+    Here v_h is the sampling variance of θ_h, and θ̄ the mean with the weights 1/v_h. If the groups
+    share the parameter, Q is asymptotically χ² on k − 1 degrees of freedom.
+    """
+    weights = 1 / np.maximum(variances, LEAST_VARIANCE)
+    mean = np.sum(weights * estimates, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    return np.sum(weights * (estimates - mean) ** 2, axis=1)

@@ -1,105 +1,175 @@
-"""A quick way to the statistics of EEE, VEE and EVV.
+"""A faster computation of the statistic T of `studentised`, for the models EEE, VEE and EVV.
 
-These don't change when all groups are transformed alike. So their resamples can stay white, and
-need no eigenvalues: Cholesky factors give the determinants and the distances.
+These three statistics are affine invariant: they don't change when all groups are transformed by
+the same matrix. Under their null hypotheses the permuted groups can therefore stay white, and no
+eigenvalues are needed. Cholesky factors give the determinants and the Mahalanobis distances.
+
+Below, S_h is a group's unbiased covariance matrix, m_h its weight `df`, and w_h = m_h/Σm.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from cpcbook.algebra.matrices import diagonal, is_definite, whiten
+from cpcbook.algebra.matrices import diagonal, is_definite, whiten, whitening_matrix
 from cpcbook.algebra.proportional import proportional
 from cpcbook.algebra.residuals import Residuals
 from cpcbook.arrays import Array
-from cpcbook.resampling.cells import Deal
-from cpcbook.resampling.noise import cluster_noise, jackknife, pooled, radial_moment
+from cpcbook.resampling.cells import Allocation
+from cpcbook.resampling.variance_ratios import (
+    average_over_groups,
+    cluster_ratios,
+    radial_moment_ratios,
+    volume_jackknife,
+)
 
 INVARIANT = ("EEE", "VEE", "EVV")
-RIDGE = 1e-13  # lets a singular matrix be factored, and so be recognised
-DOUBTFUL = 1e-4  # a singular matrix's least pivot can lie far above the ridge
+
+# The next three are relative to a matrix's mean variance. The ridge exceeds rounding error, so
+# that a singular matrix can be factored, and is too small to change any other.
+RIDGE = 1e-13
+# A Cholesky pivot below this is hardly more than the ridge, so the matrix is singular.
+SINGULAR_PIVOT = 100 * RIDGE
+# A singular matrix's least pivot can lie far above the ridge. Below this, its eigenvalues decide.
+DOUBTFUL_PIVOT = 1e-4
+# An upper bound may stand in for T if it is below this share of the observed statistic. The margin
+# is far wider than the tolerance for ties.
+CLEARLY_SMALLER = 0.99
 
 
 def invariant_statistic(
     model: str,
     groups: Sequence[Residuals],
-    weights: Array,
-    against: Array | None = None,
-    deal: Deal | None = None,
+    covariances: Array,
+    df: Array,
+    allocation: Allocation | None = None,
+    observed: Array | None = None,
 ) -> Array:
-    """Return what `studentised` does, for groups whose rows are roughly white.
+    """Return T (b,) for roughly white groups. It is infinite where a matrix is singular.
 
-    If the statistics are only to be set `against` others, one that is plainly smaller may be
-    replaced by an upper bound.
+    Parameters
+    ----------
+    model : {"EEE", "VEE", "EVV"}
+    groups : list of Residuals
+    covariances : (b, k, p, p) array
+        The groups' matrices S_h.
+    df : (k,) array
+    allocation : Allocation, optional
+        Given if the observations are clustered.
+    observed : (b,) array, optional
+        The statistics with which these will be compared. A T that is clearly smaller may then be
+        replaced by an upper bound that is also smaller, which doesn't change the p-value.
     """
-    matrices = np.stack([group.covariance for group in groups], axis=1)
-    p, shares = matrices.shape[-1], weights / weights.sum()
-    logdets, sound = log_determinants(matrices)
-    matrices[~sound], logdets[~sound] = np.eye(p), 0
-
-    def against_proportional(some: Array | slice) -> tuple[Array, Array]:
-        factors, common, _ = proportional(matrices[some], shares, logdets[some] / p)
-        fitted = p * np.log(factors) + np.linalg.slogdet(common).logabsdet[:, None]
-        return np.maximum(0, (fitted - logdets[some]) @ weights), common
+    logdets, definite = log_determinants(covariances)
+    matrices = covariances
+    if not definite.all():
+        matrices = np.where(definite[:, None, None, None], matrices, np.eye(matrices.shape[-1]))
+        logdets[~definite] = 0
 
     if model == "EVV":
-        biases, of_volume = _volume_noise(groups, matrices, weights, deal)
-        logdets -= biases
-        lr = p * weights.sum() * np.log(np.exp(logdets / p) @ shares) - logdets @ weights
-        statistic = np.maximum(0, lr) / of_volume
+        statistic = _equal_volumes(groups, matrices, logdets, definite, df, allocation)
     elif model == "VEE":
-        rest, common = against_proportional(slice(None))
-        statistic = rest / _noises(model, groups, common, weights, deal)[1]
+        lr, common = _proportionality_ratio(matrices, logdets, df)
+        _, other_ratio = _variance_ratios("VEE", groups, common, df, allocation)
+        statistic = lr / other_ratio
     else:
-        common = np.einsum("h,bhij->bij", shares, matrices)
-        of_volume, of_rest = _noises(model, groups, common, weights, deal)
-        whole = np.maximum(0, (np.linalg.slogdet(common).logabsdet[:, None] - logdets) @ weights)
-        statistic = whole / np.minimum(of_volume, of_rest)
-        # Splitting the ratio costs more than all the rest, and can only lower that bound.
-        near = np.flatnonzero(statistic >= (0 if against is None else 0.99 * against))
-        if len(near):
-            rest, _ = against_proportional(near)
-            statistic[near] = (whole[near] - rest) / of_volume[near] + rest / of_rest[near]
-    return np.where(sound, statistic, np.inf)
+        statistic = _equal_matrices(groups, matrices, logdets, df, allocation, observed)
+    return np.where(definite, statistic, np.inf)
 
 
 def log_determinants(matrices: Array) -> tuple[Array, Array]:
-    """Return those of roughly white matrices (b, k, p, p), and whether all k are definite."""
-    ridge = RIDGE * np.maximum(diagonal(matrices).mean(axis=-1), 1)[..., None]
-    pivots = diagonal(np.linalg.cholesky(matrices + ridge[..., None] * np.eye(matrices.shape[-1])))
-    least = np.min(pivots**2 / ridge, axis=(1, 2))
-    sound, doubtful = least > 100, least < DOUBTFUL / RIDGE
-    sound[doubtful] &= is_definite(matrices[doubtful]).all(axis=1)
-    return 2 * np.log(pivots).sum(axis=-1), sound
+    """Return log det (b, k) of roughly white matrices, and whether all k are definite (b,)."""
+    p = matrices.shape[-1]
+    scales = np.maximum(diagonal(matrices).mean(axis=-1), 1)[..., None]
+    ridges = RIDGE * scales[..., None] * np.eye(p)
+    pivots = diagonal(np.linalg.cholesky(matrices + ridges)) ** 2
+
+    least_pivot = np.min(pivots / scales, axis=(1, 2))
+    definite = least_pivot > SINGULAR_PIVOT
+    doubtful = least_pivot < DOUBTFUL_PIVOT
+    if doubtful.any():
+        definite[doubtful] &= is_definite(matrices[doubtful]).all(axis=1)
+    return np.log(pivots).sum(axis=-1), definite
 
 
-def _noises(
-    model: str, groups: Sequence[Residuals], common: Array, weights: Array, deal: Deal | None
-) -> tuple[Array, Array]:
-    """Return the noise of the volume, and that of shape and orientation together."""
-    p = common.shape[-1]
-    if deal is not None:
-        whitener = np.linalg.inv(np.linalg.cholesky(common)).mT
-        noise = cluster_noise(model, [group.counted @ whitener for group in groups], deal, weights)
-        return noise.volume, (2 * noise.shape + p * noise.orientation) / (p + 2)
-    precision = np.linalg.inv(common)
-    radials = np.array([radial_moment(_lengths(group, precision), group, p) for group in groups])
-    volume, rest = (radials - p**2) / (2 * p), radials / (p * (p + 2))
-    return pooled(volume, groups, weights), pooled(rest, groups, weights)
+def _equal_volumes(
+    groups: Sequence[Residuals],
+    matrices: Array,
+    logdets: Array,
+    definite: Array,
+    df: Array,
+    allocation: Allocation | None,
+) -> Array:
+    """Return T = LR(EVV)/γ_v. With the volumes v_h = det(S_h)^(1/p) and their mean v̄ = Σ w_h v_h,
 
-
-def _volume_noise(
-    groups: Sequence[Residuals], matrices: Array, weights: Array, deal: Deal | None
-) -> tuple[Array | float, Array]:
-    """Return the biases (b, k) of the log determinants, and their noise."""
-    if deal is not None:
+    LR(EVV) = p Σ m_h log(v̄/v_h).
+    """
+    p = matrices.shape[-1]
+    if allocation is None:
+        biases, group_ratios = volume_jackknife(groups, matrices, definite)
+        logdets = logdets - biases
+        volume_ratio = average_over_groups(group_ratios, groups, df)
+    else:
         white = [whiten(group.counted, matrices[:, h]) for h, group in enumerate(groups)]
-        return 0, cluster_noise("EVV", white, deal, weights).volume
-    lengths = map(_lengths, groups, np.linalg.inv(matrices).swapaxes(0, 1))
-    biases, noises = zip(*(jackknife(d / g.df[:, None], g) for d, g in zip(lengths, groups)))
-    return np.column_stack(biases), pooled(noises, groups, weights)
+        volume_ratio = cluster_ratios("EVV", white, allocation, df).volume
+    mean_volume = np.exp(logdets / p) @ (df / df.sum())
+    lr = p * df.sum() * np.log(mean_volume) - logdets @ df
+    return np.maximum(0, lr) / volume_ratio
 
 
-def _lengths(group: Residuals, precision: Array) -> Array:
-    """Return each counted row's squared Mahalanobis distance."""
-    return np.vecdot(group.counted @ precision, group.counted)
+def _equal_matrices(
+    groups: Sequence[Residuals],
+    matrices: Array,
+    logdets: Array,
+    df: Array,
+    allocation: Allocation | None,
+    observed: Array | None,
+) -> Array:
+    """Return T for EEE. With the pooled matrix S = Σ w_h S_h,
+
+        LR(EEE) = Σ m_h (log det S − log det S_h),
+        T = LR(VEE)/γ + (LR(EEE) − LR(VEE))/γ_v  ≤  LR(EEE)/min(γ, γ_v).
+
+    Fitting VEE costs more than all the rest, so we skip it where the bound settles the comparison.
+    """
+    pooled = np.einsum("h,bhij->bij", df / df.sum(), matrices)
+    volume_ratio, other_ratio = _variance_ratios("EEE", groups, pooled, df, allocation)
+    pooled_logdet = np.linalg.slogdet(pooled).logabsdet
+    lr = np.maximum(0, (pooled_logdet[:, None] - logdets) @ df)
+    statistic = lr / np.minimum(volume_ratio, other_ratio)
+
+    threshold = 0 if observed is None else CLEARLY_SMALLER * observed
+    unsettled = np.flatnonzero(statistic >= threshold)
+    if len(unsettled):
+        lr_proportional, _ = _proportionality_ratio(matrices[unsettled], logdets[unsettled], df)
+        volume_part = (lr[unsettled] - lr_proportional) / volume_ratio[unsettled]
+        statistic[unsettled] = volume_part + lr_proportional / other_ratio[unsettled]
+    return statistic
+
+
+def _proportionality_ratio(matrices: Array, logdets: Array, df: Array) -> tuple[Array, Array]:
+    """Fit the proportional matrices ρ_h C. Return the likelihood ratio (b,) and C (b, p, p).
+
+    LR(VEE) = Σ m_h (log det(ρ_h C) − log det S_h)
+    """
+    p = matrices.shape[-1]
+    factors, common, _ = proportional(matrices, df / df.sum(), logdets / p)
+    fitted_logdets = p * np.log(factors) + np.linalg.slogdet(common).logabsdet[:, None]
+    return np.maximum(0, (fitted_logdets - logdets) @ df), common
+
+
+def _variance_ratios(
+    model: str, groups: Sequence[Residuals], common: Array, df: Array, allocation: Allocation | None
+) -> tuple[Array, Array]:
+    """Return γ_v and γ, for a model whose fitted matrices are multiples of `common` (b, p, p)."""
+    whitener = whitening_matrix(common)
+    if allocation is not None:
+        white = [group.counted @ whitener for group in groups]
+        ratios = cluster_ratios(model, white, allocation, df)
+        return ratios.volume, ratios.of_shape_and_orientation(model, common.shape[-1])
+    by_group = []
+    for group in groups:
+        z = group.counted @ whitener
+        by_group.append(radial_moment_ratios(np.vecdot(z, z), group))
+    volume_ratio, other_ratio = average_over_groups(np.array(by_group), groups, df)
+    return volume_ratio, other_ratio

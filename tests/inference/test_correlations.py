@@ -73,7 +73,7 @@ def test_other_spreads_change_shape_and_orientation_but_no_correlation():
 def test_the_one_correlation_that_differs_is_named():
     found = cb.analyze(sample(0.8, [1, 1, 1, 1])).correlations
     assert list(found.table.query("adjusted_pvalue < 0.05").index) == [("x1", "x2")]
-    assert "in x1 with x2. No spread" in found.conclusion
+    assert "for x1 with x2. No difference in the standard deviations" in found.conclusion
 
 
 def test_heavy_tails_keep_the_level():
@@ -99,7 +99,9 @@ def test_correlation_matrices_are_noticed_and_have_no_spreads(iris):
     with pytest.warns(cb.DataWarning, match="compare_correlations"):
         groups = cb.Groups.from_covariances([np.corrcoef(x.T) for x in iris.data], iris.sizes)
     found = cb.compare_correlations(groups)
-    assert found.statistic == pytest.approx(58.710289) and "spread" not in found.conclusion
+    assert (
+        found.statistic == pytest.approx(58.710289) and "standard deviation" not in found.conclusion
+    )
 
 
 def test_after_a_reduction_the_original_variables_are_compared_or_the_reason_is_given():
@@ -108,7 +110,7 @@ def test_after_a_reduction_the_original_variables_are_compared_or_the_reason_is_
     whole, reduced = (cb.Groups.from_frame(frame, "g", components=c) for c in (None, 2))
     assert cb.compare_correlations(reduced).table.equals(cb.compare_correlations(whole).table)
     left_out = cb.analyze(cb.Groups.from_frame(frame[:10], "g", components=2)).correlations
-    assert not left_out and "6 traits are too many" in left_out.conclusion
+    assert not left_out and "those 6 are too many" in left_out.conclusion
 
 
 def test_copies_of_a_row_count_once_if_they_are_a_cluster():

@@ -50,7 +50,8 @@ def test_the_variable_that_differs_is_named_among_seven_small_groups():
     frame = frame_of(np.random.default_rng(0), [6, 7, 8, 9, 10, 12, 13], [3, 2, 2, 1, 1, 1, 1], 2)
     frame["y1"] += frame["g"]
     summary = cb.analyze(cb.Groups.from_frame(frame, "g"))
-    assert summary.means.conclusion.endswith("in y1.") and summary.means.conclusion in str(summary)
+    assert summary.means.conclusion.endswith("find a difference for y1.")
+    assert summary.means.conclusion in " ".join(str(summary).split())
 
 
 def test_with_a_covariate_each_regression_is_read_at_its_overall_mean():

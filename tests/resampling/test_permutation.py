@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg
 from support import MODELS, load, transformed, varied
 
 import cpcbook as cb
@@ -10,8 +10,7 @@ from cpcbook import progress
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.reweighted import Reweighted
 from cpcbook.inputs.groups import samples_of
-from cpcbook.resampling.permutation import null_world
-from cpcbook.resampling.sequential import sequential_pvalues
+from cpcbook.resampling.null_distributions import null_distribution, null_draws
 
 FIRST = cb.simulate.bivariate_covariance()
 
@@ -28,11 +27,11 @@ def fit_unbiased(matrices, m, model):
 
 
 def direct_statistic(groups, model):
-    """The statistic of docs/numerics.md, one group and one row at a time."""
+    """The statistic of docs/numerics.md, one group and one observation at a time."""
     m, p = groups.sizes - 1, len(groups.variables)
     S = [np.cov(x.T) for x in groups.data]
     fitted, _ = fit_unbiased(S, m, model)
-    noises = []
+    ratios = []
     for h, x in enumerate(groups.data):
         n, e = len(x), x - x.mean(axis=0)
         z = e @ fitted.orientations[h] / np.sqrt(fitted.shapes[h])
@@ -44,8 +43,8 @@ def direct_statistic(groups, model):
             drops = [n * np.log(whole / np.linalg.det(e.T @ e - np.outer(r, r))) for r in e]
             volume = np.var(drops) * (1 - p / n) / (2 * p)
             S[h] = S[h] * np.exp(np.mean(drops) / p - 1)
-        noises.append([volume, (D - K / p) / (2 * (p - 1)), (K - D) / (p * (p - 1))])
-    volume, shape, orientation = np.average(noises, axis=0, weights=m.sum() - m)
+        ratios.append([volume, (D - K / p) / (2 * (p - 1)), (K - D) / (p * (p - 1))])
+    volume, shape, orientation = np.average(ratios, axis=0, weights=m.sum() - m)
     lr, freed = (fit_unbiased(S, m, name)[1] for name in (model, "V" + model[1:]))
     both = (2 * shape + p * orientation) / (p + 2)
     gamma = {"EE": both, "EV": shape, "VE": orientation, "VV": 1}[model[1:]]
@@ -63,7 +62,7 @@ def test_the_statistic_by_a_direct_computation():
 
 
 @pytest.mark.parametrize(("model", "free"), [("EEE", 0), ("VEE", 1 / 6), ("VEV", 4 / 6)])
-def test_the_shuffled_rows_by_a_direct_computation(model, free):
+def test_the_pooled_residuals_by_a_direct_computation(model, free):
     groups = cb.simulate.sample([np.diag([6, 2, 1])] * 2, [12, 30], distribution="t5")
     fitted, _ = fit_unbiased([np.cov(x.T) for x in groups.data], groups.sizes - 1, model)
     pool = []
@@ -74,8 +73,34 @@ def test_the_shuffled_rows_by_a_direct_computation(model, free):
             pool.append(z / np.sqrt(max(0.05, 1 - free * (z @ z) / (2 * n))))
     pool = np.array(pool)
     expected = pool @ linalg.inv(linalg.sqrtm(pool.T @ pool / 42))
-    world = null_world(model, Family(groups.covariances[None], groups.sizes), samples_of(groups))
-    np.testing.assert_allclose(world.pool[0], expected, atol=1e-6)
+    family = Family(groups.covariances[None], groups.sizes)
+    null = null_distribution(model, family, samples_of(groups))
+    np.testing.assert_allclose(null.pool[0], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("observations", [True, False])
+@pytest.mark.parametrize("model", ["VEE", "VEV"])
+def test_null_draws_are_centred_on_the_models_fit(model, observations):
+    groups = cb.simulate.sample([[[4, 1], [1, 1]], [[6, -3], [-3, 9]]], [60, 80])
+    fitted, _ = fit_unbiased([np.cov(x.T) for x in groups.data], groups.sizes - 1, model)
+    family = Family(groups.covariances[None], groups.sizes)
+    samples = samples_of(groups) if observations else []
+    draws = null_draws(model, family, samples, lambda S: S, 4000, np.random.default_rng(0))
+    assert draws.shape == (4000, 2, 2, 2)
+    # Permuted groups are drawn without replacement, which inflates them by N/(N − 1).
+    expected = np.asarray(fitted.covariances) * (140 / 139 if observations else 1)
+    standard_errors = draws.std(axis=0) / np.sqrt(4000)
+    assert np.all(np.abs(draws.mean(axis=0) - expected) < 4 * standard_errors)
+
+
+def test_null_draws_leave_out_singular_resamples():
+    corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1.0]])
+    groups = cb.Groups.from_arrays({"a": corners, "b": corners})
+    family, rng = Family(groups.covariances[None], groups.sizes), np.random.default_rng(0)
+    determinants = null_draws("EEE", family, samples_of(groups), np.linalg.det, 2000, rng)
+    # A group is singular if it holds two corners twice each: in 6 of the 70 splits.
+    assert len(determinants) / 2000 == pytest.approx(64 / 70, abs=0.025)
+    assert determinants.min() > 0.01
 
 
 def test_the_statistic_from_matrices_is_boxs_m():
@@ -170,40 +195,11 @@ def test_matrices_get_normal_samples_and_a_note():
     matrices = [np.diag([4, 2, 1]), np.diag([9, 2, 0.5])]
     groups = cb.Groups.from_covariances(matrices, [12, 15])
     result = permuted(groups, n_resamples=3999, alpha=0.5)
-    assert "no rows to permute" in result.notes[-1]
+    assert "no observations to permute" in result.notes[-1]
     # Box's corrected χ² is accurate at this size.
     assert result.table.loc["EEE", "pvalue"] == pytest.approx(cb.box_m(groups).pvalue, abs=0.03)
     huge = cb.Groups.from_covariances([np.eye(2), 1.01 * np.eye(2)], [10**9, 10**9])
     assert permuted(huge, n_resamples=19).selected == "VEE"
-
-
-def test_the_early_stop_by_its_definition():
-    sequence = np.random.default_rng(0).random(999)
-
-    def run(observed, alpha=0.05):
-        stream = iter(sequence)
-
-        def draw(owners):
-            return np.array([next(stream) for _ in owners])
-
-        return sequential_pvalues(np.array([observed]), draw, 999, alpha, 1, lambda count: None)
-
-    fiftieth = np.flatnonzero(sequence >= 0.7)[49] + 1
-    assert (run(0.7).pvalues[0], run(0.7).draws[0]) == (50 / fiftieth, fiftieth)
-    assert run(0.99).pvalues[0] == (1 + np.sum(sequence >= 0.99)) / 1000
-    for observed in np.linspace(0.85, 0.99, 57):
-        full = (1 + np.sum(sequence >= observed)) / 1000
-        for alpha in 0.05, 0.1:
-            assert (run(observed, alpha).pvalues[0] <= alpha) == (full <= alpha)
-
-
-def test_stopped_pvalues_are_uniform():
-    rng = np.random.default_rng(0)
-    found = sequential_pvalues(
-        rng.random(2000), lambda owners: rng.random(len(owners)), 499, 0.05, 1, lambda count: None
-    )
-    assert stats.kstest(found.pvalues, "uniform").statistic < 0.04
-    assert found.draws.mean() < 200
 
 
 def test_memory_does_not_grow_with_the_resamples():
