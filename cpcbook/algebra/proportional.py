@@ -1,11 +1,17 @@
-"""The best approximation of several matrices by multiples of one."""
+"""The maximum likelihood fit of proportional covariance matrices."""
 
 import numpy as np
 
 from cpcbook.algebra.matrices import diagonal
 from cpcbook.arrays import Array
 
+# A safeguard. Newton's method typically needs fewer than ten steps.
 MAX_STEPS = 200
+# A fit ends after a step whose Newton decrement, g′H⁻¹g, is below this. Convergence is quadratic,
+# so what remains after that step is rounding error.
+TOLERANCE = 1e-10
+# Added to the Hessian's diagonal, to keep it invertible if a group's share underflows to zero.
+RIDGE = 1e-12
 
 
 def proportional(
@@ -13,29 +19,45 @@ def proportional(
 ) -> tuple[Array, Array, Array]:
     """Fit Σ_h = ρ_h C to matrices (b, k, p, p). Return ρ, C and whether each fit converged.
 
-    With C = Σ w_h S_h / ρ_h profiled out, the loss is convex in log ρ, so damped Newton steps
-    find the one optimum. The usual alternation can take thousands of steps. `start` holds the
-    logarithms of the volumes, if they are known.
+    For given factors, the best common matrix is C = Σ_h w_h S_h / ρ_h. What remains to minimise,
+
+        log det C + p Σ_h w_h log ρ_h,
+
+    is convex in log ρ, so damped Newton steps find its one optimum. With the groups' shares
+    A_h = C⁻¹ w_h S_h / ρ_h, the gradient and the Hessian are
+
+        g_h = p w_h − tr A_h    and    H_gh = δ_gh tr A_h − tr A_g A_h.
+
+    The usual alternation between ρ and C reaches the same optimum, but can take thousands of
+    steps. `start` holds the logarithms of the volumes, if they are known.
     """
     b, k, p, _ = matrices.shape
     log_factors = np.linalg.slogdet(matrices).logabsdet / p if start is None else start.copy()
+    # The factors don't depend on the units of the variables, so choose units that make C well
+    # conditioned.
     rescaled = matrices * np.exp(-log_factors)[..., None, None]
     units = np.sqrt(np.einsum("h,bhj->bj", weights, diagonal(rescaled)))
     standard = matrices / units[:, None, :, None] / units[:, None, None, :]
+
     active = np.arange(b)
     for _ in range(MAX_STEPS):
         terms = standard[active] * (weights * np.exp(-log_factors[active]))[..., None, None]
         shares = np.linalg.inv(terms.sum(axis=1, keepdims=True)) @ terms
         traces = np.einsum("bhjj->bh", shares)
         gradient = p * weights - traces
-        # The constant term fixes the free common factor.
-        hessian = (traces[..., None] + 1e-12) * np.eye(k) + np.outer(weights, weights)
+        # Multiplying every ρ_h by one number changes nothing, so H is singular. Adding ww′ picks
+        # the step that leaves Σ_h w_h log ρ_h as it is.
+        hessian = (traces[..., None] + RIDGE) * np.eye(k) + np.outer(weights, weights)
         hessian -= shares.reshape(-1, k, p * p) @ shares.mT.reshape(-1, k, p * p).mT
         step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
+        # The damping keeps the change in each log ρ_h below 1.
         log_factors[active] -= step / (1 + np.abs(step).max(axis=1, keepdims=True))
-        active = active[np.abs(np.einsum("bh,bh->b", step, gradient)) > 1e-10]
+        decrement = np.einsum("bh,bh->b", step, gradient)
+        active = active[np.abs(decrement) > TOLERANCE]
         if not len(active):
             break
+
     factors = np.exp(log_factors)
     common = np.einsum("bh,bhij->bij", weights / factors, matrices)
-    return factors, common, ~np.isin(np.arange(b), active)
+    converged = ~np.isin(np.arange(b), active)
+    return factors, common, converged

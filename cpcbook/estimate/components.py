@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from cpcbook.algebra.diagonalise import stepwise_axes
 from cpcbook.algebra.matrices import fix_signs, separation, variances_along
-from cpcbook.algebra.stepwise import stepwise_axes
 from cpcbook.arrays import Array, Seed
 from cpcbook.errors import DataWarning, InputError, check_choice, check_count
 from cpcbook.estimate.fitting import not_converged

@@ -1,4 +1,4 @@
-"""Leptokurtic-normal groups, with common or with separate principal axes."""
+"""Fit leptokurtic-normal distributions to groups, with common or with separate principal axes."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -12,28 +12,55 @@ from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import InputError, check_choice
 from cpcbook.estimate.distribution import leptokurtic_normal
 from cpcbook.estimate.fitting import not_converged
-from cpcbook.estimate.leptokurtic_likelihood import Likelihood, Point
-from cpcbook.estimate.leptokurtic_search import paper_recipe, search
+from cpcbook.estimate.leptokurtic_likelihood import (
+    Likelihood,
+    Maximum,
+    Parameters,
+    maximise_as_published,
+    maximise_by_gradient,
+)
 from cpcbook.estimate.models import Family, count_parameters
 from cpcbook.inputs.groups import Groups, dimensions, raw_data
 from cpcbook.results import Result, record
 from cpcbook.text import listed
 
+# An estimate of β this close to a bound is on it. The published method never reaches it exactly.
+BOUNDARY_TOLERANCE = 1e-6
+# Besides the normal fit, the search starts from a heavy-tailed one, in case a better maximum lies
+# there. Its β is this share of the upper bound, and its log eigenvalues are raised by this much,
+# which moves the density's trough outward, past most of the observations.
+HEAVY_START_BETA_SHARE = 0.8
+HEAVY_START_LOG_INFLATION = 0.3
+
 
 @record
 class LeptokurticFit(Result):
-    """The outcome of `fit_leptokurtic`.
+    """Leptokurtic-normal distributions fitted to groups, as `fit_leptokurtic` returns them.
 
     Attributes
     ----------
+    loglik : float
+        The maximised log-likelihood.
     means : (k, p) array
-    covariances, axes : (k, p, p) arrays
-        Axes are in columns, ordered by (pooled) eigenvalue.
+        The estimated means. Unless β is zero, they differ from the sample means.
+    covariances : (k, p, p) array
+        The estimated covariance matrices.
+    axes : (k, p, p) array
+        Each group's principal axes, in columns. They are in order of decreasing eigenvalue, or of
+        decreasing pooled eigenvalue if they are common.
     eigenvalues : (k, p) array
+        Each group's variances along those axes.
     betas : (k,) array
-        Excess kurtoses; `on_boundary` marks those at 0 or at their upper bound.
+        Each group's excess kurtosis β.
+    on_boundary : (k,) array of bool
+        Whether β is at 0 or at its upper bound, where the usual asymptotic theory doesn't hold.
     n_params : int
-        Covariance parameters only, as in `fit`. The kp means and k kurtoses come on top.
+        The number of covariance parameters, as in `fit`. It leaves out the kp means and the k
+        values of β.
+    converged : bool
+        Whether the maximisation converged.
+    table : DataFrame
+        Each group's β and eigenvalues.
 
     Examples
     --------
@@ -59,11 +86,35 @@ def fit_leptokurtic(
     method: Literal["gradient", "paper"] = "gradient",
     rng: Seed = 0,
 ) -> LeptokurticFit:
-    """Fit leptokurtic-normal groups with common axes (LN-CPC) or, if not `common`, LN-PC.
+    """Fit a leptokurtic-normal distribution to each group by maximum likelihood.
 
-    "gradient" climbs from several starts with the exact gradient, and lets β reach its bounds.
-    Near the upper bound the likelihood has many local maxima; more starts then come from `rng`.
-    "paper" follows Bagnato and Punzo: it is slower, and may stop short of the maximum.
+    Each group has its own mean, eigenvalues and excess kurtosis β, so the model allows for tails
+    that are heavier than the normal's. See `leptokurtic_normal` for the density.
+
+    Parameters
+    ----------
+    groups : Groups
+        They must hold the observations, and have no covariates.
+    common : bool
+        Whether the groups share their principal axes (the model LN-CPC), or each has its own
+        (LN-PC).
+    method : {"gradient", "paper"}
+        "paper" follows Bagnato and Punzo, who use Nelder–Mead and BFGS from one start. It is slow,
+        and may stop short of the maximum. "gradient" is our own method. It uses the exact gradient
+        and several starts, and lets β reach its bounds. When some β is near its upper bound the
+        likelihood has many local maxima, so it then restarts from random perturbations of its
+        best fit. That is a search, which can't guarantee the global maximum.
+    rng : int, Generator or SeedSequence
+        The source of the random starts.
+
+    Returns
+    -------
+    LeptokurticFit
+
+    References
+    ----------
+    Bagnato, L. and Punzo, A. (2021). Unconstrained representation of orthogonal matrices with
+    application to common principal components. *Computational Statistics* 36, 1177–1195.
 
     Examples
     --------
@@ -80,40 +131,43 @@ def fit_leptokurtic(
         )
     k, p = dimensions(groups)
     check_choice("method", method, ("gradient", "paper"))
-    centres = np.array([rows.mean(axis=0) for rows in data])
-    residuals = [rows - centre for rows, centre in zip(data, centres)]
-    blocks = [slice(0, k)] if common else [slice(h, h + 1) for h in range(k)]
     seed = integer_seed(rng)
-    # Starting LN-PC also from LN-CPC keeps the two nested.
-    nested: list[Point] = []
-    if method == "gradient" and not common:
-        nested = [_maximise(residuals, groups.covariances, method, seed, [])[0]]
-    found = [
-        _maximise(residuals[b], groups.covariances[b], method, seed, [_part(x, b) for x in nested])
-        for b in blocks
-    ]
-    points, converged = [point for point, _ in found], all(done for _, done in found)
+    sample_means = np.array([sample.mean(axis=0) for sample in data])
+    centred = [sample - mean for sample, mean in zip(data, sample_means)]
 
-    means = np.concatenate([point.means for point in points])
-    values = np.exp(np.concatenate([point.log_values for point in points]))
-    axes = fix_signs(np.broadcast_to([point.axes for point in points], (k, p, p)))
-    betas = np.concatenate([point.betas for point in points])
-    loglik = sum(Likelihood(residuals[b]).value(point) for b, point in zip(blocks, points))
+    # A block is a set of groups with common axes: either all of them, or one.
+    if common:
+        blocks = [centred]
+        maxima = [_maximise(centred, groups.covariances, method, seed)]
+    else:
+        blocks = [[sample] for sample in centred]
+        maxima = _maximise_separately(centred, groups.covariances, method, seed)
+    estimates = [maximum.parameters for maximum in maxima]
+    converged = all(maximum.converged for maximum in maxima)
+    loglik = sum(Likelihood(block).value(estimate) for block, estimate in zip(blocks, estimates))
+
+    means = sample_means + np.concatenate([estimate.means for estimate in estimates])
+    values = np.exp(np.concatenate([estimate.log_values for estimate in estimates]))
+    axes = fix_signs(np.broadcast_to([estimate.axes for estimate in estimates], (k, p, p)))
+    betas = np.concatenate([estimate.betas for estimate in estimates])
     bound = leptokurtic_normal.beta_max(p)
-    on_boundary = (betas < 1e-6) | (betas > bound - 1e-6)
+    on_boundary = (betas < BOUNDARY_TOLERANCE) | (betas > bound - BOUNDARY_TOLERANCE)
+
     name = "LN-CPC" if common else "LN-PC"
     notes = [] if converged else [not_converged(f"The {name} fit")]
     if on_boundary.any():
-        where = listed(np.array(groups.names)[on_boundary])
-        notes.append(f"The excess kurtosis is on its boundary (0 or {bound:g}) in {where}.")
+        notes.append(
+            f"The estimated excess kurtosis is on the boundary of its range (0 to {bound:g}) for "
+            f"{listed(np.array(groups.names)[on_boundary])}."
+        )
     columns = {"beta": betas} | {f"eigenvalue_{j + 1}": values[:, j] for j in range(p)}
     return LeptokurticFit(
-        conclusion=f"{name}, leptokurtic-normal groups with {'common' if common else 'separate'} "
-        f"axes: log-likelihood {loglik:.3f}.",
+        conclusion=f"Model {name}, in which the groups are leptokurtic-normal with "
+        f"{'common' if common else 'separate'} axes, has a log-likelihood of {loglik:.3f}.",
         table=pd.DataFrame(columns, groups.table.index),
         notes=tuple(notes),
         loglik=loglik,
-        means=centres + means,
+        means=means,
         covariances=from_spectrum(values, axes),
         axes=axes,
         eigenvalues=values,
@@ -125,31 +179,59 @@ def fit_leptokurtic(
 
 
 def _maximise(
-    data: Sequence[Array], covariances: Array, method: str, seed: int, given: list[Point]
-) -> tuple[Point, bool]:
-    likelihood = Likelihood(data)
-    p, bound = likelihood.p, likelihood.beta_max
-    normal = Family(covariances[None], likelihood.sizes, seed)
+    centred: Sequence[Array],
+    covariances: Array,
+    method: str,
+    seed: int,
+    further_starts: Sequence[Parameters] = (),
+) -> Maximum:
+    """Fit common axes to centred samples, and order them by decreasing pooled eigenvalue."""
+    likelihood = Likelihood(centred)
+    k, p = likelihood.k, likelihood.p
+    normal_fits = Family(covariances[None], likelihood.sizes, seed)
 
-    def start(axes: Array, betas: Array, inflation: float = 0) -> Point:
-        log_values = np.log(variances_along(covariances, axes)) + inflation
-        return Point(np.zeros_like(log_values), axes, log_values, betas)
+    def start(axes: Array, betas: Array, log_inflation: float = 0) -> Parameters:
+        log_values = np.log(variances_along(covariances, axes)) + log_inflation
+        return Parameters(np.zeros((k, p)), axes, log_values, betas)
 
     if method == "paper":
-        excess = np.array([kurtosis(rows) for rows in data]) - p * (p + 2)
-        point, converged = paper_recipe(likelihood, start(normal.eee.axes[0, 0], excess))
+        pooled_axes = normal_fits.eee.axes[0, 0]
+        excess_kurtoses = np.array([kurtosis(sample) for sample in centred]) - p * (p + 2)
+        estimate, converged = maximise_as_published(likelihood, start(pooled_axes, excess_kurtoses))
     else:
-        axes = normal.solve("CPC" if len(data) > 1 else "VVV").axes[0, 0]
+        normal_axes = normal_fits.solve("CPC" if k > 1 else "VVV").axes[0, 0]
+        heavy_betas = np.full(k, HEAVY_START_BETA_SHARE * likelihood.beta_max)
         starts = [
-            start(axes, np.zeros(len(data))),
-            start(axes, np.full(len(data), 0.8 * bound), 0.3),
+            start(normal_axes, np.zeros(k)),
+            start(normal_axes, heavy_betas, HEAVY_START_LOG_INFLATION),
+            *further_starts,
         ]
-        point, converged = search(likelihood, [*starts, *given], np.random.default_rng(seed))
-    order = np.argsort(-normal.weights @ np.exp(point.log_values))
-    return point._replace(
-        axes=point.axes[:, order], log_values=point.log_values[:, order]
-    ), converged
+        estimate, converged = maximise_by_gradient(likelihood, starts, np.random.default_rng(seed))
+
+    order = np.argsort(-normal_fits.weights @ np.exp(estimate.log_values))
+    ordered = estimate._replace(
+        axes=estimate.axes[:, order], log_values=estimate.log_values[:, order]
+    )
+    return Maximum(ordered, converged)
 
 
-def _part(point: Point, block: slice) -> Point:
-    return Point(point.means[block], point.axes, point.log_values[block], point.betas[block])
+def _maximise_separately(
+    centred: Sequence[Array], covariances: Array, method: str, seed: int
+) -> list[Maximum]:
+    """Fit each group with its own axes.
+
+    The gradient method also starts each group from the fit with common axes. That model is nested
+    in this one, and so must never have the higher likelihood.
+    """
+    common_fits = []
+    if method == "gradient":
+        common_fits.append(_maximise(centred, covariances, method, seed).parameters)
+    maxima = []
+    for h in range(len(centred)):
+        group = slice(h, h + 1)
+        starts = [
+            Parameters(fit.means[group], fit.axes, fit.log_values[group], fit.betas[group])
+            for fit in common_fits
+        ]
+        maxima.append(_maximise(centred[group], covariances[group], method, seed, starts))
+    return maxima

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpcbook.algebra.descent import descend
-from cpcbook.algebra.diagonalise import DiagonalLoss
-from cpcbook.algebra.isotonic import decreasing
+from cpcbook.algebra.diagonalise import DiagonalLoss, decreasing
 from cpcbook.algebra.matrices import geometric_mean, spectrum, variances_along
 from cpcbook.algebra.proportional import proportional
-from cpcbook.algebra.search import THOROUGH, search
+from cpcbook.algebra.search import MAX_THOROUGH_VARIABLES, search
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.costs import affordable_starts
 from cpcbook.inputs.groups import Groups, covariances_of
@@ -160,7 +159,7 @@ class Family:
     def cpc(self) -> Solution:
         """Fit CPC, with the axes in order of decreasing pooled variance."""
         loss = DiagonalLoss(self.weights)
-        thorough = self.scatters.shape[-1] <= THOROUGH
+        thorough = self.scatters.shape[-1] <= MAX_THOROUGH_VARIABLES
         # CPC has few local optima, so with many variables three starts are enough to notice them.
         starts = self._plain_starts if thorough else self._plain_starts[:, 1:3]
         found = self._search(loss, self.vee.axes, starts)

@@ -3,12 +3,11 @@ import pytest
 from scipy import optimize, stats
 from support import turn, varied
 
-from cpcbook.algebra.diagonalise import DiagonalLoss, PartialLoss
-from cpcbook.algebra.isotonic import decreasing
+from cpcbook.algebra.descent import arrange, cayley
+from cpcbook.algebra.diagonalise import DiagonalLoss, PartialLoss, decreasing
 from cpcbook.algebra.matrices import spectrum
 from cpcbook.algebra.projections import _median, draw_subsets
 from cpcbook.algebra.proportional import proportional
-from cpcbook.algebra.stacks import arrange, cayley
 
 WEIGHTS = np.array([0.2, 0.3, 0.5])
 

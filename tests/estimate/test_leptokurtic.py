@@ -4,8 +4,7 @@ from scipy import integrate, optimize, special, stats
 from support import load, real, slow_lr, transformed, turn
 
 import cpcbook as cb
-from cpcbook.estimate.leptokurtic_likelihood import Likelihood, Point
-from cpcbook.estimate.leptokurtic_search import Coordinates
+from cpcbook.estimate.leptokurtic_likelihood import Coordinates, Likelihood, Parameters
 
 
 @pytest.mark.parametrize(("p", "beta"), [(1, 2.4), (2, 0), (2, 6.4), (3, 12), (6, 9)])
@@ -39,7 +38,7 @@ def test_mean_and_covariance_are_honoured():
 def test_the_gradient_matches_finite_differences(iris):
     rng = np.random.default_rng(0)
     axes = stats.ortho_group.rvs(4, random_state=rng)
-    centre = Point(
+    centre = Parameters(
         np.mean(iris.data, axis=1), axes, rng.normal(-2, 0.5, (3, 4)), np.array([1.0, 5, 9])
     )
     coordinates = Coordinates(Likelihood(iris.data), centre)
