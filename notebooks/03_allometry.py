@@ -9,9 +9,13 @@
 # %% [markdown]
 # # 3. Allometry: do two groups grow alike?
 #
-# A large animal is not a scaled-up small one: some parts grow faster than others. *Allometry* studies those rates. **Do males and females, or two species, change their proportions in the same way as they grow?**
+# A large animal is not simply a scaled-up copy of a small one, because some parts of the body grow faster than others. The study of how proportions change with size is called *allometry*, and it is the classical application of common principal components. **Do males and females, or two related species, change their proportions in the same way as they grow?**
 #
-# After this chapter you can read growth rates off a principal axis, compare them between groups, and tell when the axis means no such thing. We learn the method on crabs, where its assumptions hold. Then we take it to the voles and soldiers of Bagnato and Punzo (2021), where they are strained.
+# We first develop the method on crabs, for which its assumptions hold well. We then work through the two examples of Bagnato and Punzo (2021), the skulls of voles and the heads of soldiers, using the heavy-tailed model of [chapter 2](02_plr_decomposition.ipynb). You will learn to
+#
+# - estimate relative growth rates from the first principal component,
+# - test whether shape changes with size, and whether it does so in the same way in two groups, and
+# - recognise when a first principal component can't be interpreted as growth.
 
 # %%
 import matplotlib.pyplot as plt
@@ -26,13 +30,13 @@ from cpcbook.book import compare, figure, printed, say, show
 cb.plots.use_style()
 
 # %% tags=["parameters"]
-vole_columns = ["palatal_bone", "rostrum"]
-soldier_columns = ["MFB", "TFH", "LTG"]
-alpha = 0.05
+vole_columns = ["palatal_bone", "rostrum"]  # the paper's measurements of the voles
+soldier_columns = ["MFB", "TFH", "LTG"]  # the paper's measurements of the soldiers
+alpha = 0.05  # the significance level of every test
 seed = 0
 
 # %% [markdown]
-# Campbell and Mahon (1974) measured 50 rock crabs of each sex in two species, one blue and one orange. There are five measurements, in mm: the frontal lobe (FL), the rear width (RW), the length and width of the carapace (CL, CW), and the depth of the body (BD).
+# Campbell and Mahon (1974) measured 50 rock crabs of each sex in each of two species, one blue and one orange. There are five measurements, all in mm: the size of the frontal lobe (FL), the rear width (RW), the length and the width of the carapace, or shell (CL and CW), and the depth of the body (BD). Let's begin with two of them, in the blue species.
 
 # %%
 crabs = cb.datasets.load("crabs")
@@ -42,134 +46,183 @@ shells = cb.Groups.from_frame(blue, by="sex", columns=["CL", "RW"], log=True)
 
 # %%
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.9))
-for (sex, rows), marker in zip(blue.groupby("sex", sort=False), "o^"):
-    left.scatter(rows["CL"], rows["RW"] / rows["CL"], marker=marker, s=16, alpha=0.7, label=sex)
+for (sex, group), marker in zip(blue.groupby("sex", sort=False), "o^"):
+    left.scatter(group["CL"], group["RW"] / group["CL"], marker=marker, s=16, alpha=0.7, label=sex)
 left.set(xlabel="carapace length, CL (mm)", ylabel="rear width over length, RW / CL")
-left.legend()
+left.legend(frameon=True)
 cb.plots.ellipses(shells, unit="mm", legend=False, ax=right)
-right.axline(shells.data[1].mean(axis=0), slope=1, color="black", linestyle=":", label="slope 1")
-right.legend()
+male_mean = shells.data[shells.names.index("male")].mean(axis=0)
+right.axline(male_mean, slope=1, color="black", linestyle=":", label="constant shape (slope 1)")
+right.legend(loc="lower right")
 figure(
     "Figure 3.1. Blue crabs. Left: large males are narrower for their length than small ones, "
-    "while females nearly keep their shape. Right: on logarithmic scales each sex follows a line, "
-    "and the males' is flatter than the line of constant shape."
+    "while females nearly keep their shape. Right: on logarithmic scales, each sex lies along a "
+    "straight line. The males would follow the dotted line if their shape were constant, but "
+    "their slope is smaller. The females run almost parallel to it."
 )
 
 # %% [markdown]
 # ## From growth rates to a principal axis
 #
-# Tissue grows by multiplying, so the natural rate of a part $x_j$ is its *relative* one, $dx_j / x_j$. Suppose that this is a fixed multiple $b_j$ of the relative growth of overall size $s$ (Huxley 1993). Integrating $dx_j/x_j = b_j\, ds/s$ gives a power law, which is a straight line in the logarithms. Each animal departs from it by some noise $e_j$, its own build and the error of measurement:
+# Why should the logarithms lie along a straight line? Tissue grows by multiplying, so the natural measure of the growth of a part $x_j$ is its *relative* change, $dx_j / x_j$. Huxley (1932) proposed that this is a fixed multiple $b_j$ of the relative change in overall size $s$:
 #
-# $$\log x_j = a_j + b_j \log s + e_j. \tag{3.1}$$
+# $$\frac{dx_j}{x_j} = b_j\, \frac{ds}{s}.$$
 #
-# If all $b_j$ are equal, the animal keeps its shape. That is *isometry*.
+# Integrating both sides shows that $x_j$ is proportional to $s^{b_j}$. This power law is the *allometric equation*, and the relative growth rates $b_j$ are known as *allometric coefficients*. An individual animal departs from the law by an error $e_j$, which includes both its own build and the error of measurement. In logarithms, our model is thus
 #
-# We never observe $s$. But let $\log s$ have variance $\tau^2$, and let the noises be independent of it and of each other, with variances $\psi_j$ on the diagonal of $\Psi$. Then the logarithms have the covariance matrix
+# $$\log x_j = a_j + b_j \log s + e_j, \qquad j = 1, \dots, p. \tag{3.1}$$
+#
+# If all the $b_j$ are equal, every part grows by the same factor and the animal keeps its shape. This special case is called *isometry*.
+#
+# Equation (3.1) looks like a regression, but we can't fit it as one, because we never observe $s$. What we can observe is the covariance that it produces between the parts. Let $\log s$ have variance $\tau^2$. Assume that the errors are independent of size and of each other, and put their variances $\psi_j$ into a diagonal matrix $\Psi$. The covariance matrix of the logarithms is then
 #
 # $$\Sigma = \tau^2\, b b' + \Psi. \tag{3.2}$$
 #
-# If all parts have the same noise $\psi$, then $\Sigma b = (\tau^2\, b'b + \psi)\, b$. So $b$ is an eigenvector, and every direction at right angles to it has the smaller variance $\psi$. **The first principal axis of the logarithms points along the growth rates** (Jolicoeur 1963).
+# This is the *one-factor model* of factor analysis, with log size as the unobserved factor.
 #
-# Only the ratios of the $b_j$ matter, since any power of $s$ is as good a measure of size. Under isometry each loading is $1/\sqrt p$, so we report loadings times $\sqrt p$. A rate above 1 then belongs to a part that outgrows the whole.
+# Now suppose that all parts have the same error variance, so that $\Psi = \psi I$. Multiplying (3.2) by $b$ gives $\Sigma b = (\tau^2\, b'b + \psi)\, b$, so $b$ is an eigenvector of $\Sigma$. For any vector $v$ at right angles to $b$ we get $\Sigma v = \psi v$, so all the other eigenvalues are smaller. We have found that **the first principal axis of the logarithms is proportional to the vector of growth rates.** This is the multivariate generalisation of the allometric equation, due to Jolicoeur (1963).
+#
+# Only the ratios of the $b_j$ have a meaning, since $s^2$ or any other power of $s$ would be an equally good measure of size. We may therefore choose their scale. Under isometry, every loading of the first axis is $1/\sqrt p$, so we multiply the loadings by $\sqrt p$. A rate above 1 then marks a part that grows faster than the body as a whole, which is called *positive allometry*, and a rate below 1 marks *negative allometry*. Let's check that this recovers the rates from a matrix of the form (3.2).
 
 
 # %%
 def growth_rates(S):
+    """The first principal axis, with a positive sum and scaled so that isometry gives ones."""
     axis = np.linalg.eigh(S).eigenvectors[:, -1]
     return np.sqrt(len(axis)) * axis * np.sign(axis.sum())
 
 
-b = np.array([1.4, 0.2])  # their squares average 1
+b = np.array([1.4, 0.2])  # the squares of these rates average 1
 Sigma = 0.04 * np.outer(b, b) + 0.001 * np.eye(2)
 assert np.allclose(growth_rates(Sigma), b)
+growth_rates(Sigma)
 
 # %% [markdown]
-# The rates come back. Now the crabs.
+# Now we apply it to the four groups of crabs. We also compute the share of the total variance that lies along the first axis.
 
 # %%
-rows = {}
+crab_covariances = {}
 for (species, sex), group in crabs.groupby(["species", "sex"]):
-    S = np.cov(np.log(group[parts]).T)
+    crab_covariances[f"{species} {sex}"] = np.cov(np.log(group[parts]).T)
+
+rows = {}
+for name, S in crab_covariances.items():
     share = np.linalg.eigvalsh(S)[-1] / np.trace(S)
-    rows[f"{species} {sex}"] = [*growth_rates(S), share]
+    rows[name] = [*growth_rates(S), share]
 crab_rates = pd.DataFrame(rows, [*parts, "share of variance"]).T
-show(crab_rates, "Table 3.1. Growth rates of the crabs; 1 is isometry.")
+show(crab_rates, "Table 3.1. The crabs' relative growth rates. Under isometry, all would be 1.")
 book.keep("crab_rates", crab_rates)
 
 # %% [markdown]
-# One axis holds about 99% of the variance, so size dwarfs the noise. The rear width stands out. In blue males it grows 0.81/1.05 = 0.77 times as fast as the length: when a male doubles in length, his rear widens by a factor of only $2^{0.77} = 1.7$. In females the rear nearly keeps pace.
+# In every group the first axis accounts for about 99% of the variance, so the errors are very small in comparison with the variation in size. The rate that stands out is that of the rear width in males. In blue males, the rear width grows $0.81/1.05 = 0.77$ times as fast as the length. When such a crab doubles in length, his rear width increases by a factor of only $2^{0.77} = 1.7$. In females the rear width nearly keeps pace with the length.
 #
-# ## Testing the rates
+# ## Testing hypotheses about the rates
 #
 # ### Is growth isometric?
 #
-# With equal noise, isometry makes $(1, \dots, 1)/\sqrt p$ an axis. So let's test whether a given unit vector $u$ is an axis, from the sample matrix $\tilde S$ with divisor $m = n - 1$.
+# With equal error variances, isometry implies that $(1, \dots, 1)/\sqrt p$ is an eigenvector of $\Sigma$. So we need a test of the hypothesis that a given unit vector $u$ is a principal axis. We derive it from the likelihood ratio (1.4) of [chapter 1](01_common_principal_components.ipynb), and as there we write $\tilde S$ for the sample covariance matrix with divisor $m = n - 1$.
 #
-# 1. Turn the coordinates so that the first is the score along $u$, with variance $u'\tilde Su$. Then $u$ is an axis exactly when that score is uncorrelated with the others.
-# 2. Regress the score on the others, and let $r^2$ be the share of its variance that they explain. As for two variables in [chapter 1](01_common_principal_components.ipynb), setting those correlations to zero costs $\mathrm{LR} = -m \log(1 - r^2)$, on $p - 1$ df.
-# 3. The variance that such a regression leaves is 1 over a diagonal entry of the inverse matrix. Here that says $(1 - r^2)\, u'\tilde Su = 1 / u'\tilde S^{-1}u$. So
+# **Step 1: change coordinates.** Complete $u$ to an orthogonal matrix $Q$, with $u$ as its first column. The sample covariance matrix of the scores is
+#
+# $$D = Q' \tilde S Q = \begin{pmatrix} d & c' \\ c & B \end{pmatrix}.$$
+#
+# Here $d = u' \tilde S u$ is the variance of the first score, $B$ is the covariance matrix of the other $p - 1$ scores, and $c$ holds their covariances with the first. The vector $u$ is an eigenvector of $\Sigma$ exactly when these $p - 1$ covariances are zero in the population.
+#
+# **Step 2: fit the model.** For normal data, the hypothesis then says that the first score is independent of the others. The likelihood splits into two unrestricted parts, whose estimates are $d$ and $B$. So the fitted matrix is $D$ with $c$ replaced by zero, and its determinant is $d\,|B|$. By (1.4),
+#
+# $$\mathrm{LR} = m \log \frac{d\,|B|}{|D|}.$$
+#
+# **Step 3: return to the original coordinates.** By Cramer's rule, a diagonal entry of an inverse matrix is the determinant that remains when we delete its row and column, divided by the whole determinant. So $|B|/|D|$ is the top left entry of $D^{-1}$. Since $D^{-1} = Q' \tilde S^{-1} Q$, that entry is $u' \tilde S^{-1} u$, and we arrive at
 #
 # $$\mathrm{LR}(u) = m \log\big( u'\tilde Su \cdot u'\tilde S^{-1}u \big). \tag{3.3}$$
 #
-# Try $\tilde S = \begin{pmatrix} 5 & 3 \\ 3 & 5 \end{pmatrix}$ and $u = (1, 0)$. Then $r = 0.6$, and the regression leaves $0.64 \times 5 = 3.2$. The inverse begins with $5/16 = 1/3.2$, so the product in (3.3) is $25/16$. Along the true axis $(1, 1)/\sqrt 2$ it is $8 \times 1/8$, and LR is 0.
+# The hypothesis sets $p - 1$ covariances to zero, so the asymptotic null distribution is $\chi^2$ with $p - 1$ degrees of freedom.
+#
+# As a check, take $\tilde S = \begin{pmatrix} 5 & 3 \\ 3 & 5 \end{pmatrix}$, whose eigenvalue in the direction $(1, 1)$ is 8. For that direction the product in (3.3) is $8 \times 1/8$, and LR is zero, as it should be. For $u = (1, 0)$ the product is $5 \times 5/16 = 25/16$. This equals $1/(1 - r^2)$ for the correlation $r = 0.6$, in agreement with the formula $-m \log(1 - r^2)$ that we found for two variables in chapter 1.
 
 
 # %%
 def lr_axis(direction, S, m):
+    """Equation (3.3), for a direction of any length."""
     u = direction / np.linalg.norm(direction)
     return m * np.log((u @ S @ u) * (u @ np.linalg.solve(S, u)))
 
 
-for (species, sex), group in crabs.groupby(["species", "sex"]):
-    lr = lr_axis(np.ones(5), np.cov(np.log(group[parts]).T), 49)
-    print(f"{species} {sex}: LR = {lr:.1f} on 4 df, p = {stats.chi2.sf(lr, 4):.1g}")
+for name, S in crab_covariances.items():
+    lr = lr_axis(np.ones(5), S, m=49)
+    print(f"{name}: LR = {lr:.1f} on 4 df, p = {stats.chi2.sf(lr, 4):.1g}")
 
 # %% [markdown]
-# The males are far from isometry. The blue females' rates are all within 10% of 1, but with so little noise even that shows. The orange females come closest to keeping their shape: at 5%, no departure is found.
+# The males of both species are far from isometry. The rates of the blue females are all within 10% of 1, but the errors are so small that the test detects even this departure. Only for the orange females is isometry not rejected at the 5% level.
 #
 # ### Do two groups grow alike?
 #
-# Groups with the same $b$ have parallel first axes, if the noise is equal in all parts, or small. They may still differ in their means, their range of sizes and the pattern of that noise. That is chapter 1's CPC(1): think of two cigars that point the same way, with cross-sections that are turned differently.
+# If two groups have the same growth rates $b$, their first principal axes are parallel. This is exact when the error variance is the same for all parts, and a good approximation when the errors are small. In every other respect the groups may differ. They may have different means and different ranges of size, and the part that is most variable in one group need not be so in the other. The hypothesis that two groups grow alike is therefore neither equality nor full CPC, but the partial model CPC(1) of chapter 1.
+#
+# The next figure shows two such groups. Both follow (3.2), with three parts that grow isometrically. The first part has the largest error variance in one group, and the second part in the other. We draw them in rotated coordinates, one for size and two for shape.
 
 # %%
-cigars = [linalg.block_diag(40, cb.simulate.bivariate_covariance(1, 0.3, t)) for t in (0, 1)]
-pair = cb.Groups.from_covariances(cigars, [50, 50], variables=["size", "noise 1", "noise 2"])
+first_group = 0.04 * np.ones((3, 3)) + np.diag([0.002, 0.0002, 0.0002])
+second_group = 0.025 * np.ones((3, 3)) + np.diag([0.0002, 0.002, 0.0002])
+basis = linalg.helmert(3, full=True)  # orthonormal rows, of which the first is (1, 1, 1) / √3
+pair = cb.Groups.from_covariances(
+    [basis @ first_group @ basis.T, basis @ second_group @ basis.T],
+    sizes=[50, 50],
+    variables=["size", "shape 1", "shape 2"],
+)
 _, (side, end) = plt.subplots(1, 2, figsize=(8.5, 3), width_ratios=[2, 1])
-cb.plots.ellipses(pair, variables=["size", "noise 1"], legend=False, ax=side)
-cb.plots.ellipses(pair, variables=["noise 1", "noise 2"], legend=False, ax=end)
-figure("Figure 3.2. CPC(1). From the side, one axis is common. Seen along it, the others aren't.")
-
-# %% [markdown]
-# Independent groups add their LR. So to fit CPC(1), minimise the sum of (3.3) over $u$, starting near the first axes. Choosing $u$ uses up $p - 1$ of the two groups' $2(p - 1)$ df. Here are the males of the two species.
-
-# %%
-males = cb.Groups.from_frame(crabs.query("sex == 'male'"), by="species", columns=parts, log=True)
-found = optimize.minimize(lambda u: sum(lr_axis(u, S, 49) for S in males.covariances), np.ones(5))
-male_rates = np.sqrt(5) * found.x / np.linalg.norm(found.x)
-ladder = cb.flury_hierarchy(males, rng=seed)
-assert np.isclose(found.fun, ladder.table.loc["CPC(1)", "lr"], atol=1e-4)
-assert np.allclose(male_rates, np.sqrt(5) * ladder.common_axes["CPC(1)"]["CPC1"], atol=1e-3)
-show(
-    pd.DataFrame([male_rates], ["males"], parts), f"Table 3.2. Common rates: LR = {found.fun:.2f}."
+cb.plots.ellipses(pair, variables=["size", "shape 1"], legend=False, ax=side)
+cb.plots.ellipses(pair, variables=["shape 1", "shape 2"], legend=False, ax=end)
+side.set(title="seen from the side", ylim=(-0.3, 0.3))
+end.set(title="seen along the size axis, enlarged")
+figure(
+    "Figure 3.2. Two groups with the same growth rates and different error variances. Left: their "
+    "first axes agree to within one degree. Right: their other axes are quite different. This is "
+    "the pattern of CPC(1)."
 )
 
 # %% [markdown]
-# The library agrees. Now all four contrasts.
+# We already have what we need to fit this model. For a given common axis $u$, the groups are independent, and so their statistics (3.3) add. We minimise the sum over $u$, starting from isometry so that we reach the local minimum that belongs to the first axis. For a given $u$, two groups would have $2(p - 1)$ degrees of freedom. Estimating $u$ uses $p - 1$ of them, which leaves $p - 1$. Let's compare the males of the two species, and check our result against the library.
 
 # %%
-contrasts = {
+males = cb.Groups.from_frame(crabs.query("sex == 'male'"), by="species", columns=parts, log=True)
+
+
+def lr_common_axis(direction):
+    return sum(lr_axis(direction, np.cov(x.T), len(x) - 1) for x in males.data)
+
+
+optimum = optimize.minimize(lr_common_axis, np.ones(5))
+male_rates = np.sqrt(5) * optimum.x / np.linalg.norm(optimum.x)
+
+hierarchy = cb.flury_hierarchy(males, rng=seed)
+assert np.isclose(optimum.fun, hierarchy.table.loc["CPC(1)", "lr"], atol=1e-4)
+assert np.allclose(male_rates, np.sqrt(5) * hierarchy.common_axes["CPC(1)"]["CPC1"], atol=1e-3)
+show(
+    pd.DataFrame([male_rates], ["males"], parts),
+    f"Table 3.2. The common growth rates of blue and orange males (LR = {optimum.fun:.2f} on 4 df).",
+)
+
+# %% [markdown]
+# The statistic is smaller than its degrees of freedom, so a single set of rates describes the males of both species well. As they grow, they become relatively deeper, and relatively narrower at the rear.
+#
+# There are four natural comparisons in all: between the sexes within each species, and between the species within each sex. For each we give the test, and also the angle between the two groups' own first axes, as a measure of how large the difference is.
+
+# %%
+comparisons = {
     "blue: male and female": (blue, "sex"),
     "orange: male and female": (crabs.query("species == 'orange'"), "sex"),
     "males: blue and orange": (crabs.query("sex == 'male'"), "species"),
     "females: blue and orange": (crabs.query("sex == 'female'"), "species"),
 }
 rows = {}
-for name, (frame, by) in contrasts.items():
+for name, (frame, by) in comparisons.items():
     groups = cb.Groups.from_frame(frame, by=by, columns=parts, log=True)
     test = cb.flury_hierarchy(groups, rng=seed).table.loc["CPC(1)"]
-    one, other = [growth_rates(S) for S in groups.covariances]
+    first_rates, second_rates = [growth_rates(S) for S in groups.covariances]
+    cosine = first_rates @ second_rates / len(parts)
     rows[name] = {
-        "angle (degrees)": np.degrees(np.arccos(one @ other / len(parts))),
+        "angle (degrees)": np.degrees(np.arccos(cosine)),
         "lr": test["lr"],
         "pvalue": test["pvalue"],
         "verdict": "rates differ" if test["pvalue"] <= alpha else "no difference found",
@@ -179,80 +232,94 @@ show(crab_tests, f"Table 3.3. Tests of a common first axis, each on 4 df, at α 
 book.keep("crab_tests", crab_tests)
 
 # %% [markdown]
-# Sex matters more than species. In both species the sexes' axes are about 4° apart, which sounds little, and yet makes the gap in Figure 3.1. The males of the two species are only 0.6° apart. The females give weaker evidence of a difference, in the frontal lobe and the depth of the body. Multiply their p-value by 4, to allow for the four tests, and it is 0.09.
+# Sex matters more than species. In both species, the axes of the two sexes are about 4° apart. That may sound like very little, but over the crabs' range of sizes it produces the marked difference in shape that we saw in Figure 3.1. The axes of the two kinds of male are only 0.6° apart.
 #
-# For the males, then, Table 3.2 is a fair summary: a growing male becomes deeper, and narrower at the rear.
+# For the females there is some evidence of a difference between the species, mainly in the frontal lobe and the depth of the body. But we have made four tests, and should allow for that. The *Bonferroni correction* multiplies each p-value by the number of tests, which takes this one to 0.09. [Chapter 4](04_closed_test.ipynb) has more to say about multiple testing.
 #
 # ## When the first axis misleads
 #
-# **Unequal noise tilts the axis.** Take two parts that grow in exact isometry, $b = (1, 1)$, but let the first be noisier. Its variance is then the larger, so the first axis leans toward it, and it *seems* to grow faster. More rows don't help, but a wider range of sizes does. Here $\psi = (2, 0.5)$, and the true slope $b_2 / b_1$ is 1.
+# Our interpretation of the first axis rests on two assumptions, one statistical and one biological.
+#
+# ### Unequal error variances
+#
+# We assumed that the error variances are equal, or small. To see what happens otherwise, take two parts that grow in exact isometry, $b = (1, 1)$, and give them the error variances $\psi = (2, 0.5)$. The first part now has the larger total variance, so the first axis leans toward it, and it *appears* to grow faster. The true ratio of the rates is $b_2 / b_1 = 1$. Here is the ratio that the first axis gives, for three values of the variance $\tau^2$ of log size.
 
 # %%
 for size_variance in (1, 10, 100):
     Sigma = size_variance * np.ones((2, 2)) + np.diag([2, 0.5])
     first, second = growth_rates(Sigma)
     r = Sigma[0, 1] / np.sqrt(Sigma[0, 0] * Sigma[1, 1])
-    print(f"τ² = {size_variance}: correlation {r:.2f}, first axis's slope {second / first:.2f}")
+    print(
+        f"τ² = {size_variance}: correlation {r:.2f}, slope of the first axis {second / first:.2f}"
+    )
 
 # %% [markdown]
-# What can we say without knowing the noise? By (3.2), $\Sigma_{12} = \tau^2 b_1 b_2$, while $\Sigma_{11} \ge \tau^2 b_1^2$ and $\Sigma_{22} \ge \tau^2 b_2^2$. For positive rates, it follows that
+# These are population values, so the discrepancy is a *bias*, and a larger sample would not reduce it. What does reduce it is a wider range of sizes.
+#
+# With two variables, fitting a line by the first principal axis is known as *major-axis regression*. It minimises the squared perpendicular distances of the points from the line, and so treats the errors in both variables alike. Ordinary regression instead attributes all the error to the response. Neither is right in general, since this is an *errors-in-variables* problem. A $2 \times 2$ covariance matrix has three distinct entries, which can't determine the slope, the variance of size and two error variances.
+#
+# We can, however, put bounds on the slope. By (3.2), the covariance $\Sigma_{12} = \tau^2 b_1 b_2$ is free of error, while the errors can only add to the variances, so that $\Sigma_{11} \ge \tau^2 b_1^2$ and $\Sigma_{22} \ge \tau^2 b_2^2$. If the rates are positive, dividing these relations gives
 #
 # $$\frac{\Sigma_{12}}{\Sigma_{11}} \le \frac{b_2}{b_1} \le \frac{\Sigma_{22}}{\Sigma_{12}}. \tag{3.4}$$
 #
-# These are the slopes of the two regression lines, of the second part on the first and of the first on the second, drawn on the same axes. The lower bound is $r^2$ times the upper, so the correlation $r$ tells us how much the answer rests on our assumption.
+# The lower bound is the slope of the regression of the second variable on the first. The upper bound is the slope of the regression of the first on the second, when that line is drawn in the same plot. The ratio of the two bounds is the squared correlation $r^2$. So when the correlation is high, it hardly matters what we assume about the errors, and when it is low, the assumption decides the answer.
 
 
 # %%
 def slopes(groups):
-    """The second variable's rate over the first's, with the bounds (3.4)."""
+    """The major-axis slope of the second variable against the first, with the bounds (3.4)."""
     rows = {}
     for name, S in zip(groups.names, groups.covariances):
         first, second = growth_rates(S[:2, :2])
         rows[name] = {
             "correlation": S[0, 1] / np.sqrt(S[0, 0] * S[1, 1]),
-            "at least": S[0, 1] / S[0, 0],
-            "first axis": second / first,
-            "at most": S[1, 1] / S[0, 1],
+            "lower bound": S[0, 1] / S[0, 0],
+            "major axis": second / first,
+            "upper bound": S[1, 1] / S[0, 1],
         }
     return pd.DataFrame(rows).T
 
 
-show(slopes(shells), "Table 3.4. The rate of rear width over that of length, in blue crabs.")
+show(slopes(shells), "Table 3.4. The growth rate of rear width relative to length, in blue crabs.")
 
 # %% [markdown]
-# The crabs are safe: however the noise is divided, the males' estimated slope lies between 0.77 and 0.80, well below the females'. The bounds take the noises to be independent, and sampling error comes on top.
+# Our conclusion about the crabs is safe. However the error is divided between the two variables, the males' estimated slope lies between 0.77 and 0.80, well below that of the females. Note that these bounds are not a confidence interval. They assume independent errors, and they are subject to sampling error themselves.
 #
-# **Variation in size need not be growth.** Our crabs run from small to large, so their axis plausibly traces the path along which one crab grows. That is *ontogenetic* allometry. A sample of adults of one age shows how large adults differ from small ones, which is *static* allometry. The arithmetic is the same, but the rates need not be (Klingenberg 1996).
+# ### Variation in size need not be growth
+#
+# Our crabs range from small to large, so their first axis plausibly traces the path that an individual follows as it grows. This is called *ontogenetic allometry*. A sample of adults of the same age shows something else, namely how large adults differ from small ones, and this is called *static allometry*. The calculation is the same in both cases, but the coefficients need not be (Klingenberg 1996). Only the way in which the sample was collected can tell us which of them we have estimated.
 #
 # ## Exercises on the crabs
 #
-# **1. Derive.** Let $w$ hold an animal's logarithms, with covariance matrix $\Sigma$. Call $u'w$ its *size*, and $(I - uu')w$ its *shape*, with $u = (1, \dots, 1)/\sqrt p$. (This is the animal's shape, not its ellipse's.) Show that shape doesn't change when all parts are doubled. Then show that shape is uncorrelated with size exactly when $u$ is an eigenvector of $\Sigma$.
+# **1. Derive** another meaning of isometry, which is due to Mosimann (1970). Let the vector $w$ hold the logarithms of an animal's measurements, with covariance matrix $\Sigma$, and let $u = (1, \dots, 1)/\sqrt p$. Define the animal's *size* as $u'w$, and its *shape* as $(I - uu')w$. Show that its shape doesn't change when all its measurements are doubled. Then show that shape is uncorrelated with size if and only if $u$ is an eigenvector of $\Sigma$.
 
 # %% [markdown] tags=["solution"]
-# Doubling adds $\log 2$ to every entry of $w$. That is a multiple of $u$, and $(I - uu')u = 0$.
+# **Solution.** Doubling every measurement adds $\log 2$ to every entry of $w$. The vector that is added is a multiple of $u$, and $(I - uu')u = 0$, so the shape is unchanged.
 #
-# The covariance of shape with size is $(I - uu')\Sigma u = \Sigma u - (u'\Sigma u)\,u$. It is zero exactly when $\Sigma u$ is a multiple of $u$. So (3.3) tests whether shape is uncorrelated with size.
+# The covariance between shape and size is $(I - uu')\Sigma u = \Sigma u - (u'\Sigma u)\,u$. This is zero if and only if $\Sigma u$ is a multiple of $u$, that is, if $u$ is an eigenvector. So (3.3) with this $u$ tests whether shape is uncorrelated with size, an interpretation that doesn't depend on the model (3.1).
 
 # %% [markdown]
-# **2. Implement** growth rates that unequal noise can't tilt. Given a matrix that obeys (3.2) exactly, with $p \ge 3$ and positive rates, return $b$, scaled so that its squares average 1.
+# **2. Implement** an estimate of the growth rates that isn't biased by unequal error variances. With three or more variables, the one-factor model determines the rates whatever $\Psi$ may be. Given a matrix that satisfies (3.2) exactly, with $p \ge 3$ and positive rates, return $b$, scaled so that its squares average 1.
 
 
 # %% tags=["starter"]
-def untilted_rates(Sigma):
+def one_factor_rates(Sigma):
     return None
 
 
 # %% tags=["check"]
 book.check(
-    untilted_rates(np.array([[5.0, 2, 2], [2, 6, 4], [2, 4, 5]])),
+    one_factor_rates(np.array([[5.0, 2, 2], [2, 6, 4], [2, 4, 5]])),
     [0.57735, 1.15470, 1.15470],
-    hint="Which entries of (3.2) are free of noise? Three of them determine one rate.",
+    hint="Which entries of (3.2) don't involve the errors? Three of them determine one rate.",
     atol=1e-4,
 )
 
 
 # %% tags=["solution"]
-def untilted_rates(Sigma):
+# Solution.
+def one_factor_rates(Sigma):
+    # Off the diagonal, Σ_jl = τ² b_j b_l. So Σ_jl Σ_jm / Σ_lm = τ² b_j² for any three parts.
     squares = np.zeros(len(Sigma))
     for j in range(len(Sigma)):
         one, other = j - 1, j - 2  # any two other parts
@@ -262,41 +329,49 @@ def untilted_rates(Sigma):
 
 # %% tags=["hidden-test"]
 b = np.array([1.4, 0.2, 1.0, 1.0])
-mine = untilted_rates(0.3 * np.outer(b, b) + np.diag([0.1, 0.4, 0.2, 0.9]))
-np.testing.assert_allclose(mine, b, atol=1e-3)
+answer = one_factor_rates(0.3 * np.outer(b, b) + np.diag([0.1, 0.4, 0.2, 0.9]))
+np.testing.assert_allclose(answer, b, atol=1e-3)
 
 # %% [markdown]
-# **3. Implement** a comparison that ignores how far the animals have grown. Keep only the directions at right angles to `axis` (`linalg.null_space` finds them). There, return the squared Mahalanobis distance between two groups' means, under their pooled matrix.
+# **3. Implement** *Burnaby's size correction* (Burnaby 1966). Two samples may differ in their means merely because one contains older animals. If they have a common growth axis, we can remove that effect by projecting the data onto the subspace orthogonal to it, for which `linalg.null_space` gives a basis. Project the samples `x1` and `x2` in this way, and return the squared Mahalanobis distance between their means, based on the pooled covariance matrix of the projected data.
 
 
 # %% tags=["starter"]
-def shape_gap(x1, x2, axis):
+def burnaby_distance(x1, x2, axis):
     return None
 
 
 # %% tags=["check"]
-mine = shape_gap(males.data[0], males.data[1][:10], np.ones(5) / np.sqrt(5))
-book.check(mine, 57.423, hint="Pool as in chapter 1: these groups differ in size.", atol=1e-3)
+book.check(
+    burnaby_distance(males.data[0], males.data[1][:10], np.ones(5) / np.sqrt(5)),
+    57.423,
+    hint="The sample sizes differ, so weight the two covariance matrices as in chapter 1.",
+    atol=1e-3,
+)
 
 
 # %% tags=["solution"]
-def shape_gap(x1, x2, axis):
-    across = linalg.null_space([axis])
-    matrices = [np.cov((x @ across).T) for x in (x1, x2)]
-    pooled = np.average(matrices, axis=0, weights=[len(x1) - 1, len(x2) - 1])
-    gap = (x1.mean(axis=0) - x2.mean(axis=0)) @ across
-    return gap @ np.linalg.solve(pooled, gap)
+# Solution.
+def burnaby_distance(x1, x2, axis):
+    basis = linalg.null_space([axis])
+    covariances = [np.cov((x @ basis).T) for x in (x1, x2)]
+    pooled = np.average(covariances, axis=0, weights=[len(x1) - 1, len(x2) - 1])
+    difference = (x1.mean(axis=0) - x2.mean(axis=0)) @ basis
+    return difference @ np.linalg.solve(pooled, difference)
 
 
 # %% tags=["hidden-test"]
 x1, x2, u = males.data[0][:15, :3], males.data[1][:, :3], np.array([2, 1, 2]) / 3
-W, d = np.linalg.inv((14 * np.cov(x1.T) + 49 * np.cov(x2.T)) / 63), x1.mean(0) - x2.mean(0)
-np.testing.assert_allclose(shape_gap(x1, x2, u), d @ W @ d - (u @ W @ d) ** 2 / (u @ W @ u), 1e-4)
+W = np.linalg.inv((14 * np.cov(x1.T) + 49 * np.cov(x2.T)) / 63)
+d = x1.mean(axis=0) - x2.mean(axis=0)
+expected = d @ W @ d - (u @ W @ d) ** 2 / (u @ W @ u)
+np.testing.assert_allclose(burnaby_distance(x1, x2, u), expected, rtol=1e-4)
 
 # %% [markdown]
-# **4. Investigate.** The model (3.1) says that the rates are the same at every size. Split each group of crabs at its median length, and regress log RW on log CL in each half. Is the power law good enough?
+# **4. Investigate** whether the power law fits. The model (3.1) says that the rates are the same at every size. Split each group of crabs at its median length, and regress log RW on log CL in each half. Do the two slopes differ by more than their standard errors can explain?
 
 # %% tags=["solution"]
+# Solution.
 rows = {}
 for (species, sex), group in crabs.groupby(["species", "sex"]):
     is_small = group["CL"] <= group["CL"].median()
@@ -307,17 +382,20 @@ for (species, sex), group in crabs.groupby(["species", "sex"]):
     z = (large.slope - small.slope) / np.hypot(small.stderr, large.stderr)
     rows[f"{species} {sex}"] = {"small crabs": small.slope, "large crabs": large.slope, "z": z}
 halves = pd.DataFrame(rows).T
-show(halves)
-bent = halves.index[halves["z"].abs() > stats.norm.isf(alpha / 2)]
+show(halves, "The two slopes, and their difference divided by its standard error.")
+n_significant = np.sum(halves["z"].abs() > stats.norm.isf(alpha / 2))
 say(
-    f"At α = {alpha}, a change of slope is found in {len(bent)} of the four groups. Half the "
-    "range gives an imprecise slope, so a change of 0.1 could easily go unseen."
+    f"At α = {alpha}, the slopes differ significantly in {n_significant} of the 4 groups. This "
+    "check has little power, however. Half the range of sizes gives an imprecise slope, so a true "
+    "change of 0.1 could easily go undetected."
 )
 
 # %% [markdown]
 # ## The voles
 #
-# The rest of the chapter downloads two data sets that accompany Flury (1997). *Microtus multiplex* and *M. subterraneus* are voles whose skulls are hard to tell apart. For 89 skulls, the species is known from the chromosomes (Airoldi, Flury and Salvioni 1995). Bagnato and Punzo compare them on two measurements, the palatal bone and the rostrum, or snout.
+# We now turn to the two examples in Section 4 of Bagnato and Punzo. The authors chose allometry as a natural application of their LN-CPC model. Related groups often have nearly the same allometric pattern, which suggests common principal components, but there is no reason why their measurements should be exactly normal. Both data sets accompany the textbook of Flury (1997), and the next cell downloads them.
+#
+# *Microtus multiplex* and *Microtus subterraneus* are two species of vole whose skulls are hard to tell apart. For 43 skulls of the first and 46 of the second, the species is known from the chromosomes (Airoldi, Flury and Salvioni 1995). The paper uses the logarithms of two of the eight measurements: the length of the palatal bone, and the width of the skull across the rostrum, or snout. These are our default variables, and the discussion below refers to them.
 
 # %%
 skulls = cb.datasets.load("microtus").query("species != 'unknown'")
@@ -334,12 +412,13 @@ ax.axline((0, 0), 0.01 * vole_axis[:2], color="black", linestyle="--", label="co
 ax.axline((0, 0), slope=1, color="black", linestyle=":", label="isometry")
 ax.legend(loc="lower right")
 figure(
-    "Figure 3.3. The voles, with each species moved to the origin. Compare their ellipses "
-    "with the crabs' needles: the plumper an ellipse, the less certain its axis."
+    "Figure 3.3. The voles, with each species centred at its mean, and the first common axis of "
+    "the normal CPC model. The ellipses are much rounder than the crabs', so their axes are "
+    "estimated much less precisely."
 )
 
 # %% [markdown]
-# The palatal bone was recorded in 0.001 mm and the rostrum in 0.01 mm. No matter: a factor only shifts a logarithm, and a shift leaves covariances alone.
+# The palatal bone was recorded in units of 0.001 mm, and the rostrum in units of 0.01 mm. This does no harm, because a change of unit only adds a constant to the logarithm, and leaves the covariances unchanged. Let's first treat the voles as we treated the crabs.
 
 # %% tags=["folded"]
 rates = {name: growth_rates(S) for name, S in zip(voles.names, voles.covariances)}
@@ -351,107 +430,153 @@ book.keep("vole_rates", vole_rates)
 lr = sum(lr_axis(np.ones(x.shape[1]), np.cov(x.T), len(x) - 1) for x in voles.data)
 df = 2 * (len(vole_columns) - 1)
 say(
-    f"At face value, {vole_rates['common axis'].idxmax()} grows fastest and "
-    f"{vole_rates['common axis'].idxmin()} slowest. The test (3.3) of isometry in both species "
-    f"gives LR = {lr:.1f} on {df} df (p = {stats.chi2.sf(lr, df):.2g})."
+    "The test (3.3) of isometry, summed over the two species, gives "
+    f"LR = {lr:.1f} on {df} df (p = {stats.chi2.sf(lr, df):.2g})."
 )
 
 # %% [markdown]
-# But that test, like the rates, takes the noise to be equal or small. Is it?
+# Taken at face value, the table says that the palatal bone grows faster than the rostrum, and the test rejects isometry at the 5% level. But reading the axis as growth requires equal or small error variances, so we should look at the bounds (3.4).
 
-# %% tags=["folded"]
-bounds = slopes(voles)
-show(bounds, f"Table 3.6. The rate of {vole_columns[1]} over that of {vole_columns[0]}.")
-for name, row in bounds.iterrows():
-    if row["at least"] <= 1 <= row["at most"]:
-        say(f"{name}: exact isometry with unequal noise would give this pair's very matrix.")
-    else:
-        say(f"{name}: the bounds exclude isometry, though they have sampling errors of their own.")
+# %%
+show(
+    slopes(voles),
+    f"Table 3.6. The growth rate of {vole_columns[1]} relative to {vole_columns[0]}, in the voles.",
+)
 
 # %% [markdown]
-# In the paper's two measurements, the largest skull of a species is only about 1.3 times the smallest, where each group of crabs spans a factor of 2 to 3. We can compare the species' axes, but shouldn't call them growth.
+# The correlations are only 0.4 to 0.5, and in both species the bounds include 1 with plenty of room. In other words, isometric growth with unequal error variances could have produced exactly these covariance matrices. The voles also vary little in size. In either measurement, the largest skull of a species is only about 1.3 times the smallest, whereas each group of crabs spans a factor of 2 to 3. We can still ask whether the two species have the same principal axes, as the paper does, but we shouldn't interpret the loadings as growth rates.
 #
-# ### Tails and axes
+# ### Are the tails heavy?
 #
-# Do some skulls in Figure 3.3 lie too far out? With $y_i$ the squared Mahalanobis distance of row $i$, the sample's excess kurtosis is $\frac1n \sum_i y_i^2 - p(p+2)$. For large normal samples it has mean 0 and variance $8p(p+2)/n$ (Mardia 1970), which gives the test statistic
+# Several skulls in Figure 3.3 lie well outside their ellipses. To judge whether there are too many, we estimate the excess kurtosis that we defined in chapter 2. Let $y_i$ be the squared Mahalanobis distance of observation $i$, computed from the sample mean and the sample covariance matrix with divisor $n$. The sample excess kurtosis is $\frac1n \sum_i y_i^2 - p(p+2)$. In large normal samples it is approximately normal, with mean 0 and variance $8p(p+2)/n$ (Mardia 1970). Dividing by the standard error gives the statistic of *Mardia's test* of kurtosis,
 #
 # $$z = \frac{\frac1n \sum_i y_i^2 - p(p+2)}{\sqrt{8p(p+2)/n}}. \tag{3.5}$$
+#
+# Its null hypothesis, that the excess kurtosis is zero, is called *mesokurtosis*.
 
 # %%
 vole_kurtosis = cb.mardia_test(voles, small_sample=False).table
 for name, x in zip(voles.names, voles.data):
     n, p = x.shape
+    residuals = x - x.mean(axis=0)
     precision = np.linalg.inv(np.cov(x.T, ddof=0))
-    y = np.array([e @ precision @ e for e in x - x.mean(axis=0)])
+    y = np.array([residual @ precision @ residual for residual in residuals])
     excess = np.mean(y**2) - p * (p + 2)
     z = excess / np.sqrt(8 * p * (p + 2) / n)
     assert np.isclose(z, vole_kurtosis.loc[name, "kurtosis_z"])
-    print(f"{name}: excess kurtosis {excess:.3f}, z = {z:.3f}")
+    print(f"{name}: excess kurtosis {excess:.3f}, z = {z:.3f}, p = {2 * stats.norm.sf(abs(z)):.3f}")
 
 # %% [markdown]
-# A $z$ above 2 points to heavy tails, which make the normal test of common axes too eager. So we fit the four models of [chapter 2](02_plr_decomposition.ipynb): normal (N) or leptokurtic-normal (LN), with common (CPC) or separate (PC) axes. With two variables, CPC is the same as CPC(1). The tails get the p-value (2.4).
+# At the 5% level, the test finds heavy tails in *multiplex*, but not in *subterraneus*. This is the paper's reason for going beyond the normal model.
+#
+# ### Comparing the four models
+#
+# We fit the four models of chapter 2, in which the groups are normal (N) or leptokurtic-normal (LN), and their principal components are common (CPC) or separate (PC). With two variables, a common first axis implies a common second one, so that CPC is the same as CPC(1).
+
+# %%
+vole_models = cb.compare_leptokurtic(voles, rng=seed)
+show(vole_models.table, "Table 3.7. The four models for the voles.")
+show(vole_models.tests, "Table 3.8. Likelihood ratio tests between them, with χ² p-values.")
+book.keep("vole_models", vole_models.table)
 
 
 # %% tags=["folded"]
+def decision(pvalue):
+    if pvalue <= alpha:
+        return f"rejected (p = {pvalue:.2g})"
+    return f"not rejected (p = {pvalue:.2g})"
+
+
+def normality_pvalue(models):
+    """Equation (2.4), for the test of N-PC against LN-PC."""
+    statistic = models.tests.loc[("N-PC", "LN-PC"), "lr"]
+    if statistic < 1e-6:  # both estimates of β are zero
+        return 1.0
+    return stats.chi2.sf(statistic, 1) / 2 + stats.chi2.sf(statistic, 2) / 4
+
+
 def findings(models):
-    lr = models.tests.loc[("N-PC", "LN-PC"), "lr"]
-    tails_p = stats.chi2.sf(lr, 1) / 2 + stats.chi2.sf(lr, 2) / 4 if lr > 1e-6 else 1
-    normal_p = models.tests.loc[("N-CPC", "N-PC"), "pvalue"]
-    axes_p = models.tests.loc[("LN-CPC", "LN-PC"), "pvalue"]
-    tails = "The tails are heavy" if tails_p <= alpha else "No excess in the tails is found"
-    axes = "the axes differ" if axes_p <= alpha else "no difference in the axes is found"
+    pvalues = models.tests["pvalue"]
+    best = models.table[["aic", "bic"]].idxmin()
     return (
-        f"{tails} (p = {tails_p:.2g}). Allowing for the tails, {axes} (p = {axes_p:.2g}; the "
-        f"normal test gives p = {normal_p:.2g}). {models.conclusion}"
+        f"normality is {decision(normality_pvalue(models))} by the chi-bar-squared test (2.4). "
+        f"The hypothesis of common axes is {decision(pvalues['N-CPC', 'N-PC'])} under the normal "
+        f"model, and is {decision(pvalues['LN-CPC', 'LN-PC'])} under the leptokurtic-normal model. "
+        f"AIC selects {best['aic']}, and BIC selects {best['bic']}."
     )
 
 
-vole_models = cb.compare_leptokurtic(voles, rng=seed)
-show(vole_models.table, "Table 3.7. Four models for the voles.")
-say(findings(vole_models))
-book.keep("vole_models", vole_models.table)
+say(f"At α = {alpha}, {findings(vole_models)}")
 
 # %% [markdown]
-# For the paper's two measurements, AIC, BIC and the tests at 5% all reach its conclusion: the data ask for heavier tails, and not for a second set of axes. Exercise 5 tries all eight measurements.
+# Let's read Table 3.8 as the authors do. Flury's classical test, of N-CPC against N-PC, doesn't reject the normal CPC model (p = 0.14). But that test can detect only a difference in the axes. Against the wider alternative LN-PC, which the paper calls a more *omnibus* test, the normal CPC model is rejected (p = 0.02).
+#
+# The other rows show where it fails. Adding heavy tails improves the fit significantly, whether or not the axes are common. Once we have added them, separate axes bring no further improvement (p = 0.46). AIC and BIC agree, although BIC does so only narrowly. So we reach the paper's conclusion, that **the voles are best described by common axes and heavy tails.**
+#
+# Does the choice of distribution matter for the estimates? The next table shows how far the first axis moves when we replace the normal distribution by the leptokurtic-normal.
+
+
+# %%
+def degrees_between(first_axis, second_axis):
+    cosine = abs(first_axis @ second_axis)
+    return np.degrees(np.arccos(min(cosine, 1)))
+
+
+fits = vole_models.fits
+rows = {}
+for h, name in enumerate(voles.names):
+    rows[f"{name} (PC)"] = {
+        "β": fits["LN-PC"].betas[h],
+        "change in the first axis (degrees)": degrees_between(
+            fits["N-PC"].orientations[h][:, 0], fits["LN-PC"].axes[h][:, 0]
+        ),
+    }
+show(pd.DataFrame(rows).T, "Table 3.9. The effect of allowing for heavy tails in each species.")
+common_change = degrees_between(vole_axis, fits["LN-CPC"].axes[0][:, 0])
+say(f"From N-CPC to LN-CPC, the first common axis moves by {common_change:.1f}°.")
+
+# %% [markdown]
+# It does matter, and as the authors point out, the change is greater in the species with the larger excess kurtosis. The common axis turns toward the palatal bone, which is the horizontal axis of Figure 3.3. We find a change of 4.5°, and the paper's printed estimates give 4.2°. For comparison, the standard error of the angle under the normal model is about 5°, by (1.9). The shift is thus of the same order as the sampling error, whereas for the bank notes of chapter 2 it was negligible.
 #
 # ## The soldiers
 #
-# To design protective masks, the Swiss army measured the heads of 200 men and 59 women. The paper takes the minimal frontal breadth (MFB), the true facial height (TFH) and the length from ear to chin (LTG). The soldiers were about twenty years old, so any allometry here is static.
+# To design protective masks, the Swiss army had the heads of its soldiers measured. The data that we have cover 200 men and 59 women. The paper uses the logarithms of three of the six measurements: the minimal frontal breadth (MFB), the true facial height (TFH), and the length from the ear to the chin (LTG). Again these are our defaults, and the discussion refers to them. The soldiers were about twenty years old, so any allometry here is static.
 
 # %%
-real = cb.Groups.from_frame(heads, by="sex", columns=soldier_columns, log=True)
+recorded = cb.Groups.from_frame(heads, by="sex", columns=soldier_columns, log=True)
 rows = {}
-for name, x in zip(real.names, real.data):
-    r = np.corrcoef(x.T)[np.triu_indices(len(soldier_columns), 1)]
-    rows[name] = [*growth_rates(np.cov(x.T)), r.min(), r.max()]
+for name, x in zip(recorded.names, recorded.data):
+    correlations = np.corrcoef(x.T)[np.triu_indices(len(soldier_columns), 1)]
+    rows[name] = [*growth_rates(np.cov(x.T)), correlations.min(), correlations.max()]
 labels = [*soldier_columns, "lowest correlation", "highest correlation"]
-show(pd.DataFrame(rows, labels).T, "Table 3.8. The soldiers' first axes, scaled as growth rates.")
+show(pd.DataFrame(rows, labels).T, "Table 3.10. The soldiers' first axes, scaled as growth rates.")
 
 # %% [markdown]
-# In the paper's three measurements the men's axis is a weak factor of size. The women's correlations are near zero, so they show no such factor at all. Their first axis is simply the most variable measurement, the frontal breadth.
+# In the men, the three measurements are weakly correlated, and the first axis can be read as a weak factor of size. In the women, the correlations are close to zero, so there is no sign of such a factor. Their first axis is simply the most variable measurement, the frontal breadth.
 #
-# ### Whose heads?
+# ### A problem with the labels
 #
-# The paper reports heavy tails in the men, and no difference in the axes. With the sexes as recorded, we don't get its numbers. Even the means are off. But the data come as two files, one for each sex. Suppose that the men were stacked on top of the women, and that the first 59 rows were then labelled as women. We call that **the paper's split**.
+# The paper reports very heavy tails in the men and no significant difference between the axes of the sexes, and it again selects LN-CPC. After Table 3.10, the second of these findings is a surprise. And in fact we can't reproduce the paper's numbers with the sexes as they are recorded. Even the group means are different, which suggests that the groups themselves are not the same.
+#
+# The data are distributed as two files, one for each sex, which the authors merged. The paper lists the 59 women as its first group. Suppose that the men's file had been placed first, and that the first 59 rows had then been labelled as women. We call this labelling **the paper's split**, and we can test our conjecture against the means that the paper prints.
 
 # %%
 papers_soldiers = soldier_columns == ["MFB", "TFH", "LTG"]
 relabelled = heads.assign(sex=["female"] * 59 + ["male"] * 200)  # the men's rows come first
 paper = cb.Groups.from_frame(relabelled, by="sex", columns=soldier_columns, log=True)
+splits = {"the paper's split": paper, "the real sexes": recorded}
 
 means = {
-    "the 59 women": real.data[real.names.index("female")].mean(axis=0),
+    "the 59 women": recorded.data[recorded.names.index("female")].mean(axis=0),
     "the first 59 men": paper.data[paper.names.index("female")].mean(axis=0),
 }
 if papers_soldiers:
-    women = printed("bagnato_punzo/table_3").filter(like="N-PC female", axis=0)
-    means["printed for the women"] = women["mean"].to_numpy()[:3]
-show(pd.DataFrame(means, soldier_columns).T, "Table 3.9. Means of the logarithms.")
-
-splits = {"the paper's split": paper, "the real sexes": real}
+    printed_women = printed("bagnato_punzo/table_3").filter(like="N-PC female", axis=0)
+    means["printed for the women"] = printed_women["mean"].to_numpy()[:3]
+show(pd.DataFrame(means, soldier_columns).T, "Table 3.11. Means of the logarithms.")
 
 # %% [markdown]
-# This is our inference, and we can't know how the labels came about. But the evidence is strong: with that split and the paper's variables, its means, its kurtosis figures and its normal fits all come out as printed, but for one last digit.
+# The means that are printed for the women are those of the first 59 men. With this split we also reproduce the paper's kurtosis statistics, and all its estimates for the normal models except for one final digit. The evidence is therefore strong, although it remains our inference, and we can't know how the labels came about. Let's look at the data under both labellings, and repeat the analysis for each.
 
 # %%
 side = min(len(soldier_columns), 3) - 1
@@ -461,8 +586,9 @@ for panel, (title, groups) in zip(panels, splits.items()):
     cb.plots.scatter_matrix(groups, variables=soldier_columns[:3], unit="mm", ax=axes)
     panel.suptitle(title)
 figure(
-    "Figure 3.4. The same 259 heads, labelled in two ways. On the left, the 'male' group holds 141 "
-    "men and all 59 women. Find its stragglers on the right."
+    "Figure 3.4. The same 259 heads, labelled in two ways. On the left, the group called male "
+    "consists of 141 men and all 59 women. Look for its outlying points in the panels on the "
+    "right, to see which sex they belong to."
 )
 
 # %% tags=["folded"]
@@ -479,73 +605,100 @@ for title, groups in splits.items():
         "highest log-likelihood": models.table["loglik"].max(),
     }
 summary = pd.DataFrame(summary)
-show(summary, "Table 3.10. The two analyses side by side.")
+show(summary, "Table 3.12. The analysis of the soldiers under the two labellings.")
 book.keep("soldiers", summary)
 for title, models in soldier_models.items():
-    say(f"{title.capitalize()}. {findings(models)}")
+    say(f"With {title}, {findings(models)}")
 
 # %% [markdown]
-# For the paper's variables, both of its findings reverse. Its "men" are a mixture, in which the women form a long tail. Its "women" are men, whose axes it compared with those of mostly men. The real sexes show no excess in the tails, and the test tells their axes apart, though BIC still prefers common ones. On the paper's split, heavy tails raise the log-likelihood by 15. The recorded labels beat that fit by another 92. None of this touches the PLR decomposition, which is the paper's contribution.
+# At the default level, both of the paper's findings are reversed. If our inference is right, its group of men is a *mixture* of the two sexes, in which the women form a long tail. When we separate the sexes, neither shows significant excess kurtosis. Its group of women consists of men, so its test of common axes compared men with a group that was mostly men. With the real sexes, the test rejects common axes, although BIC still prefers them.
+#
+# The log-likelihoods put the two explanations in proportion. With the paper's split, allowing for heavy tails raises the log-likelihood by 15. Correcting the labels raises it by a further 92. None of this affects the PLR decomposition, which is the paper's real contribution.
 #
 # ## What to conclude
 #
-# - The first axis of the logarithms gives growth rates if size varies far more than the noise, and if that variation is growth. Look at the correlations, and at how the sample was taken.
-# - "Do they grow alike?" is the hypothesis CPC(1). Test it before you interpret a common axis. The crabs' sexes differ, above all in the rear width.
-# - With low correlations, as in the voles and the soldiers, you can compare axes, but can't read them as rates.
-# - Heavy tails can be a symptom. A heavy-tailed model can win on a mixture of populations. Plot the data by group first.
+# - The first principal axis of the logarithms estimates relative growth rates, provided that size varies much more than the errors do, and that the variation in size is due to growth. Look at the correlations, and at how the sample was collected.
+# - The hypothesis that several groups grow alike is CPC(1). Test it before you interpret a common axis. Male and female crabs differ in their growth, above all in the rear width.
+# - When the correlations are low, as in the voles and the soldiers, you can still compare principal axes, but you can't read their loadings as growth rates.
+# - Heavy tails may be a sign that a sample mixes several populations. A heavy-tailed model will then fit better than the normal one without revealing the cause, so plot the data by group before you fit it.
 #
 # ## Exercises on the voles and soldiers
 #
-# **5. Investigate.** Run `cb.flury_hierarchy` on the logarithms of all eight vole measurements, and look at the rows for CPC and CPC(1). Is there still no difference to be found between the species' axes? Why does AIC answer otherwise than the tests?
+# **5. Investigate** whether the conclusion about the voles extends to the whole skull. Run `cb.flury_hierarchy` on the logarithms of all eight measurements, and look at the rows for CPC and CPC(1). Do the species still appear to share their axes? Why does AIC disagree with the tests?
 
 # %% tags=["solution"]
-eight = cb.Groups.from_frame(skulls, by="species", log=True)
-ladder = cb.flury_hierarchy(eight, alpha=alpha, rng=seed)
-show(ladder.table.loc[["equal", "CPC", "CPC(1)"], ["lr", "df", "pvalue"]])
-all_axes, first_axis = ladder.table.loc["CPC"], ladder.table.loc["CPC(1)"]
+# Solution.
+whole_skulls = cb.Groups.from_frame(skulls, by="species", log=True)
+hierarchy = cb.flury_hierarchy(whole_skulls, alpha=alpha, rng=seed)
+show(hierarchy.table.loc[["equal", "CPC", "CPC(1)"], ["lr", "df", "pvalue"]])
+all_axes, first_axis = hierarchy.table.loc["CPC"], hierarchy.table.loc["CPC(1)"]
 say(
-    ladder.conclusion,
-    f"A common first axis has p = {first_axis['pvalue']:.1g}, so the paper's finding "
-    "doesn't carry over to the skull as a whole. AIC accepts CPC because its misfit, "
-    f"{all_axes['lr']:.0f}, is less than twice the {all_axes['df']:.0f} parameters that it saves. "
-    f"But {first_axis['lr']:.0f} of that lies in the first axis alone, and the others hide it.",
+    f"A common first axis is {decision(first_axis['pvalue'])}, so the paper's finding for two "
+    f"measurements doesn't extend to all eight. Nevertheless AIC selects {hierarchy.best_aic}. It "
+    "prefers a model to unrelated matrices whenever LR is less than twice the number of "
+    f"parameters saved, and here LR is {all_axes['lr']:.0f} for {all_axes['df']:.0f} parameters. "
+    f"But {first_axis['lr']:.0f} of this comes from the {first_axis['df']:.0f} parameters of the "
+    "first axis. The good fit of the remaining axes hides the poor fit of the first."
 )
 
 # %% [markdown]
-# **6. Investigate.** In MFB, TFH and LTG, the women differ from the men in mean and in spread. Which makes the tails of the paper's "men" heavy? Compute that group's excess kurtosis as it is, with the women moved to the men's mean, and with the women given the men's covariance matrix.
+# **6. Investigate** why the mixture has heavy tails. In MFB, TFH and LTG, the women differ from the men both in their mean and in their covariance matrix. Compute the excess kurtosis of the paper's group of men in three versions: as it is, with the women shifted to the men's mean, and with the women transformed to have the men's covariance matrix. Which of the two differences produces the heavy tails?
 
 # %% tags=["solution"]
-men, women = np.split(np.log(heads[["MFB", "TFH", "LTG"]].to_numpy()[59:]), [141])
+# Solution.
+logarithms = np.log(heads[["MFB", "TFH", "LTG"]].to_numpy())
+men, women = logarithms[59:200], logarithms[200:]
 residuals = women - women.mean(axis=0)
-to_men = np.linalg.solve(linalg.sqrtm(np.cov(women.T)), linalg.sqrtm(np.cov(men.T)))
+to_mens_covariance = np.linalg.solve(linalg.sqrtm(np.cov(women.T)), linalg.sqrtm(np.cov(men.T)))
+shifted = men.mean(axis=0) + residuals
+transformed = women.mean(axis=0) + residuals @ to_mens_covariance
 mixtures = {
     "as it is": np.vstack([men, women]),
-    "only the spreads differ": np.vstack([men, men.mean(axis=0) + residuals]),
-    "only the means differ": np.vstack([men, women.mean(axis=0) + residuals @ to_men]),
+    "only the covariances differ": np.vstack([men, shifted]),
+    "only the means differ": np.vstack([men, transformed]),
 }
 show(cb.mardia_test(cb.Groups.from_arrays(mixtures)).table[["excess_kurtosis", "kurtosis_pvalue"]])
-say("The shift alone makes no heavy tails. The spread alone does, and the shift then adds to them.")
+say(
+    "The difference in the means produces almost no excess kurtosis by itself. The difference in "
+    "the covariance matrices does, and the difference in the means then adds to its effect."
+)
 
 # %% [markdown]
+# ## Reading the paper
+#
+# [Chapter 2](02_plr_decomposition.ipynb) has a guide to the notation and the theory of Bagnato and Punzo. This chapter has covered their Section 4.
+#
+# | in the paper | in this chapter |
+# | --- | --- |
+# | the opening of Section 4, on allometry | "From growth rates to a principal axis" |
+# | Section 4.1 and Figure 1, the voles | "The voles", and Figure 3.3, in which we have centred the species |
+# | Tables 1 and 2, their estimates and tests | Tables 3.7 to 3.9 |
+# | Section 4.2 and Figure 2, the soldiers | "The soldiers", and the left half of Figure 3.4 |
+# | Tables 3 and 4, their estimates and tests | the first column of Table 3.12 |
+# | morphometric or biometric variables | measurements of the parts of an organism |
+# | a common allometric pattern | common principal axes of the logarithms |
+#
+# The authors compare their models by AIC, BIC and likelihood ratio tests at the 5% level, and take every p-value from Wilks' theorem. They conclude that LN-CPC is the best of the four models for both data sets. We agree for the voles. For the soldiers, the conclusion holds only with the paper's split. The paper doesn't interpret any loading as a growth rate, so our warnings on that point are not objections to it. The one-factor model, the test of isometry and the crabs are background that we have added.
+#
 # ## Checking the paper
 #
-# `compare` sets every number that Bagnato and Punzo print beside ours, and shows those that differ. Figure 3.3 redraws their Figure 1, with the means removed, and the left half of Figure 3.4 their Figure 2.
-#
-# Their Tables 1 and 3 list every estimate of the four models. Their eigenvalues are multiplied by 100.
+# We checked the version that the journal published online in October 2020. The function `compare` sets each printed number beside ours, and raises an error if they differ for a reason that is not on record. For the soldiers we use the paper's split.
 
 
 # %% tags=["folded"]
 def estimates(models, groups):
+    """Arrange our estimates as in the paper's Tables 1 and 3, which multiply eigenvalues by 100."""
     table = {}
     for model, fit in models.fits.items():
-        heavy = model.startswith("LN")
         for h, (name, Sigma) in enumerate(zip(groups.names, fit.covariances)):
-            mean = fit.means[h] if heavy else groups.data[h].mean(axis=0)
-            for j, axis in enumerate((fit.axes if heavy else fit.orientations)[h].T):
-                row = {"mean": mean[j], "eigenvalue": 100 * axis @ Sigma @ axis}
+            if model.startswith("LN"):
+                mean, axes, beta = fit.means[h], fit.axes[h], fit.betas[h]
+            else:
+                mean, axes, beta = groups.data[h].mean(axis=0), fit.orientations[h], np.nan
+            for j, axis in enumerate(axes.T):
+                row = {"mean": mean[j], "eigenvalue": 100 * axis @ Sigma @ axis, "beta": beta}
                 row |= {f"q{i + 1}": loading for i, loading in enumerate(axis)}
                 row |= {f"cov{i + 1}": entry for i, entry in enumerate(Sigma[j])}
-                row["beta"] = fit.betas[h] if heavy else np.nan
                 table[f"{model} {name} {j + 1}"] = row
     return pd.DataFrame.from_dict(table, orient="index")
 
@@ -554,26 +707,38 @@ def pvalues(models):
     return {f"{null} in {other}": value for (null, other), value in models.tests["pvalue"].items()}
 
 
-# %% [markdown]
-# ### The voles' tables
-#
-# The figures that the paper calls the excess kurtosis are the $z$ statistics of (3.5), and we compare them as such.
-
 # %%
 papers_voles = vole_columns == ["palatal_bone", "rostrum"]
-compare("bagnato_punzo/kurtosis_voles", vole_kurtosis, applies=papers_voles)
-
-# %%
-compare("bagnato_punzo/table_1", estimates(vole_models, voles), applies=papers_voles)
-
-# %%
-compare("bagnato_punzo/table_2a", vole_models.table, applies=papers_voles)
-
-# %%
-compare("bagnato_punzo/table_2b", pvalues(vole_models), applies=papers_voles)
+paper_models = soldier_models["the paper's split"]
+vole_results = {
+    "kurtosis_voles": vole_kurtosis,
+    "table_1": estimates(vole_models, voles),
+    "table_2a": vole_models.table,
+    "table_2b": pvalues(vole_models),
+}
+soldier_results = {
+    "kurtosis_soldiers": cb.mardia_test(paper, small_sample=False).table,
+    "table_3": estimates(paper_models, paper),
+    "table_4a": paper_models.table,
+    "table_4b": pvalues(paper_models),
+}
+checks = {}
+for results, applies in [(vole_results, papers_voles), (soldier_results, papers_soldiers)]:
+    for name, ours in results.items():
+        checks[name] = compare(f"bagnato_punzo/{name}", ours, applies=applies)
+say(*(check.conclusion for check in checks.values()))
 
 # %% [markdown]
-# Our maximum for LN-CPC is slightly higher than the printed one. We check it with nothing but the density. The same check shows that the printed eigenvalue 0.432 would lower the paper's own maximum for LN-PC: it is probably a misprint of 0.422.
+# To see the individual disagreements in a table, with the reason for each, display an entry such as `checks["table_1"]`. With the paper's variables they are of four kinds, and none of them changes a conclusion.
+#
+# 1. **Three of the leptokurtic-normal fits stop a little short of the maximum.** Our log-likelihoods are higher, by 0.005 for LN-CPC on the voles, and by 0.4 and 0.5 for LN-CPC and LN-PC on the soldiers. The estimates and criteria of these fits differ accordingly, which accounts for most of the disagreements.
+# 2. **An eigenvalue is probably misprinted.** For *multiplex* under LN-PC, Table 1 has 0.432 where we find 0.422. The printed log-likelihood equals ours, and it would be lower with 0.432.
+# 3. **A parameter count is misprinted.** Table 4 gives 19 parameters for N-PC. The model has 18, and the printed AIC and BIC use 18.
+# 4. **A few numbers differ by one unit in the last digit**, as rounding would explain.
+#
+# There is also a slip in terminology. The figures that the paper calls the empirical excess kurtosis are the $z$ statistics (3.5), and we have compared them as such.
+#
+# A claim to have found a higher maximum is easy to verify, since we need only evaluate the density at our estimates. We do so for the voles, and check the misprinted eigenvalue in the same way.
 
 
 # %%
@@ -585,41 +750,33 @@ def loglik(groups, fit, covariances):
 
 
 common, separate = vole_models.fits["LN-CPC"], vole_models.fits["LN-PC"]
-assert np.isclose(loglik(voles, common, common.covariances), common.loglik)
-print(f"LN-CPC, from the density: {loglik(voles, common, common.covariances):.3f}")
+from_density = loglik(voles, common, common.covariances)
+assert np.isclose(from_density, common.loglik)
 if papers_voles:
+    in_print = printed("bagnato_punzo/table_2a")["loglik"]
+    print(f"LN-CPC: {from_density:.3f} at our estimates, and {in_print['LN-CPC']:.3f} in print")
+
     altered = separate.covariances.copy()
     axis = separate.axes[0][:, 0]
     altered[0] += (0.00432 - separate.eigenvalues[0, 0]) * np.outer(axis, axis)
-    print(f"LN-PC: {separate.loglik:.3f}, but with 0.432: {loglik(voles, separate, altered):.3f}")
+    print(f"LN-PC: {separate.loglik:.3f} at our estimates, and {in_print['LN-PC']:.3f} in print,")
+    print(f"but {loglik(voles, separate, altered):.3f} with the printed eigenvalue")
 
 # %% [markdown]
-# ### The soldiers' tables
+# ## Further reading
 #
-# These use the paper's split. The normal fits match, and our leptokurtic maxima are again slightly higher.
-
-# %%
-paper_models = soldier_models["the paper's split"]
-soldier_kurtosis = cb.mardia_test(paper, small_sample=False).table
-compare("bagnato_punzo/kurtosis_soldiers", soldier_kurtosis, applies=papers_soldiers)
-
-# %%
-compare("bagnato_punzo/table_3", estimates(paper_models, paper), applies=papers_soldiers)
-
-# %%
-compare("bagnato_punzo/table_4a", paper_models.table, applies=papers_soldiers)
-
-# %%
-compare("bagnato_punzo/table_4b", pvalues(paper_models), applies=papers_soldiers)
-
-# %% [markdown]
+# Klingenberg (1996) reviews multivariate allometry, including the use of common principal components and of Burnaby's correction. Warton, Wright, Falster and Westoby (2006) explain how to choose between ordinary and major-axis regression, and related methods, for two variables.
+#
 # ## References
 #
 # - Airoldi, J.-P., Flury, B. and Salvioni, M. (1995). Discrimination between two species of *Microtus* using both classified and unclassified observations. *Journal of Theoretical Biology* 177, 247–262.
 # - Bagnato, L. and Punzo, A. (2021). Unconstrained representation of orthogonal matrices with application to common principal components. *Computational Statistics* 36, 1177–1195.
+# - Burnaby, T. P. (1966). Growth-invariant discriminant functions and generalized distances. *Biometrics* 22, 96–110.
 # - Campbell, N. A. and Mahon, R. J. (1974). A multivariate study of variation in two species of rock crab of genus *Leptograpsus*. *Australian Journal of Zoology* 22, 417–425.
 # - Flury, B. (1997). *A First Course in Multivariate Statistics*. Springer.
-# - Huxley, J. (1993). *Problems of Relative Growth*. Methuen. First published in 1932.
+# - Huxley, J. (1932). *Problems of Relative Growth*. Methuen. Reprinted in 1993.
 # - Jolicoeur, P. (1963). The multivariate generalization of the allometry equation. *Biometrics* 19, 497–499.
 # - Klingenberg, C. P. (1996). Multivariate allometry. In *Advances in Morphometrics*, 23–49. Springer.
 # - Mardia, K. V. (1970). Measures of multivariate skewness and kurtosis with applications. *Biometrika* 57, 519–530.
+# - Mosimann, J. E. (1970). Size allometry: size and shape variables with characterizations of the lognormal and generalized gamma distributions. *Journal of the American Statistical Association* 65, 930–945.
+# - Warton, D. I., Wright, I. J., Falster, D. S. and Westoby, M. (2006). Bivariate line-fitting methods for allometry. *Biological Reviews* 81, 259–291.

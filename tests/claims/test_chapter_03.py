@@ -17,14 +17,14 @@ def lr_axis(u, x):
 
 
 def one_factor(x):
-    """Fit (3.2) with a noise for each part, and return the loadings and the noises."""
+    """Fit (3.2) by maximum likelihood, and return the loadings and the error variances."""
     S = 1000 * np.cov(x.T)
 
-    def misfit(free):
-        Sigma = np.outer(free[:5], free[:5]) + np.diag(np.exp(free[5:]))
+    def criterion(parameters):
+        Sigma = np.outer(parameters[:5], parameters[:5]) + np.diag(np.exp(parameters[5:]))
         return np.linalg.slogdet(Sigma).logabsdet + np.trace(np.linalg.solve(Sigma, S))
 
-    best = optimize.minimize(misfit, [*np.sqrt(np.diag(S)), *np.zeros(5)]).x
+    best = optimize.minimize(criterion, [*np.sqrt(np.diag(S)), *np.zeros(5)]).x
     return best[:5], np.exp(best[5:])
 
 
@@ -36,12 +36,12 @@ def test_the_ratio_of_an_axis_is_that_of_a_regression_on_the_other_scores():
 
 
 @pytest.mark.parametrize("x", CRABS)
-def test_the_crabs_unequal_noise_spoils_neither_their_rates_nor_the_test(x):
-    loadings, noise = one_factor(x)
+def test_the_crabs_unequal_error_variances_spoil_neither_their_rates_nor_the_test(x):
+    loadings, error_variances = one_factor(x)
     first = np.abs(np.linalg.eigh(np.cov(x.T)).eigenvectors[:, -1])
     assert first == pytest.approx(loadings / np.linalg.norm(loadings), rel=0.01)
 
-    isometric = np.mean(loadings**2) + np.diag(noise)
+    isometric = np.mean(loadings**2) + np.diag(error_variances)
     samples = np.random.default_rng(0).multivariate_normal(np.zeros(5), isometric, (400, 50))
     ratios = [lr_axis(np.ones(5) / np.sqrt(5), sample) for sample in samples]
     assert np.mean(stats.chi2.sf(ratios, 4) <= 0.05) < 0.12
@@ -54,6 +54,40 @@ def test_half_the_crabs_can_hide_a_change_in_slope_of_a_tenth(x):
     assert stats.norm.cdf(1.96 - 0.1 / error) > 0.5
 
 
+def test_small_unequal_errors_leave_the_first_axes_within_a_degree_but_not_the_second():
+    first = np.linalg.eigh(0.04 + np.diag([0.002, 0.0002, 0.0002])).eigenvectors
+    second = np.linalg.eigh(0.025 + np.diag([0.0002, 0.002, 0.0002])).eigenvectors
+    angles = np.degrees(np.arccos(np.abs(np.sum(first * second, axis=0))))
+    assert angles[-1] < 1
+    assert angles[-2] > 45
+
+
+def test_the_major_axis_minimises_the_perpendicular_distances():
+    x = CRABS[1][["CL", "RW"]].to_numpy()
+    length, width = (x - x.mean(axis=0)).T
+    best = optimize.minimize_scalar(
+        lambda slope: np.sum((width - slope * length) ** 2) / (1 + slope**2), bounds=(0, 2)
+    )
+    axis = np.linalg.eigh(np.cov(x.T)).eigenvectors[:, -1]
+    assert best.x == pytest.approx(axis[1] / axis[0], abs=1e-4)
+
+
+def test_heavy_tails_move_the_voles_axis_by_about_one_standard_error():
+    voles = real(
+        "microtus", ["palatal_bone", "rostrum"], "species != 'unknown'", "species", log=True
+    )
+    normal = cb.fit(voles, "CPC").orientations[0][:, 0]
+    heavy = cb.fit_leptokurtic(voles).axes[0][:, 0]
+    angles = [np.degrees(np.arctan(axis[1] / axis[0])) for axis in (normal, heavy)]
+    assert round(angles[0] - angles[1], 1) == 4.5
+    printed_angles = np.degrees(np.arctan([0.527 / 0.850, 0.463 / 0.886]))  # the paper's Table 1
+    assert round(printed_angles[0] - printed_angles[1], 1) == 4.2
+    assert angles == pytest.approx(printed_angles, abs=0.3)
+    # The error of a unit vector in the plane has the length of its angle, in radians.
+    errors = cb.common_components(voles).standard_errors["CPC1"]
+    assert round(np.degrees(np.linalg.norm(errors))) == 5
+
+
 def test_the_ranges_of_size():
     assert all(2 < np.exp(np.ptp(x["CL"])) < 3 for x in CRABS)
     voles = real("microtus", ["palatal_bone", "rostrum"], "species != 'unknown'", "species")
@@ -63,8 +97,8 @@ def test_the_ranges_of_size():
 
 def test_the_voles_first_axes_differ_by_more_than_small_groups_explain():
     voles = real("microtus", where="species != 'unknown'", by="species", log=True)
-    ladder = cb.flury_hierarchy(voles)
-    u = ladder.common_axes["CPC(1)"].to_numpy()[:, 0]
+    hierarchy = cb.flury_hierarchy(voles)
+    u = hierarchy.common_axes["CPC(1)"].to_numpy()[:, 0]
     along, across = np.outer(u, u), np.eye(8) - np.outer(u, u)
     null = [along @ S @ along + across @ S @ across for S in voles.covariances]
     rng = np.random.default_rng(0)
@@ -73,8 +107,8 @@ def test_the_voles_first_axes_differ_by_more_than_small_groups_explain():
         sum(lr_axis(u, rng.multivariate_normal(0 * u, S, n)) for S, n in zip(null, voles.sizes))
         for _ in range(300)
     ]
-    assert np.quantile(bounds, 0.9) < ladder.table.loc["CPC(1)", "lr"]
-    assert np.mean(bounds) < 1.2 * 14  # on 14 df, so χ² is only a little too eager
+    assert np.quantile(bounds, 0.9) < hierarchy.table.loc["CPC(1)", "lr"]
+    assert np.mean(bounds) < 1.2 * 14  # on 14 df, so χ² is only slightly liberal
 
 
 def test_the_shift_of_the_women_alone_makes_no_heavy_tails():
@@ -85,10 +119,10 @@ def test_the_shift_of_the_women_alone_makes_no_heavy_tails():
         name: np.vstack(
             [
                 rng.multivariate_normal(men.mean(axis=0), np.cov(men.T), 1410),
-                rng.multivariate_normal(centre.mean(axis=0), np.cov(spread.T), 590),
+                rng.multivariate_normal(centre.mean(axis=0), np.cov(scatter.T), 590),
             ]
         )
-        for name, centre, spread in [("shift", women, men), ("spread", men, women)]
+        for name, centre, scatter in [("mean", women, men), ("covariance", men, women)]
     }
     excess = cb.mardia_test(cb.Groups.from_arrays(mixtures)).table["excess_kurtosis"]
-    assert excess["shift"] < 0.5 and excess["spread"] > 1.5
+    assert excess["mean"] < 0.5 and excess["covariance"] > 1.5
