@@ -1,1 +1,1 @@
-"""Tests: the closed test, Flury’s hierarchy, robust tests, influence and normality."""
+"""The hypothesis tests that users call, their influence functions, and the classifier."""

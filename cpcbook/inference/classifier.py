@@ -1,32 +1,54 @@
-"""A normal classifier under any of the covariance models, chosen by cross-validation."""
+"""Normal discriminant analysis under any covariance model, and its cross-validated error rate."""
 
+from collections import defaultdict
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import InputError, Refusal, check_choice
 from cpcbook.estimate.fitting import search_notes
-from cpcbook.estimate.models import Family, count_parameters
-from cpcbook.inference.validation import CANDIDATES, Priors, cross_validate, error_table, log_scores
+from cpcbook.estimate.models import MODELS, Family, Solution, count_parameters
 from cpcbook.inputs.columns import numbers
-from cpcbook.inputs.groups import Groups, original_variables, raw_data
+from cpcbook.inputs.groups import Groups, observations_of, original_variables, raw_data, subset
 from cpcbook.notes import Note, caution
 from cpcbook.results import Result
-from cpcbook.text import listed
+from cpcbook.text import counted, listed
+
+Priors: TypeAlias = Literal["proportional", "equal"]
+CANDIDATES = (*MODELS, "CPC")
+
+# The customary number. Each training set then has 90% of the data, so the error has little bias.
+N_FOLDS = 10
+# An error rate is given only if more than this share of the observations could be held out. A
+# minority would not represent the data.
+LEAST_SHARE_TESTED = 0.5
+# Error rates that agree to this many decimals differ by rounding alone, and count as tied.
+TIE_DECIMALS = 12
+# The conventional level of a confidence interval.
+CONFIDENCE_LEVEL = 0.95
+# A message names at most this many rows, so that it stays a line or two long.
+MAX_NAMED_ROWS = 10
 
 
 class Classifier(Result):
-    """The outcome of `classifier`. With a named model, the table is computed when first asked for.
+    """The result of `classifier`: a fitted classification rule, and its estimated error rate.
+
+    If a model was named, the cross-validation runs only when the table, the conclusion or the notes
+    are first used.
 
     Attributes
     ----------
     model : str
+        The covariance model that the rule uses.
     table : DataFrame
-        One row to a model: the share of rows misclassified in cross-validation, `error`, with its
-        `standard_error` and its 95% interval `low`, `high`. Equal priors weight the groups equally.
+        One row for each candidate model. `error` is the share of the observations that are
+        misclassified in cross-validation, `standard_error` is its standard error, and `low` and
+        `high` are the limits of its 95% confidence interval. With equal priors, every group has the
+        same weight in the error rate, whatever its size.
 
     Examples
     --------
@@ -35,56 +57,88 @@ class Classifier(Result):
     """
 
     def __init__(self, groups: Groups, model: str | None, priors: Priors, seed: int) -> None:
-        self._groups, self._named, self._priors, self._seed = groups, model, priors, seed
+        self._groups = groups
+        self._named_model = model
+        self._priors = priors
+        self._seed = seed
         self._family = Family(groups.covariances[None], groups.sizes, seed)
-        self._on_the_fit = search_notes(self._family, self.model)
+        self._fit_notes = search_notes(self._family, self.model)
 
     @cached_property
     def model(self) -> str:
-        if self._named is not None:
-            return self._named
+        if self._named_model is not None:
+            return self._named_model
         k, p, _ = self._groups.covariances.shape
-        errors = self.table["error"].round(12)
+        errors = self.table["error"].round(TIE_DECIMALS)
         return min(CANDIDATES, key=lambda model: (errors[model], count_parameters(model, k, p)))
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        if self._mistakes.empty:
+        if self._misclassified.empty:
             raise InputError(
-                "The groups are too small to cross-validate: without a fold, some group can't be "
-                "fitted. Use fewer variables or components, or name a model."
+                "The groups are too small to cross-validate: when a fold is held out, the "
+                "covariance matrix of some group can't be estimated. Use fewer variables or "
+                "components, or name a model."
             )
-        return error_table(self._mistakes, self._priors)
+        return _error_rates(self._misclassified, self._priors)
 
     @property
     def conclusion(self) -> str:
-        if self._mistakes.empty:
-            return f"A classifier under model {self.model}, whose error can't be estimated."
-        error, _, low, high = self.table.loc[self.model]
-        how = "" if self._named else ", which erred least,"
+        if self._misclassified.empty:
+            return (
+                f"The classifier uses model {self.model}. Its error rate can't be estimated, "
+                "because the groups are too small to cross-validate."
+            )
+        error, low, high = self.table.loc[self.model, ["error", "low", "high"]]
+        reason = "" if self._named_model else ", which has the lowest error rate,"
         return (
-            f"Model {self.model}{how} misclassifies {error:.1%} of the rows in cross-validation "
-            f"({low:.1%} to {high:.1%})."
+            f"Model {self.model}{reason} misclassifies {error:.1%} of the observations in "
+            f"cross-validation ({CONFIDENCE_LEVEL:.0%} confidence interval {low:.1%} to "
+            f"{high:.1%})."
         )
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = (
-            [Note("All the rows of a cluster lay in one fold.")] if self._groups.clusters else []
-        )
-        if self._named is None:
-            text = "The least of nine errors is optimistic, and models whose intervals overlap "
-            notes.append(Note(f"{text}may differ by chance. A tie goes to the simpler model."))
-        if missed := int(self._groups.sizes.sum()) - len(self._mistakes):
-            text = f"The errors leave out {missed} rows: without their fold, some group can't be"
-            notes.append(caution(f"{text} fitted."))
-        return (*notes, *self._on_the_fit)
+        notes = []
+        if self._groups.clusters:
+            notes.append(Note("The cross-validation kept each cluster within one fold."))
+        if self._named_model is None:
+            notes.append(
+                Note(
+                    f"The lowest of {len(CANDIDATES)} estimated error rates is optimistic, and "
+                    "models whose confidence intervals overlap may differ only by sampling error. "
+                    "Of models with the same error rate, the one with the fewest parameters is "
+                    "chosen."
+                )
+            )
+        n_untested = int(self._groups.sizes.sum()) - len(self._misclassified)
+        if n_untested:
+            notes.append(
+                caution(
+                    f"The error rates leave out {counted(n_untested, 'observation')}, because the "
+                    "covariance matrix of some group can't be estimated when certain folds are "
+                    "held out."
+                )
+            )
+        return (*notes, *self._fit_notes)
 
     def _tables(self) -> list[pd.DataFrame]:
-        return [] if self._mistakes.empty else [self.table]
+        return [] if self._misclassified.empty else [self.table]
 
     def predict_proba(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return each group's probability for each row of raw measurements, found by name.
+        """Return the posterior probability of each group, for new observations.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            One observation in each row. The variables are found by name, and other columns are
+            ignored. Give the raw measurements: any logarithms and principal components that the
+            groups use are applied here too.
+
+        Returns
+        -------
+        DataFrame
+            The same index as `frame`, and one column for each group. Each row sums to 1.
 
         Examples
         --------
@@ -92,34 +146,83 @@ class Classifier(Result):
         >>> cb.classifier(iris, model="VEV").predict_proba(flower)["versicolor"].round(4).item()
         0.396
         """
-        rows, fitted = _measurements(frame, self._groups), self._family.solve(self.model)
-        scores = log_scores(rows, self._groups, fitted, 0, self._priors)
+        observations = _measurements(frame, self._groups)
+        fitted = self._family.solve(self.model)
+        scores = _discriminant_scores(observations, self._groups, fitted, 0, self._priors)
         return pd.DataFrame(special.softmax(scores, axis=1), frame.index, list(self._groups.names))
 
     def predict(self, frame: pd.DataFrame) -> pd.Series:
-        """Return the name of each row's likeliest group."""
-        likeliest = self.predict_proba(frame).to_numpy().argmax(axis=1)
-        return pd.Series(np.array(self._groups.names, object)[likeliest], frame.index, name="group")
+        """Assign new observations to the group with the highest posterior probability.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            One observation in each row, as for `predict_proba`.
+
+        Returns
+        -------
+        Series
+            The name of each observation's group, with the same index as `frame`.
+
+        Examples
+        --------
+        >>> flower = cb.datasets.load("iris").iloc[[0]]
+        >>> cb.classifier(iris, model="EEE").predict(flower).item()
+        'setosa'
+        """
+        most_probable = self.predict_proba(frame).to_numpy().argmax(axis=1)
+        names = np.array(self._groups.names, object)
+        return pd.Series(names[most_probable], frame.index, name="group")
 
     @cached_property
-    def _mistakes(self) -> pd.DataFrame:
-        return cross_validate(self._groups, self._priors, self._seed)
+    def _misclassified(self) -> pd.DataFrame:
+        return _cross_validate(self._groups, self._priors, self._seed)
 
 
 def classifier(
     groups: Groups, *, model: str | None = None, priors: Priors = "proportional", rng: Seed = 0
 ) -> Classifier:
-    """Fit a rule that gives a new row to the group under whose normal density it is likeliest.
+    """Fit a rule that assigns a new observation to its most probable group.
 
-    Under EEE that is linear discriminant analysis, and under VVV quadratic, both with divisor n.
+    Each group is modelled as normal, with its own mean and the covariance matrix that `model` fits
+    by maximum likelihood, and so with the divisor n. Under EEE the rule is linear discriminant
+    analysis, and under VVV it is quadratic discriminant analysis. The other models lie between.
 
     Parameters
     ----------
-    model : one of the eight models, or "CPC", optional
-        By default the one with the least error in tenfold cross-validation. A cluster's rows stay
-        in one fold, and any components are found anew from each fold's training rows.
+    groups : Groups
+        The training data. They must hold the observations, and have no covariates.
+    model : str, optional
+        One of the eight models from "EEE" to "VVV", or "CPC". The default is the model with the
+        lowest error rate in tenfold cross-validation. The observations of a cluster stay in one
+        fold, and any principal components are computed anew from each training set.
     priors : {"proportional", "equal"}
-        The groups' chances before a row is measured: by their sizes, or all alike.
+        The prior probabilities of the groups: proportional to their sample sizes, or all equal.
+    rng : int or Generator
+        The seed of the assignment to folds, and of the random starts of the fits.
+
+    Returns
+    -------
+    Classifier
+        The rule, with the methods `predict` and `predict_proba`, and the cross-validated error rate
+        of every model.
+
+    Notes
+    -----
+    The rule is the eigenvalue decomposition discriminant analysis of Bensmail and Celeux (1996).
+    Flury, Schmid and Narayanan (1994) study it under proportionality and CPC.
+
+    The confidence interval of an error rate is our own approximation. It is the Jeffreys interval
+    for a proportion, at an effective sample size that allows for clusters. It treats the fitted
+    rules as fixed, and so leaves out the variation between training sets.
+
+    References
+    ----------
+    Bensmail, H. and Celeux, G. (1996). Regularized Gaussian discriminant analysis through
+    eigenvalue decomposition. *Journal of the American Statistical Association* 91, 1743–1748.
+
+    Flury, B., Schmid, M. and Narayanan, A. (1994). Error rates in quadratic discrimination with
+    constraints on the covariance matrices. *Journal of Classification* 11, 101–120.
 
     Examples
     --------
@@ -129,8 +232,8 @@ def classifier(
     raw_data(groups, "A classifier")
     if groups.covariates:
         raise InputError(
-            "A classifier can't use covariates: they are regressed out within a group, and a new "
-            "row's group is unknown. Leave them out, or make them measurements."
+            "A classifier can't use covariates: they are regressed out within each group, and the "
+            "group of a new observation is unknown. Leave them out, or include them as variables."
         )
     if model is not None:
         check_choice("model", model, CANDIDATES)
@@ -139,21 +242,137 @@ def classifier(
 
 
 def _measurements(frame: pd.DataFrame, groups: Groups) -> Array:
-    """Find the groups' variables in a frame, and take the same logarithms."""
+    """Find the groups' variables in a frame, and take logarithms if the groups did."""
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"Give the rows as a pandas DataFrame, not a {type(frame).__name__}.")
-    names, columns = [str(name) for name in frame.columns], []
+        raise InputError(
+            f"Give the observations as a pandas DataFrame, not a {type(frame).__name__}."
+        )
+    names = [str(name) for name in frame.columns]
+    columns = []
     for name in original_variables(groups):
-        if names.count(name) != 1:
-            fault = "occurs twice" if name in names else f"is missing. There are {listed(names)}"
-            raise InputError(f"Column {name!r} {fault}.")
+        if name not in names:
+            raise InputError(f"Column {name!r} is missing. The columns are {listed(names)}.")
+        if names.count(name) > 1:
+            raise InputError(f"Column {name!r} occurs twice. Drop or rename one of them.")
         try:
-            columns.append(numbers(frame.iloc[:, names.index(name)], groups.log))
+            values = numbers(frame.iloc[:, names.index(name)], groups.log)
         except Refusal as refusal:
             raise InputError(refusal.problems[0].text) from None
-        if (gaps := np.isnan(columns[-1])).any():
+        missing = np.isnan(values)
+        if missing.any():
             raise InputError(
-                f"Column {name!r} has a missing value in row {listed(frame.index[gaps], 10)}. "
-                "Fill it in, or drop the row."
+                f"Column {name!r} has a missing value in row "
+                f"{listed(frame.index[missing], MAX_NAMED_ROWS)}. Fill it in, or drop the row."
             )
+        columns.append(values)
     return np.column_stack(columns)
+
+
+def _discriminant_scores(
+    observations: Array, training: Groups, fitted: Solution, position: int, priors: Priors
+) -> Array:
+    """Return the log posterior probabilities (n, k) of the groups, up to a constant in each row.
+
+    The fit is the one at this `position` in a batch. If it gives group h the eigenvalues λ_hj and
+    the axes γ_hj, and that group has the prior probability π_h, the score of an observation x is
+
+        log π_h − ½ Σ_j ((γ_hj′ (x − x̄_h))² / λ_hj + log λ_hj).
+    """
+    if training.reduction is not None:
+        observations = observations @ training.reduction.axes.to_numpy()
+    group_axes = np.broadcast_to(fitted.axes[position], training.covariances.shape)
+    log_densities = []
+    for data, eigenvalues, axes in zip(training.data or (), fitted.values[position], group_axes):
+        coordinates = (observations - data.mean(axis=0)) @ axes
+        squared_distances = (coordinates**2 / eigenvalues).sum(axis=1)
+        log_densities.append(-(squared_distances + np.log(eigenvalues).sum()) / 2)
+    log_priors = np.log(training.sizes) if priors == "proportional" else 0
+    return np.transpose(log_densities) + log_priors
+
+
+def _cross_validate(groups: Groups, priors: Priors, seed: int) -> pd.DataFrame:
+    """Return a table of observations by models, with 1 for a misclassification and 0 otherwise.
+
+    The index holds each observation's group and cluster. If the groups can't be fitted without some
+    fold, the observations of that fold are left out. If that leaves too few, the table is empty.
+    """
+    observations = observations_of(groups, "Cross-validation")
+    n = len(observations)
+    true_groups = observations.group_codes
+    clusters = np.arange(n) if observations.clusters is None else observations.clusters.codes
+    folds = _assign_folds(clusters, true_groups, np.random.default_rng(seed))
+
+    # Training sets with the same group sizes can be fitted as one batch.
+    splits_by_sizes = defaultdict(list)
+    for fold in np.unique(folds):
+        held_out = folds == fold
+        try:
+            training = subset(groups, ~held_out)
+        except InputError:
+            continue
+        splits_by_sizes[tuple(training.sizes)].append((training, held_out))
+
+    misclassified = np.zeros((n, len(CANDIDATES)))
+    tested = np.zeros(n, dtype=bool)
+    for sizes, splits in splits_by_sizes.items():
+        covariances = np.array([training.covariances for training, _ in splits])
+        family = Family(covariances, np.array(sizes), seed)
+        for position, (training, held_out) in enumerate(splits):
+            tested |= held_out
+            values = observations.values[held_out]
+            for column, model in enumerate(CANDIDATES):
+                fitted = family.solve(model)
+                scores = _discriminant_scores(values, training, fitted, position, priors)
+                misclassified[held_out, column] = scores.argmax(axis=1) != true_groups[held_out]
+
+    index = pd.MultiIndex.from_arrays([true_groups, clusters], names=["group", "cluster"])
+    table = pd.DataFrame(misclassified, index, list(CANDIDATES))
+    return table[tested] if tested.mean() > LEAST_SHARE_TESTED else table.iloc[:0]
+
+
+def _assign_folds(clusters: Array, group_codes: Array, rng: np.random.Generator) -> Array:
+    """Return each observation's fold, keeping clusters whole and stratifying by group.
+
+    The clusters are sorted by the group of their first observation, in random order within a group,
+    and then assigned to the folds in rotation.
+    """
+    _, first_members = np.unique(clusters, return_index=True)
+    order = np.lexsort([rng.random(len(first_members)), group_codes[first_members]])
+    cluster_folds = np.argsort(order) % N_FOLDS
+    return cluster_folds[clusters]
+
+
+def _error_rates(misclassified: pd.DataFrame, priors: Priors) -> pd.DataFrame:
+    """Return each model's error rate, its standard error and its confidence interval.
+
+    Let y_i be 1 if observation i is misclassified, and let the weights w_i sum to 1. The error rate
+    and its sandwich variance over the clusters c are
+
+        e = Σ_i w_i y_i,   v = Σ_c (Σ_{i in c} w_i (y_i − e))².
+
+    A binomial proportion would have that variance at the effective sample size m = e (1 − e) / v,
+    which is capped at its value for independent observations, 1 / Σ w_i². The Jeffreys interval is
+    the central part of Beta(m e + ½, m (1 − e) + ½), widened if need be to contain e.
+    """
+    group_codes = misclassified.index.get_level_values("group").to_numpy()
+    if priors == "equal":
+        weights = 1 / np.bincount(group_codes)[group_codes]
+    else:
+        weights = np.ones(len(group_codes))
+    weights /= weights.sum()
+
+    error = weights @ misclassified
+    cluster_totals = (misclassified - error).mul(weights, axis=0).groupby("cluster").sum()
+    standard_error = np.sqrt(cluster_totals.pow(2).sum())
+    # For a model with no errors the first term is 0/0, which fmin ignores.
+    effective_size = np.fmin(error * (1 - error) / standard_error**2, 1 / np.sum(weights**2))
+    low, high = stats.beta.interval(
+        CONFIDENCE_LEVEL, effective_size * error + 0.5, effective_size * (1 - error) + 0.5
+    )
+    columns = {
+        "error": error,
+        "standard_error": standard_error,
+        "low": np.minimum(low, error),
+        "high": np.maximum(high, error),
+    }
+    return pd.DataFrame(columns).rename_axis("model")

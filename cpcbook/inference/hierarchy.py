@@ -1,4 +1,4 @@
-"""Flury's hierarchy, from equal matrices through partial CPC to unrelated ones."""
+"""Flury's hierarchy of models, from equal covariance matrices to unrelated ones."""
 
 from collections.abc import Sequence
 from dataclasses import field
@@ -14,17 +14,22 @@ from cpcbook.algebra.matrices import fix_signs
 from cpcbook.arrays import Array, Seed
 from cpcbook.errors import InputError, check_probability
 from cpcbook.estimate.fitting import not_converged
-from cpcbook.estimate.models import count_parameters, unbiased_family
+from cpcbook.estimate.models import Family, count_parameters, unbiased_family
 from cpcbook.inference.box import small_sample_note
 from cpcbook.inference.cluster_cautions import ignoring_clusters
 from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.results import Result, record
+from cpcbook.text import first_few, in_words
 
-NAMED = 5  # partial models in the note, from the last
-_NESTED = {"equal": "EEE", "proportional": "VEE", "CPC": "CPC"}
+# The note on common axes describes at most this many partial models, to stay a few lines long.
+MAX_MODELS_IN_NOTE = 5
+# Flury's names for the models in which all axes are common, and the library's.
+_COMMON_AXES_MODELS = {"equal": "EEE", "proportional": "VEE", "CPC": "CPC"}
 
 
-class _Rung(NamedTuple):
+class _ModelFit(NamedTuple):
+    """A model's parameter count, and its likelihood-ratio statistic against unrelated matrices."""
+
     n_params: int
     lr: float
     converged: Array | bool
@@ -32,20 +37,29 @@ class _Rung(NamedTuple):
 
 @record
 class Hierarchy(Result):
-    """The outcome of `flury_hierarchy`.
+    """The result of `flury_hierarchy`.
 
     Attributes
     ----------
     table : DataFrame
-        `lr`, `df` and `pvalue` test each model against unrelated matrices; `lr_next`, `df_next`
-        and `pvalue_next` test it against the row below. `aic` is Flury's: `lr` plus twice the
-        parameters beyond those of the equal model.
-    step_up, jump_up, best_aic : str
-        The model that each rule chooses. Both tests climb from unrelated and stop at the first
-        rejection: step-up uses `pvalue_next`, jump-up `pvalue`.
+        One row for each model, from the most restrictive to the least. The columns are:
+
+        - `n_params`, the number of covariance parameters.
+        - `lr`, `df` and `pvalue`, the likelihood-ratio test against unrelated matrices.
+        - `lr_next`, `df_next` and `pvalue_next`, the test against the model in the next row.
+        - `aic`, Flury's form of Akaike's criterion: `lr` plus twice the number of parameters beyond
+          those of the equal model. Smaller is better.
+    step_up, jump_up : str
+        The models that two sequential procedures choose. Both start from unrelated matrices, test
+        ever more restrictive models, and keep the last one before the first rejection. The step-up
+        procedure uses `pvalue_next`, and the jump-up procedure uses `pvalue`.
+    best_aic : str
+        The model with the smallest `aic`.
+    converged : bool
+        Whether the fits of all models converged.
     common_axes : dict of DataFrame
-        For CPC and each CPC(q), the axes that its fit holds common: variables by axes, each named
-        after the nearest of the common principal components.
+        For CPC and each partial model CPC(q), the fitted axes that are common to all groups, as
+        variables by axes. Each axis is named after the nearest component of the full CPC model.
 
     Examples
     --------
@@ -63,12 +77,39 @@ class Hierarchy(Result):
 def flury_hierarchy(
     groups: Groups, *, components: Sequence[int] | None = None, alpha: float = 0.05, rng: Seed = 0
 ) -> Hierarchy:
-    """Fit and compare equal, proportional, CPC, each partial CPC(q), and unrelated matrices.
+    """Fit and compare the nested models of Flury's hierarchy.
 
-    CPC(q) says that q axes are common. Its fit starts from the first q of `components`, as the
-    model above it left them, and can end near others: `common_axes` and a note say which. They
-    are numbered from 1, as in `common_components`; those not listed follow in order of pooled
-    variance. As in Flury (1988), weights and divisors are n − 1.
+    From the most restrictive to the least, the covariance matrices are equal, are proportional,
+    have common principal components (CPC), share only q of their p components (the partial models
+    CPC(q), for q = p − 2, …, 1), or are unrelated. As in Flury (1988), the matrices are unbiased
+    and each group has the weight n − 1. The tests assume large samples from normal populations.
+
+    Parameters
+    ----------
+    groups : Groups
+        The groups to compare.
+    components : sequence of int, optional
+        Which components the partial models take to be common. They are numbered from 1, as in
+        `common_components`, and those not listed follow in decreasing order of pooled variance.
+        The fit of CPC(q) starts from the first q of them, as the previous model estimated them. It
+        can converge to axes that lie nearer to other components, so check `common_axes` or the
+        result's note.
+    alpha : float
+        The significance level of each test in the step-up and jump-up procedures.
+    rng : int or Generator
+        The seed of the random starts of the CPC fit.
+
+    Returns
+    -------
+    Hierarchy
+        The tests of all models, and the models that step-up, jump-up and AIC choose.
+
+    References
+    ----------
+    Flury, B. (1988). *Common Principal Components and Related Multivariate Models*. Wiley.
+
+    Phillips, P. C. and Arnold, S. J. (1999). Hierarchical comparison of genetic
+    variance-covariance matrices. I. Using the Flury hierarchy. *Evolution* 53, 1506–1515.
 
     Examples
     --------
@@ -78,82 +119,118 @@ def flury_hierarchy(
     """
     k, p = dimensions(groups)
     check_probability("alpha", alpha)
-    order = _order(components, p)
+    order = _component_order(components, p)
     family = unbiased_family(groups, rng)
-    full = count_parameters("VVV", k, p)
-    rows = {
-        name: _Rung(
-            count_parameters(model, k, p), family.lr(model)[0], family.solve(model).converged
-        )
-        for name, model in _NESTED.items()
-    }
-    axes, floor = family.cpc.axes[..., order], np.log(family.vvv.values[0]).sum(1) @ family.weights
-    cpc = fix_signs(family.cpc.axes[0, 0])
-    common = {"CPC": _named(cpc, cpc, groups)}
-    for q in range(p - 2, 0, -1):
-        found = descend(PartialLoss(family.weights, q), family.scatters, axes)
-        axes = found.axes
-        common[f"CPC({q})"] = _named(axes[0, 0, :, :q], cpc, groups)
-        saved = (k - 1) * (p * (p - 1) - (p - q) * (p - q - 1)) // 2
-        lr = max(0, (found.loss[0, 0] - floor) * family.sizes.sum())
-        rows[f"CPC({q})"] = _Rung(full - saved, lr, found.converged)
-    rows["unrelated"] = _Rung(full, 0.0, True)
 
-    failed = [name for name, row in rows.items() if not np.all(row.converged)]
-    n_params = np.array([row.n_params for row in rows.values()])
-    lr = np.array([row.lr for row in rows.values()])
-    df = full - n_params
-    lr_next, df_next = np.maximum(0, -np.diff(lr, append=0)), -np.diff(df, append=0)
-    table = pd.DataFrame(
-        {
-            "n_params": n_params,
-            "lr": lr,
-            "df": df,
-            "pvalue": _pvalues(lr, df),
-            "lr_next": lr_next,
-            "df_next": df_next,
-            "pvalue_next": _pvalues(lr_next, df_next),
-            "aic": lr + 2 * (n_params - n_params[0]),
-        },
-        pd.Index(list(rows), name="model"),
-    )
-    step_up, jump_up = _climb(table["pvalue_next"], alpha), _climb(table["pvalue"], alpha)
+    fits = {}
+    for name, model in _COMMON_AXES_MODELS.items():
+        n_params = count_parameters(model, k, p)
+        fits[name] = _ModelFit(n_params, family.lr(model)[0], family.solve(model).converged)
+    cpc_axes = fix_signs(family.cpc.axes[0, 0])
+    partial_axes = {}
+    axes = family.cpc.axes[..., order]
+    for q in range(p - 2, 0, -1):
+        # Starting from the more restrictive model's axes ensures that the likelihood never falls.
+        fits[f"CPC({q})"], axes = _fit_partial_model(family, q, axes)
+        partial_axes[f"CPC({q})"] = _name_axes(axes[0, 0, :, :q], cpc_axes, groups)
+    fits["unrelated"] = _ModelFit(count_parameters("VVV", k, p), 0.0, True)
+
+    table = _table(fits)
+    step_up = _last_before_rejection(table["pvalue_next"], alpha)
+    jump_up = _last_before_rejection(table["pvalue"], alpha)
     best_aic = str(table["aic"].idxmin())
-    partial = [f"{name} holds {', '.join(held)}" for name, held in list(common.items())[1:]]
-    notes = (
-        [f"Common axes, named after the nearest CPC: {'; '.join(partial[-NAMED:])}."]
-        if partial
-        else []
-    )
+    unconverged = [name for name, fit in fits.items() if not np.all(fit.converged)]
     result = Hierarchy(
-        conclusion=f"{_finding(table, step_up, jump_up, alpha)} AIC prefers {best_aic} "
-        f"(alpha = {alpha:g}).",
+        conclusion=f"{_decisions(table, step_up, jump_up, alpha)} (alpha = {alpha:g}). "
+        f"AIC prefers the {best_aic} model.",
         table=table,
         notes=(
-            *notes,
+            *_common_axes_note(partial_axes),
             *small_sample_note(groups),
-            *(not_converged(f"The {name} fit") for name in failed),
+            *(not_converged(f"The {name} fit") for name in unconverged),
         ),
         step_up=step_up,
         jump_up=jump_up,
         best_aic=best_aic,
-        converged=not failed,
-        common_axes=common,
+        converged=not unconverged,
+        common_axes={"CPC": _name_axes(cpc_axes, cpc_axes, groups), **partial_axes},
     )
     return ignoring_clusters(result, groups)
 
 
-def _named(axes: Array, cpc: Array, groups: Groups) -> pd.DataFrame:
-    """Give each axis the name and the sign of the nearest component, using no name twice."""
-    cosines = axes.T @ cpc
-    own, nearest = optimize.linear_sum_assignment(cosines**2, maximize=True)
-    signed = axes * np.copysign(1, cosines[own, nearest])
+def _component_order(components: Sequence[int] | None, p: int) -> list[int]:
+    """Return the positions of the chosen components, followed by those of all the others."""
+    chosen = [] if components is None else np.atleast_1d(components).tolist()
+    distinct = len(set(chosen)) == len(chosen)
+    in_range = all(type(number) is int and 1 <= number <= p for number in chosen)
+    if not (distinct and in_range):
+        raise InputError(f"components must be distinct numbers from 1 to {p}, not {components!r}.")
+    others = [number for number in range(1, p + 1) if number not in chosen]
+    return [number - 1 for number in chosen + others]
+
+
+def _fit_partial_model(family: Family, q: int, start: Array) -> tuple[_ModelFit, Array]:
+    """Fit CPC(q) from the axes `start`, whose first q are the common ones. Return its axes too.
+
+    With the fitted matrices Σ_h and the weights ν_h, the likelihood-ratio statistic is
+
+        Σ_h ν_h (log det Σ_h − log det S_h).
+
+    An orientation has p(p − 1)/2 angles. All but the (p − q)(p − q − 1)/2 angles among the specific
+    axes are common to the k groups, and are estimated once instead of k times.
+    """
+    _, k, p, _ = family.scatters.shape
+    optimum = descend(PartialLoss(family.weights, q), family.scatters, start)
+    unrelated_loss = np.log(family.vvv.values[0]).sum(axis=1) @ family.weights
+    lr = max(0, (optimum.loss[0, 0] - unrelated_loss) * family.sizes.sum())
+    common_angles = (p * (p - 1) - (p - q) * (p - q - 1)) // 2
+    n_params = count_parameters("VVV", k, p) - (k - 1) * common_angles
+    return _ModelFit(n_params, lr, optimum.converged), optimum.axes
+
+
+def _name_axes(axes: Array, cpc_axes: Array, groups: Groups) -> pd.DataFrame:
+    """Give each axis the name and the sign of the nearest CPC axis, using no name twice."""
+    cosines = axes.T @ cpc_axes
+    positions, nearest = optimize.linear_sum_assignment(cosines**2, maximize=True)
+    signed = axes * np.copysign(1, cosines[positions, nearest])
     index = pd.Index(groups.variables, name="variable")
-    return pd.DataFrame(signed, index, [f"CPC{j + 1}" for j in nearest])
+    return pd.DataFrame(signed, index, [f"CPC{position + 1}" for position in nearest])
 
 
-def _finding(table: pd.DataFrame, step_up: str, jump_up: str, alpha: float) -> str:
-    """Say where each rule stopped. A model that isn't rejected is not thereby shown to hold."""
+def _table(fits: dict[str, _ModelFit]) -> pd.DataFrame:
+    """Test each model against unrelated matrices, which come last, and against the next model."""
+    n_params = np.array([fit.n_params for fit in fits.values()])
+    lr = np.array([fit.lr for fit in fits.values()])
+    df = n_params[-1] - n_params
+    lr_next = np.maximum(0, -np.diff(lr, append=0))
+    df_next = -np.diff(df, append=0)
+    columns = {
+        "n_params": n_params,
+        "lr": lr,
+        "df": df,
+        "pvalue": _pvalues(lr, df),
+        "lr_next": lr_next,
+        "df_next": df_next,
+        "pvalue_next": _pvalues(lr_next, df_next),
+        "aic": lr + 2 * (n_params - n_params[0]),
+    }
+    return pd.DataFrame(columns, pd.Index(list(fits), name="model"))
+
+
+def _pvalues(lr: Array, df: Array) -> Array:
+    """Return χ² p-values. The last model restricts nothing, so its p-value is 1."""
+    return np.append(stats.chi2.sf(lr[:-1], df[:-1]), 1.0)
+
+
+def _last_before_rejection(pvalues: pd.Series, alpha: float) -> str:
+    """Go up the table from unrelated matrices, and return the last model before a rejection."""
+    rejected = np.flatnonzero(pvalues <= alpha)
+    position = rejected[-1] + 1 if len(rejected) else 0
+    return str(pvalues.index[position])
+
+
+def _decisions(table: pd.DataFrame, step_up: str, jump_up: str, alpha: float) -> str:
+    """Say where each procedure stopped. A model that is not rejected is not thereby confirmed."""
 
     def outcome(model: str) -> str:
         if model == "equal":
@@ -164,26 +241,23 @@ def _finding(table: pd.DataFrame, step_up: str, jump_up: str, alpha: float) -> s
         return f"rejects the {rejected} model, and finds no departure from the {model} model"
 
     if step_up == jump_up:
-        return f"Step-up {outcome(step_up)}. Jump-up agrees."
+        return f"Flury's step-up procedure {outcome(step_up)}. The jump-up procedure agrees"
     if step_up == "equal" and table.loc["equal", "pvalue"] <= alpha:
-        return (
-            "The matrices differ, but no single step up the hierarchy shows how. "
-            f"Jump-up {outcome(jump_up)}."
-        )
-    return f"Step-up {outcome(step_up)}. Jump-up {outcome(jump_up)}."
+        first = "The matrices differ, but no single step of Flury's step-up procedure shows how"
+    else:
+        first = f"Flury's step-up procedure {outcome(step_up)}"
+    return f"{first}. The jump-up procedure {outcome(jump_up)}"
 
 
-def _order(components: Sequence[int] | None, p: int) -> list[int]:
-    first = [] if components is None else np.atleast_1d(components).tolist()
-    if len(set(first)) < len(first) or not all(type(j) is int and 1 <= j <= p for j in first):
-        raise InputError(f"components must be distinct numbers from 1 to {p}, not {components!r}.")
-    return [j - 1 for j in dict.fromkeys([*first, *range(1, p + 1)])]
-
-
-def _pvalues(lr: Array, df: Array) -> Array:
-    return np.append(stats.chi2.sf(lr[:-1], df[:-1]), 1.0)
-
-
-def _climb(pvalues: pd.Series, alpha: float) -> str:
-    rejected = np.flatnonzero(pvalues <= alpha)
-    return str(pvalues.index[rejected[-1] + 1 if len(rejected) else 0])
+def _common_axes_note(partial_axes: dict[str, pd.DataFrame]) -> tuple[str, ...]:
+    """Say which components each partial model takes to be common, beginning with CPC(1)."""
+    if not partial_axes:
+        return ()
+    descriptions = [
+        f"{in_words(list(axes.columns))} in model {name}"
+        for name, axes in reversed(partial_axes.items())
+    ]
+    return (
+        "The common axes of the partial models lie nearest to these components of the full CPC "
+        f"model: {first_few(descriptions, MAX_MODELS_IN_NOTE, '; ')}.",
+    )

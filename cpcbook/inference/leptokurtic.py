@@ -1,4 +1,4 @@
-"""Compare normal and leptokurtic-normal groups, with common and with separate axes."""
+"""Compare normal and leptokurtic-normal models, with common and with separate principal axes."""
 
 from typing import Literal
 
@@ -14,27 +14,38 @@ from cpcbook.inference.cluster_cautions import ignoring_clusters
 from cpcbook.inputs.groups import Groups, dimensions
 from cpcbook.results import Result, record
 
-_NESTED = [
+_LEPTOKURTIC_MODELS = ["LN-CPC", "LN-PC"]
+# Each null model, with an alternative in which it is nested.
+_NESTED_PAIRS = [
     ("N-CPC", "LN-CPC"),
     ("N-CPC", "N-PC"),
     ("N-CPC", "LN-PC"),
     ("LN-CPC", "LN-PC"),
     ("N-PC", "LN-PC"),
 ]
+_BOUNDARY_NOTE = (
+    "Normality (an excess kurtosis of β = 0) lies on the boundary of the parameter space, so the "
+    "chi-square p-values of the tests marked 'boundary' are conservative."
+)
 
 
 @record
 class LeptokurticComparison(Result):
-    """The outcome of `compare_leptokurtic`.
+    """The result of `compare_leptokurtic`.
 
     Attributes
     ----------
     table : DataFrame
-        `n_params_with_means`, `loglik`, `aic` and `bic` of N-CPC, LN-CPC, N-PC and LN-PC.
+        One row for each of N-CPC, LN-CPC, N-PC and LN-PC. It has the number of parameters
+        `n_params_with_means`, the maximised log-likelihood `loglik`, and the information criteria
+        `aic` and `bic`, for which smaller is better.
     tests : DataFrame
-        The likelihood-ratio test of each nested pair. `boundary` marks those that test β = 0.
+        The likelihood-ratio test of each nested pair, indexed by `null` and `alternative`, with its
+        statistic `lr`, `df` and `pvalue`. `boundary` marks the tests of a normal model against a
+        leptokurtic one. Their null hypothesis β = 0 lies on the boundary of the parameter space,
+        which makes the χ² p-value conservative.
     fits : dict
-        Each model's `Fit` or `LeptokurticFit`.
+        The `Fit` or `LeptokurticFit` of each model, by name.
 
     Examples
     --------
@@ -52,9 +63,34 @@ class LeptokurticComparison(Result):
 def compare_leptokurtic(
     groups: Groups, *, method: Literal["gradient", "paper"] = "gradient", rng: Seed = 0
 ) -> LeptokurticComparison:
-    """Fit the four models of Bagnato and Punzo, and compare them by AIC, BIC and LR tests.
+    """Fit the four models of Bagnato and Punzo (2021), and compare them.
 
-    `method` is that of `fit_leptokurtic`. Parameter counts include the means, as in the paper.
+    The groups are either normal (N) or leptokurtic-normal (LN), a distribution that adds one
+    parameter β to each group for its excess kurtosis. Their principal components are either common
+    (CPC) or unrestricted (PC). The four combinations are compared by AIC, BIC and likelihood-ratio
+    tests. As in the paper, the parameter counts include the means.
+
+    Parameters
+    ----------
+    groups : Groups
+        The groups to fit. They must hold the observations.
+    method : {"gradient", "paper"}
+        How the leptokurtic likelihood is maximised. See `fit_leptokurtic`.
+    rng : int or Generator
+        The seed of the random starts of the fits.
+
+    Returns
+    -------
+    LeptokurticComparison
+        The four fits, their information criteria, and the tests between them.
+
+    References
+    ----------
+    Bagnato, L. and Punzo, A. (2021). Unconstrained representation of orthogonal matrices with
+    application to common principal components. *Computational Statistics* 36, 1177–1195.
+
+    Bagnato, L., Punzo, A. and Zoia, M. G. (2017). The multivariate leptokurtic-normal distribution
+    and its application in model-based clustering. *Canadian Journal of Statistics* 45, 95–119.
 
     Examples
     --------
@@ -69,31 +105,43 @@ def compare_leptokurtic(
         "N-PC": fit(groups, "VVV"),
         "LN-PC": fit_leptokurtic(groups, common=False, method=method, rng=seed),
     }
-    counts = pd.Series({name: fitted.n_params + k * p for name, fitted in fits.items()})
-    counts[["LN-CPC", "LN-PC"]] += k  # the kurtoses
+    # A fit counts only its covariance parameters. Add each group's p means, and its kurtosis.
+    n_params = pd.Series({name: fitted.n_params + k * p for name, fitted in fits.items()})
+    n_params[_LEPTOKURTIC_MODELS] += k
     loglik = pd.Series({name: fitted.loglik for name, fitted in fits.items()})
-    criteria = information_criteria(loglik, counts, groups.sizes.sum())
-    table = pd.DataFrame(
-        {
-            "n_params_with_means": counts,
-            "loglik": loglik,
-            **{c: criteria[c] for c in ("aic", "bic")},
-        }
-    ).rename_axis("model")
-    nulls, alternatives = map(list, zip(*_NESTED))
-    lr = np.maximum(0, 2 * (loglik[alternatives].to_numpy() - loglik[nulls].to_numpy()))
-    df = counts[alternatives].to_numpy() - counts[nulls].to_numpy()
-    boundary = [null.startswith("N") and other.startswith("LN") for null, other in _NESTED]
-    tests = pd.DataFrame(
-        {"lr": lr, "df": df, "pvalue": stats.chi2.sf(lr, df), "boundary": boundary},
-        pd.MultiIndex.from_tuples(_NESTED, names=["null", "alternative"]),
-    )
-    caveat = "Normality (β = 0) lies on the boundary, so the p-values marked so are conservative."
+    criteria = information_criteria(loglik, n_params, groups.sizes.sum())
+    columns = {
+        "n_params_with_means": n_params,
+        "loglik": loglik,
+        "aic": criteria["aic"],
+        "bic": criteria["bic"],
+    }
+    table = pd.DataFrame(columns).rename_axis("model")
+
+    notes = [_BOUNDARY_NOTE]
+    for name, fitted in fits.items():
+        notes += [f"{name}: {note}" for note in fitted.notes]
     result = LeptokurticComparison(
         conclusion=f"AIC chooses {table['aic'].idxmin()}, and BIC chooses {table['bic'].idxmin()}.",
         table=table,
-        notes=(caveat, *(f"{name}: {note}" for name, f in fits.items() for note in f.notes)),
-        tests=tests,
+        notes=tuple(notes),
+        tests=_likelihood_ratio_tests(loglik, n_params),
         fits=fits,
     )
     return ignoring_clusters(result, groups)
+
+
+def _likelihood_ratio_tests(loglik: pd.Series, n_params: pd.Series) -> pd.DataFrame:
+    """Refer twice the gain in log-likelihood to χ², for each nested pair of models."""
+    nulls = [null for null, _ in _NESTED_PAIRS]
+    alternatives = [alternative for _, alternative in _NESTED_PAIRS]
+    lr = np.maximum(0, 2 * (loglik[alternatives].to_numpy() - loglik[nulls].to_numpy()))
+    df = n_params[alternatives].to_numpy() - n_params[nulls].to_numpy()
+    boundary = [
+        null not in _LEPTOKURTIC_MODELS and alternative in _LEPTOKURTIC_MODELS
+        for null, alternative in _NESTED_PAIRS
+    ]
+    return pd.DataFrame(
+        {"lr": lr, "df": df, "pvalue": stats.chi2.sf(lr, df), "boundary": boundary},
+        pd.MultiIndex.from_tuples(_NESTED_PAIRS, names=["null", "alternative"]),
+    )

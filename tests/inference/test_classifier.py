@@ -12,11 +12,15 @@ UNEVEN = FLOWERS.drop(range(100, 130))
 
 def bayes(frame, pooled, priors):
     """Return linear or quadratic discriminant analysis's probabilities, by scipy's densities."""
-    x, rows = frame.iloc[:, 1:], [own.iloc[:, 1:] for _, own in frame.groupby("species")]
-    sizes, matrices = [len(own) for own in rows], [own.cov(ddof=0) for own in rows]
+    x = frame.iloc[:, 1:]
+    groups = [group.iloc[:, 1:] for _, group in frame.groupby("species")]
+    sizes = [len(group) for group in groups]
+    matrices = [group.cov(ddof=0) for group in groups]
     if pooled:
-        matrices = [np.average(matrices, axis=0, weights=sizes)] * len(rows)
-    densities = [stats.multivariate_normal.pdf(x, own.mean(), S) for own, S in zip(rows, matrices)]
+        matrices = [np.average(matrices, axis=0, weights=sizes)] * len(groups)
+    densities = [
+        stats.multivariate_normal.pdf(x, group.mean(), S) for group, S in zip(groups, matrices)
+    ]
     weighted = np.transpose(densities) * (sizes if priors == "proportional" else 1)
     return weighted / weighted.sum(axis=1, keepdims=True)
 
@@ -36,7 +40,7 @@ def test_a_doubtful_flower_gets_the_probability_of_mass_and_mclust(iris, model, 
     assert found.loc[70, "versicolor"] == pytest.approx(expected, abs=1e-6)
 
 
-def test_with_a_fold_to_a_cluster_the_errors_are_those_of_a_slow_loop():
+def test_with_one_cluster_in_each_fold_the_errors_are_those_of_a_slow_loop():
     frame = FLOWERS.assign(tray=np.arange(150) % 10)[["species", "tray", *FLOWERS.columns[1:3]]]
     table = cb.classifier(cb.Groups.from_frame(frame, "species", cluster="tray")).table
     for model in "EEE", "VEV", "CPC":
@@ -48,7 +52,7 @@ def test_with_a_fold_to_a_cluster_the_errors_are_those_of_a_slow_loop():
         assert table.loc[model, "standard_error"] == pytest.approx(np.std(wrong) / np.sqrt(10))
 
 
-def test_the_least_error_is_chosen_and_said_to_be_optimistic(iris):
+def test_the_lowest_error_rate_is_chosen_and_said_to_be_optimistic(iris):
     rule = cb.classifier(iris)
     assert list(rule.table.index) == [*MODELS, "CPC"] and "optimistic" in rule.notes[0]
     error, _, low, high = rule.table.loc[rule.model]
@@ -63,7 +67,7 @@ def test_a_quadratic_rule_is_chosen_where_only_the_matrices_differ():
     assert rule.table.loc[rule.model, "error"] < 0.2 < 0.35 < rule.table.loc["EEE", "error"]
 
 
-def test_raw_rows_get_the_same_logarithms_and_components_whatever_their_order():
+def test_new_observations_get_the_same_logarithms_and_components_whatever_their_order():
     groups = cb.Groups.from_frame(FLOWERS, "species", log=True, components=2)
     scores = np.log(FLOWERS.iloc[:, 1:]) @ groups.reduction.axes
     expected = bayes(pd.concat([FLOWERS["species"], scores], axis=1), False, "equal")
@@ -73,7 +77,7 @@ def test_raw_rows_get_the_same_logarithms_and_components_whatever_their_order():
     assert rule.predict(new).index.equals(new.index) and rule.predict(new[:0]).empty
 
 
-def test_a_row_far_from_every_group_still_gets_probabilities(iris):
+def test_an_observation_far_from_every_group_still_gets_probabilities(iris):
     assert cb.classifier(iris, model="VVV").predict_proba(
         FLOWERS[:1].assign(petal_width=1e6)
     ).to_numpy().sum() == pytest.approx(1)

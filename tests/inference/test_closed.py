@@ -55,7 +55,7 @@ def test_the_summary_says_when_the_selected_model_is_itself_rejected():
         (cb.plug_in_levels, "No departure from proportional matrices was found"),
     ],
 )
-def test_a_hypothesis_that_stands_is_not_called_true(test, words):
+def test_a_hypothesis_that_is_not_rejected_is_not_called_true(test, words):
     assert words in test(cb.Groups.from_covariances([FIRST] * 2, [60, 60])).conclusion
 
 
@@ -75,8 +75,8 @@ def test_the_elliptical_statistic_by_its_formula():
         factor += n / 130 * b * (n + 1) / ((n - 1) * 15)
     plain, table = cb.closed_test(groups).table, cb.closed_test(groups, method="elliptical").table
     for model in MODELS[:-1]:
-        freed = plain.loc["V" + model[1:], "lr"]
-        statistic = freed / factor + (plain.loc[model, "lr"] - freed) / (
+        lr_rest = plain.loc["V" + model[1:], "lr"]
+        statistic = lr_rest / factor + (plain.loc[model, "lr"] - lr_rest) / (
             factor + 1.5 * (factor - 1)
         )
         assert table.loc[model, "pvalue"] == pytest.approx(
@@ -118,8 +118,8 @@ def test_other_chi_square_tests_caution_against_small_groups(test):
     assert "small for this many" in str(test(cb.simulate.sample([np.eye(5)] * 3, [10] * 3)))
 
 
-def direct_false_rejections(rows, elliptical):
-    """Return how often the closed test frees a feature, for rows (b, 2, n, 2), in closed form."""
+def direct_type_i_error_rate(rows, elliptical):
+    """Return how often the closed test rejects any feature, for data (b, 2, n, 2), by formula."""
     n, z = rows.shape[2], rows - rows.mean(axis=2, keepdims=True)
     S = z.mT @ z / n
     volumes = np.sqrt(np.linalg.det(S))
@@ -129,14 +129,14 @@ def direct_false_rejections(rows, elliptical):
     trace = np.trace(S, axis1=2, axis2=3)[..., None]
     first = np.maximum((units * (S @ units)).sum(axis=2), trace / 2)
     ordered = np.sqrt(first * (trace - first))
-    own = np.linalg.eigvalsh(S)[..., None] * np.eye(2)
+    diagonal = np.linalg.eigvalsh(S)[..., None] * np.eye(2)
     fitted = {
         "EVV": volumes.mean(axis=1) ** 2,
         "VVV": volumes.prod(axis=1),
         "EVE": ordered.mean(axis=1).min(axis=1) ** 2,
         "VVE": ordered.prod(axis=1).min(axis=1),
     }
-    for letter, M in ("E", S), ("V", own):
+    for letter, M in ("E", S), ("V", diagonal):
         shapes = M / volumes[..., None, None]
         fitted["EE" + letter] = np.linalg.det(M.mean(axis=1))
         fitted["VE" + letter] = np.linalg.det(shapes.mean(axis=1)) * fitted["VVV"]
@@ -145,15 +145,18 @@ def direct_false_rejections(rows, elliptical):
     kappa = elliptical * (kurtosis * (n + 1) / (8 * (n - 1)) - 1)
     rejected = {}
     for model in MODELS[:-1]:
-        freed = lr["V" + model[1:]]
-        statistic = freed / (1 + kappa) + (lr[model] - freed) / (1 + 2 * kappa)
+        lr_rest = lr["V" + model[1:]]
+        statistic = lr_rest / (1 + kappa) + (lr[model] - lr_rest) / (1 + 2 * kappa)
         rejected[model] = statistic >= stats.chi2.isf(0.05, model.count("E"))
-    freed = [np.all([r for m, r in rejected.items() if m[j] == "E"], axis=0) for j in range(3)]
-    return np.any(freed, axis=0).mean()
+    declared_different = [
+        np.all([rejected[model] for model in rejected if model[feature] == "E"], axis=0)
+        for feature in range(3)
+    ]
+    return np.any(declared_different, axis=0).mean()
 
 
 @pytest.mark.parametrize("method", ["chi2", "elliptical"])
-def test_false_rejections_under_heavy_tails_match_a_direct_count(method):
+def test_the_type_i_error_rate_under_heavy_tails_matches_a_direct_count(method):
     drawn = [], []
 
     def student(rng, covariances, group, shape):
@@ -164,23 +167,23 @@ def test_false_rejections_under_heavy_tails_match_a_direct_count(method):
         [FIRST] * 2, [50, 50], distribution=student, method=method
     )
     rows = np.stack([np.vstack(parts).reshape(1000, 50, 2) for parts in drawn], axis=1)
-    expected = direct_false_rejections(rows, method == "elliptical")
+    expected = direct_type_i_error_rate(rows, method == "elliptical")
     assert 1 - rates.table.loc["EEE", "rate"] == pytest.approx(expected)
     assert (expected < 2 * 0.05) == (method == "elliptical")
 
 
 @pytest.mark.parametrize(
-    ("options", "distribution", "most"),
+    ("options", "distribution", "upper_limit"),
     [
         ({"method": "bootstrap"}, "t5", 0.08),
         ({"scatter": "stahel_donoho"}, cb.simulate.gross_outliers(0.04, [12, -12]), 0.10),
     ],
 )
-def test_false_rejections_stay_near_alpha(options, distribution, most):
+def test_the_type_i_error_rate_stays_near_alpha(options, distribution, upper_limit):
     rates = cb.simulate.closed_test_rates(
         [FIRST] * 2, [50, 50], distribution=distribution, **options
     )
-    assert 0.05 / 2 < 1 - rates.table.loc["EEE", "rate"] < most
+    assert 0.05 / 2 < 1 - rates.table.loc["EEE", "rate"] < upper_limit
 
 
 def test_constants_are_pooled_as_in_the_variance_of_a_difference():
@@ -264,15 +267,15 @@ def test_mardias_skewness_pvalues_are_uniform_for_normal_groups():
     assert stats.kstest(table["skewness_pvalue"], "uniform").pvalue > 0.001
 
 
-def test_mardias_verdict_is_bonferronis_at_five_percent_by_default():
+def test_mardias_conclusion_is_bonferronis_at_five_percent_by_default():
     groups = cb.simulate.sample([np.eye(2)] * 200, [40] * 200, distribution="t8")
     found = cb.mardia_test(groups)
     smallest = found.table[["skewness_pvalue", "kurtosis_pvalue"]].min(axis=1)
     assert found.rejected == tuple(smallest.index[smallest <= 0.05 / 400])
-    assert "alpha = 0.05 over all 400 tests" in found.conclusion
+    assert "alpha = 0.05, with Bonferroni's correction for 400 tests" in found.conclusion
 
 
-def test_the_kurtosis_of_p_plus_one_rows_tells_nothing():
+def test_the_kurtosis_of_p_plus_one_observations_is_no_evidence():
     table = cb.mardia_test(cb.simulate.sample([np.eye(3)] * 2, [4, 5])).table
     assert table["kurtosis_pvalue"].iloc[0] == 1 > table["kurtosis_pvalue"].iloc[1]
 

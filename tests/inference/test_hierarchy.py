@@ -6,7 +6,7 @@ from support import turn, varied
 import cpcbook as cb
 
 
-def test_iris_from_rows_and_from_published_matrices(iris):
+def test_iris_from_observations_and_from_published_matrices(iris):
     published = cb.Groups.from_covariances([np.cov(x.T) for x in iris.data], iris.sizes)
     for groups in iris, published:
         table = cb.flury_hierarchy(groups).table
@@ -58,7 +58,7 @@ def test_a_chosen_component_matches_a_direct_maximisation():
 
 
 @pytest.mark.parametrize("p", [2, 3, 7])
-def test_the_ladder_descends(p):
+def test_each_model_fits_at_least_as_well_as_the_one_before(p):
     table = cb.flury_hierarchy(varied(p, p, 3)).table
     assert len(table) == p + 2 and table["lr"].is_monotonic_decreasing
     assert table["df_next"].sum() == table.loc["equal", "df"]
@@ -88,7 +88,7 @@ def test_bad_components(iris, components):
 def test_naming_the_first_component_is_the_default(iris):
     named = cb.flury_hierarchy(iris, components=[1])
     assert named.table.equals(cb.flury_hierarchy(iris).table)
-    assert "CPC(2) holds CPC1, CPC2; CPC(1) holds CPC1." in named.notes[0]
+    assert "CPC1 in model CPC(1); CPC1 and CPC2 in model CPC(2)." in named.notes[0]
     assert "rejects even CPC(1)" in named.conclusion
 
 
@@ -98,9 +98,9 @@ def test_a_partial_model_names_the_axes_that_its_fit_holds(iris):
     with pytest.warns(cb.DataWarning):
         cpc = cb.common_components(two).loadings
     held = found.common_axes["CPC(2)"]
-    assert list(held) == ["CPC1", "CPC3"] and "CPC(2) holds CPC1, CPC3" in found.notes[0]
+    assert list(held) == ["CPC1", "CPC3"] and "CPC1 and CPC3 in model CPC(2)" in found.notes[0]
     assert held["CPC3"] @ cpc["CPC3"] == pytest.approx(0.996, abs=1e-3)
-    # The ratio follows from those axes alone: the rest of each matrix is free.
+    # The ratio follows from those axes alone: the rest of each matrix is unrestricted.
     rest, lr = np.linalg.svd(held.to_numpy()).U[:, 2:], 0
     for x in two.data:
         S = np.cov(x.T)

@@ -117,7 +117,7 @@ def test_influence_needs_its_null_hypothesis():
     assert cb.partial_influence([0, 0, 0], COMMON, scatter="stahel_donoho") == 0
 
 
-def test_with_the_reweighted_scatter_only_kept_rows_count():
+def test_with_the_reweighted_scatter_outliers_do_not_count_towards_the_sizes():
     rows = np.random.default_rng(0).normal(size=(2, 60, 2)) * [3, 1]
     rows[0, :12] += [40, -40]
     found = cb.cpc_test(cb.Groups.from_arrays(dict(enumerate(rows))), scatter="reweighted")
