@@ -377,7 +377,7 @@ def _distance_subject(pair: tuple[str, str], n_differing: int, n_pairs: int) -> 
     if n_pairs == 1:
         return "The Riemannian distance between their covariance matrices"
     if n_differing == 0:
-        introduction = "The samples that lie furthest apart are"
+        introduction = "The groups that lie furthest apart are"
     elif n_differing == 1:
         introduction = "The groups that differ are"
     else:

@@ -323,6 +323,16 @@ def larger_first(
     return pair, rounded_alike(ratio, low, high)
 
 
+def group_phrase(name: str) -> str:
+    """Name a group in a sentence. A bare number or letter would be misread beside a ratio.
+
+    >>> group_phrase("setosa"), group_phrase("10")
+    ('setosa', 'group 10')
+    """
+    is_word = len(name) > 1 and any(character.isalpha() for character in name)
+    return name if is_word else f"group {name}"
+
+
 class QuotedRatio(NamedTuple):
     """The parts of a sentence on a ratio: two groups, the ratio, and its confidence interval."""
 
@@ -335,11 +345,11 @@ class QuotedRatio(NamedTuple):
 def quote_ratio(pair: tuple[str, ...], ratio: float, low: float, high: float) -> QuotedRatio:
     """Put a ratio into words, with the more variable group first.
 
-    >>> quote_ratio(("a", "b"), 0.25, 0.2, 0.32)
-    QuotedRatio(larger='b', smaller='a', ratio='4.0', interval='95% confidence interval 3.1 to 5.0')
+    >>> tuple(quote_ratio(("wild", "tame"), 0.25, 0.2, 0.32))
+    ('tame', 'wild', '4.0', '95% confidence interval 3.1 to 5.0')
     """
     (larger, smaller), (ratio_text, low_text, high_text) = larger_first(pair, ratio, low, high)
     limits = f"{CONFIDENCE_LEVEL:.0%} confidence interval {low_text} to {high_text}"
     if corrected(ratio, low, high) != ratio:
         limits = f"corrected for small-sample bias; {limits}"
-    return QuotedRatio(larger, smaller, ratio_text, limits)
+    return QuotedRatio(group_phrase(larger), group_phrase(smaller), ratio_text, limits)

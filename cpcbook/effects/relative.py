@@ -11,6 +11,7 @@ from cpcbook.algebra.residuals import residuals
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.effects.jackknife import (
     LogVolume,
+    group_phrase,
     interval,
     log_volume,
     normal_log_volume,
@@ -261,7 +262,7 @@ def _conclusion(names: tuple[str, ...], table: pd.DataFrame, variance_ratios: pd
 
 def _extreme_components(names: tuple[str, ...], table: pd.DataFrame) -> str:
     """Describe the first and the last component, each by a ratio that is at least 1."""
-    first, second = names
+    first, second = map(group_phrase, names)
     first_over_second = table[["ratio", "chance_low", "chance_high"]]
     # Taking reciprocals reverses the order of the components, and swaps the two percentiles.
     second_over_first = 1 / first_over_second.iloc[::-1].rename(

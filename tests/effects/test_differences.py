@@ -238,8 +238,8 @@ def test_the_conclusion_inverts_a_ratio_below_one_together_with_its_null_range()
     groups = cb.Groups.from_covariances([np.diag([1.5, 1, 0.25]), np.eye(3)], [30, 30])
     found = cb.relative_components(groups, "1", "2")
     assert found.conclusion.startswith(
-        "Along the relative component RC1, the variance is 1.50 times as large in 1 as in 2. "
-        "Along RC3, it is 4.0 times as large in 2 as in 1."
+        "Along the relative component RC1, the variance is 1.50 times as large in group 1 as in "
+        "group 2. Along RC3, it is 4.0 times as large in group 2 as in group 1."
     )
     null_ranges = re.findall(r"of (\S+) to (\S+) along RC(\d)", found.conclusion)
     # Between groups of one size, the largest ratio and the inverse of the smallest have one law.
@@ -284,7 +284,7 @@ def test_the_conclusion_names_two_pairs_if_distance_and_volume_single_out_differ
     groups = cb.Groups.from_covariances(matrices, [200] * 3, names=["a", "b", "c"])
     conclusion = cb.differences(groups, n_resamples=99).conclusion
     assert "The groups that differ most are a and b: the Riemannian distance" in conclusion
-    assert "The largest volume ratio, that of c to a, is 4.0 (95%" in conclusion
+    assert "The largest volume ratio, that of group c to group a, is 4.0 (95%" in conclusion
 
 
 def test_reduced_groups_report_correlations_with_the_original_variables():
