@@ -27,7 +27,7 @@ def probabilities(row_scores, priors):
     return weights / weights.sum()
 
 
-# %% Exercise 3: underflows for a far row
+# %% Exercise 3: underflows for a distant observation
 def probabilities(row_scores, priors):
     weights = priors * np.exp(-row_scores / 2)
     with np.errstate(invalid="ignore"):
