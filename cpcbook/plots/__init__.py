@@ -1,4 +1,9 @@
-"""Figures. Each function takes an optional `ax` (or array of axes) and returns it."""
+"""Figures of the data and of results.
+
+Each function draws on the axes `ax` if they are given, and otherwise in a new figure. It returns
+the axes, so that you can change or save the figure. For a figure of a given size, such as the width
+of a journal's column, create the axes at that size and pass them as `ax`.
+"""
 
 from cpcbook.plots.correlations import correlations
 from cpcbook.plots.data import ellipses, loadings, scatter_matrix

@@ -3,9 +3,11 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 from scipy import stats
 from support import iris_widths, real
 
@@ -81,3 +83,18 @@ def test_a_label_in_another_script_gets_a_font_that_has_it():
         for ax in cb.plots.ellipses(groups), cb.plots.volumes(found), cb.plots.group_map(found):
             ax.figure.savefig(io.BytesIO())
             assert len(ax.xaxis.label.get_fontfamily()) > 1 or len(ax.texts[1].get_fontfamily()) > 1
+
+
+def test_the_frames_of_a_rate_map_touch_no_other_cell():
+    marked = np.array([[True, True, True], [True, False, True], [True, True, True]])
+    ax = cb.plots.rate_map(pd.DataFrame(np.full((3, 3), 0.5)), marked=marked)
+    cells = [Bbox.from_bounds(x - 0.5, y - 0.5, 1, 1) for y, x in np.ndindex(3, 3)]
+    touched = [[frame.get_bbox().overlaps(cell) for cell in cells] for frame in ax.patches]
+    assert np.sum(touched, axis=0).tolist() == marked.ravel().tolist()
+
+
+def test_a_gross_outlier_gets_a_logarithmic_axis_that_says_so():
+    rows = np.random.default_rng(0).normal(size=(2, 40, 2))
+    rows[1, 0] += 1000
+    ax = cb.plots.outlyingness(cb.outliers(cb.Groups.from_arrays({"a": rows[0], "b": rows[1]})))
+    assert ax.get_yscale() == "log" and "logarithmic" in ax.get_ylabel()
