@@ -1,8 +1,10 @@
-"""Figures with sliders. Each is a plain function, so that it also gives the static picture."""
+"""Figures with sliders. Each figure is a plain function, so it can also be drawn without them."""
 
 import base64
+import inspect
 import io
 from collections.abc import Callable
+from html import escape
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,6 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cpcbook import plots, simulate
+from cpcbook.book.display import publish
+from cpcbook.book.notebooks import WIDGET_FALLBACK
 from cpcbook.inference.closed import closed_test
 from cpcbook.inference.robust import cpc_test
 from cpcbook.inputs import datasets
@@ -17,14 +21,47 @@ from cpcbook.inputs.groups import Groups
 
 __all__ = ["explore", "one_outlier", "two_ellipses"]
 
+# A notebook saves only a reference to its widgets, so JupyterLab shows an error in their place once
+# the kernel is gone. That error is a widget's output without any child element. The two rules hide
+# it and reveal the picture, which stays hidden while the widget lives and in every other viewer.
+_FALLBACK = """\
+<style>
+.jp-OutputArea:has(.cpcbook-explorer) .jp-OutputArea-output.jupyter-widgets:not(:has(*)) {
+  display: none;
+}
+.jp-OutputArea:has(.jupyter-widgets):not(:has(.widget-vbox)) .cpcbook-explorer {
+  display: block !important;
+}
+</style>
+<div class="cpcbook-explorer" style="display: none">
+<p>To get the sliders, run the notebook as far as this cell.</p>
+<img alt="%s" src="data:image/png;base64,%s">
+</div>"""
+
 
 def two_ellipses(
     volume: float = 2.0, elongation: float = 1.5, degrees: float = 0.0, n: int = 50
 ) -> Figure:
-    """Draw the closed test's verdict on two groups of n whose sample covariances are as given.
+    """Draw two groups with given sample covariance matrices, and their closed test.
 
-    The first has volume 1 and axes in the ratio 1.5. The second has `volume`, the ratio
-    `elongation`, and is turned by `degrees`.
+    The first group is fixed. It has volume 1, and its ellipse lies horizontally, with axes in the
+    ratio 1.5. The arguments describe the second group.
+
+    Parameters
+    ----------
+    volume : float, optional
+        The geometric mean of the eigenvalues of the second group's covariance matrix.
+    elongation : float, optional
+        The ratio of the major to the minor axis of its ellipse, which is at least 1.
+    degrees : float, optional
+        The angle by which its ellipse is rotated.
+    n : int, optional
+        The number of observations in each group.
+
+    Returns
+    -------
+    matplotlib Figure
+        The two ellipses on the left, and the diagram of the closed test on the right.
 
     Examples
     --------
@@ -38,13 +75,31 @@ def two_ellipses(
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(9, 3.8), width_ratios=[2, 3], layout="constrained"
     )
-    plots.ellipses(groups, ax=left).set(xlim=(-8, 8), ylim=(-8, 8), aspect="equal")
+    plots.ellipses(groups, ax=left)
+    left.set(xlim=(-8, 8), ylim=(-8, 8), aspect="equal")
     plots.closure_diagram(closed_test(groups), ax=right)
     return figure
 
 
 def one_outlier(distance: float = 1.5, degrees: float = 150.0) -> Figure:
-    """Draw the p-values of T_CPC when one versicolor flower lies `distance` cm from its mean.
+    """Draw the effect of one outlier on the classical and the robust test of common axes.
+
+    The data are the sepal and petal widths of *Iris versicolor* and *Iris virginica*, with the
+    first versicolor flower moved. Both tests use the statistic T_CPC, and the robust one plugs in
+    the Stahel–Donoho estimator.
+
+    Parameters
+    ----------
+    distance : float, optional
+        How far the moved flower lies from the mean of its species, in centimetres.
+    degrees : float, optional
+        Its direction from that mean, anticlockwise from the axis of sepal width.
+
+    Returns
+    -------
+    matplotlib Figure
+        The data with their classical and robust ellipses on the left, and the two p-values on the
+        right.
 
     Examples
     --------
@@ -52,27 +107,48 @@ def one_outlier(distance: float = 1.5, degrees: float = 150.0) -> Figure:
     >>> round(float(one_outlier(0, 0).axes[1].patches[0].get_width()), 1)
     0.2
     """
+    widths = ["sepal_width", "petal_width"]
     iris = datasets.load("iris").query("species != 'setosa'")
-    columns, angle = ["sepal_width", "petal_width"], np.radians(degrees)
-    point = iris[columns][:50].mean() + distance * np.array([np.cos(angle), np.sin(angle)])
-    iris.loc[iris.index[0], columns] = point
-    groups = Groups.from_frame(iris, by="species", columns=columns)
-    pvalues = [cpc_test(groups).pvalue, cpc_test(groups, scatter="stahel_donoho").pvalue]
+    versicolor = iris.loc[iris["species"] == "versicolor", widths]
+    angle = np.radians(degrees)
+    outlier = versicolor.mean() + distance * np.array([np.cos(angle), np.sin(angle)])
+    iris.loc[versicolor.index[0], widths] = outlier
+    groups = Groups.from_frame(iris, by="species", columns=widths)
+    pvalues = {
+        "classical": cpc_test(groups).pvalue,
+        "robust": cpc_test(groups, scatter="stahel_donoho").pvalue,
+    }
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-    plots.robust_ellipses(groups, unit="cm", ax=left).set(xlim=(0.5, 5), ylim=(-0.9, 3.6))
-    left.scatter(*point, s=130, facecolors="none", edgecolors="black")
-    labels = [f"{name}\np = {p:.2g}" for name, p in zip(["classical", "robust"], pvalues)]
-    right.barh(labels, pvalues, height=0.5, color="0.5")
-    right.axvline(0.05, color="black", linestyle=":")
-    right.set(xlim=(1e-4, 1), xscale="log", xlabel="p-value of the CPC test (dotted: 0.05)")
+    plots.robust_ellipses(groups, unit="cm", ax=left)
+    left.scatter(*outlier, s=130, facecolors="none", edgecolors="black")
+    left.set(xlim=(0.5, 5), ylim=(-0.9, 3.6))
+    labels = [f"{name}\np = {pvalue:.2g}" for name, pvalue in pvalues.items()]
+    right.barh(labels, list(pvalues.values()), height=0.5, color="0.5")
+    right.axvline(0.05, color="black", linestyle=":", label="5% level")
+    right.set(xlim=(1e-4, 1), xscale="log", xlabel="p-value of the CPC test (logarithmic scale)")
+    right.legend(loc="center left")
     return figure
 
 
 def explore(draw: Callable[..., Figure], **ranges: tuple[float, float, float]) -> Any:
-    """Return sliders over a figure that `draw` redraws. Each range is (low, high, step).
+    """Put sliders above a figure, and redraw it whenever one of them moves.
 
-    Where widgets can't run, as in the HTML book, the figure is shown without the sliders.
+    Where widgets cannot run, as in the HTML book or in a notebook that was reopened without its
+    kernel, the figure is shown without the sliders.
+
+    Parameters
+    ----------
+    draw : callable
+        A function that returns a matplotlib Figure. The sliders start at its default arguments.
+    **ranges : tuple of (low, high, step)
+        The range of the slider for each argument of `draw` that should have one. If the step is an
+        integer, so are the slider's values.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        The sliders and the figure, which are shown if this is the last expression of a cell.
 
     Examples
     --------
@@ -80,36 +156,48 @@ def explore(draw: Callable[..., Figure], **ranges: tuple[float, float, float]) -
     >>> len(explore(two_ellipses, volume=(0.25, 4.0, 0.05)).children)
     2
     """
-    import inspect
-
     import ipywidgets
 
-    defaults = inspect.signature(draw).parameters
-    picture = ipywidgets.Image(format="png", layout={"max_width": "900px"})
-    sliders = {
-        name: (ipywidgets.IntSlider if isinstance(step, int) else ipywidgets.FloatSlider)(
-            defaults[name].default,
+    arguments = inspect.signature(draw).parameters
+    sliders = {}
+    for name, (low, high, step) in ranges.items():
+        slider_class = ipywidgets.IntSlider if isinstance(step, int) else ipywidgets.FloatSlider
+        sliders[name] = slider_class(
+            arguments[name].default,
             min=low,
             max=high,
             step=step,
             description=name,
             continuous_update=False,
         )
-        for name, (low, high, step) in ranges.items()
-    }
+    picture = ipywidgets.Image(format="png", layout={"max_width": "900px"})
 
-    def redraw(_: object = None) -> None:
-        figure, buffer = draw(**{name: s.value for name, s in sliders.items()}), io.BytesIO()
-        figure.savefig(buffer, format="png")
+    def settings() -> dict[str, float]:
+        return {name: slider.value for name, slider in sliders.items()}
+
+    def redraw(_change: object = None) -> None:
+        figure = draw(**settings())
+        png = io.BytesIO()
+        figure.savefig(png, format="png")
         plt.close(figure)
-        picture.value = buffer.getvalue()
+        picture.value = png.getvalue()
 
     class Explorer(ipywidgets.VBox):
+        """A widget whose output also holds its picture, for viewers that cannot run widgets."""
+
         def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-            settings = ", ".join(f"{name} = {s.value:g}" for name, s in sliders.items())
-            words = f"The explorer's picture at {settings}."
-            still = {"image/png": base64.b64encode(picture.value).decode(), "text/plain": words}
-            return super()._repr_mimebundle_(**options) | still, {"image/png": {"alt": words}}
+            values = ", ".join(f"{name} = {value:g}" for name, value in settings().items())
+            description = f"The explorer's picture at {values}."
+            data = super()._repr_mimebundle_(**options)
+            data["image/png"] = base64.b64encode(picture.value).decode()
+            data["text/plain"] = description
+            return data, {"image/png": {"alt": description}}
+
+        def _ipython_display_(self) -> None:
+            data, metadata = self._repr_mimebundle_()
+            publish(data, metadata)
+            fallback = _FALLBACK % (escape(data["text/plain"]), data["image/png"])
+            publish({"text/html": fallback, "text/plain": ""}, {WIDGET_FALLBACK: True})
 
     for slider in sliders.values():
         slider.observe(redraw, "value")

@@ -10,6 +10,8 @@ from cpcbook.errors import InputError
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
+# This key in its metadata marks the output that stands in for a widget whose kernel is gone.
+WIDGET_FALLBACK = "cpcbook_widget_fallback"
 _EXERCISE_TAGS = {"starter", "check", "solution", "hidden-test"}
 # The text of an exercise begins with its number in bold, as in "**2. Implement**".
 _EXERCISE_NUMBER = re.compile(r"^\*\*(\d+)\. ", re.MULTILINE)

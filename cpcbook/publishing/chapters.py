@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-from cpcbook.book.notebooks import read, tagged, tags
+from cpcbook.book.notebooks import WIDGET_FALLBACK, read, tagged, tags
 from cpcbook.book.stored import MEDIA_TYPE
 from cpcbook.errors import InputError
 from cpcbook.files import write_atomically
@@ -19,6 +19,11 @@ WIDGET = "application/vnd.jupyter.widget-view+json"
 # This is how JupyterLab describes ipykernel's kernel when it saves a notebook. Under any other
 # description, saving an unchanged chapter would change its files.
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+# For the same reason, a notebook records the settings of [tool.jupytext] that jupytext would add.
+_JUPYTEXT = {
+    "cell_metadata_filter": "tags,-all",
+    "notebook_metadata_filter": "kernelspec,-jupytext",
+}
 # A progress bar redraws itself by returning to the start of its line, and never ends the line.
 _PROGRESS_BAR = re.compile(r"(\r[^\n\r]*)+")
 
@@ -96,7 +101,9 @@ def tidy(notebook: NotebookNode) -> NotebookNode:
     It also numbers the cells, and collapses those that are tagged `folded`.
     """
     language = notebook.metadata.get("language_info", NotebookNode(name="python"))
-    notebook.metadata = NotebookNode(kernelspec=NotebookNode(KERNEL), language_info=language)
+    notebook.metadata = NotebookNode(
+        jupytext=NotebookNode(_JUPYTEXT), kernelspec=NotebookNode(KERNEL), language_info=language
+    )
     for number, cell in enumerate(notebook.cells):
         cell_tags = tags(cell)
         cell.id = f"cell-{number}"
@@ -116,6 +123,8 @@ def _static_outputs(outputs: list[NotebookNode]) -> list[NotebookNode]:
     static: list[NotebookNode] = []
     for output in outputs:
         if output.get("name") == "stderr" and _PROGRESS_BAR.fullmatch(output.text):
+            continue
+        if WIDGET_FALLBACK in output.get("metadata", {}):
             continue
         if _holds(output, WIDGET):
             if has_picture(static) or not has_picture([output]):
