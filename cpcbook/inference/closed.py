@@ -11,13 +11,14 @@ from cpcbook.estimate.fitting import normal_loglik, search_notes
 from cpcbook.estimate.models import MODELS, Family, count_parameters, features
 from cpcbook.estimate.scatter import Scatter, group_scatters, name_of, resolve
 from cpcbook.inference.box import small_sample_note
-from cpcbook.inference.closure import adjust, select
+from cpcbook.inference.closure import MAX_COMBINED, Intersections, adjust, select
 from cpcbook.inference.cluster_cautions import ignoring_clusters, too_few
 from cpcbook.inference.local import (
     METHODS,
     LocalTests,
     MethodName,
     calibrate,
+    check_intersections,
     check_options,
     degrees_of_freedom,
 )
@@ -27,6 +28,11 @@ from cpcbook.notes import caution
 from cpcbook.resampling.permutation import least_pvalue
 from cpcbook.results import Result, record
 from cpcbook.tables import format_pvalue
+
+_TOO_FEW_FOR_SIMES = (
+    "There are too few clusters for the small p-values that Simes' test needs, so each "
+    "intersection hypothesis was tested by its own likelihood ratio, as Greselin and Punzo do."
+)
 
 
 @record
@@ -47,7 +53,10 @@ class ClosedTest(Result):
         - `lr`, the likelihood-ratio statistic, and `df`, its degrees of freedom.
         - `statistic`, only where the test uses another statistic than `lr`. It is then `lr`
           rescaled for the kurtosis of the data, or for the sampling variance of a robust estimator.
-        - `pvalue`, from the local test of that model alone.
+        - `pvalue`, from the local test of that model.
+        - `lr_pvalue`, only with `intersections="simes"`: the p-value of the model's own statistic,
+          from which the local ones are combined. The permutation test leaves it empty for EVE and
+          EEV, whose own tests aren't needed.
         - `adjusted_pvalue`, the largest p-value of that model and all models that imply it. Those
           of EVV, VEV and VVE decide on volume, shape and orientation.
         - `loglik`, `aic`, `aic3`, `bic` and `caic`, only for the χ² test with sample covariances.
@@ -57,6 +66,8 @@ class ClosedTest(Result):
         The familywise error rate.
     method, scatter : str
         The names of the method and of the covariance estimator.
+    intersections : str
+        How the intersection hypotheses were tested.
     sigma1, sigma2 : float
         The constants σ₁ and σ₂ of the estimator's sampling variance, by which the elliptical test
         and a robust χ² test rescale `lr`. For all other tests they are 1 and 0.
@@ -88,18 +99,25 @@ class ClosedTest(Result):
     scatter: str = "sample"
     n_resamples: int = 0
     least_pvalue: float = 0
+    intersections: str = "lr"
 
     @property
     def _pvalues(self) -> Array:
-        return self.table["pvalue"].to_numpy()
+        return self.table[self._pvalue_columns].to_numpy()
+
+    @property
+    def _pvalue_columns(self) -> list[str]:
+        return [column for column in ("pvalue", "lr_pvalue") if column in self.table]
 
     def _with_pvalues(self, pvalues: Array) -> "ClosedTest":
-        """Return the same fits with other local p-values, and the conclusion that follows."""
+        """Return the same fits with other p-values, and the conclusion that follows."""
+        columns = dict(zip(self._pvalue_columns, pvalues.T))
+        local = columns["pvalue"]
         return replace(
             self,
-            conclusion=_conclusion(pvalues, self.alpha, self.n_resamples, self.least_pvalue),
-            table=self.table.assign(pvalue=pvalues, adjusted_pvalue=adjust(pvalues)),
-            selected=MODELS[select(pvalues, self.alpha)],
+            conclusion=_conclusion(local, self.alpha, self.n_resamples, self.least_pvalue),
+            table=self.table.assign(**columns, adjusted_pvalue=adjust(local)),
+            selected=MODELS[select(local, self.alpha)],
         )
 
 
@@ -110,6 +128,7 @@ def closed_test(
     method: MethodName = "chi2",
     scatter: Scatter = "sample",
     n_resamples: int = 999,
+    intersections: Intersections = "lr",
     rng: Seed = 0,
 ) -> ClosedTest:
     """Test whether the groups' covariance matrices differ in volume, in shape and in orientation.
@@ -153,6 +172,12 @@ def closed_test(
     n_resamples : int
         The number of resamples under each model. The permutation test stops sooner where a p-value
         is clearly large.
+    intersections : {"lr", "simes"}
+        How the intersection hypotheses EEE, VEE, EVE and EEV are tested. "lr" is the paper's way,
+        by their own likelihood ratios. "simes" combines the p-values of the elementary hypotheses,
+        which has much more power for volume and shape if there are many variables, and a little
+        less for orientation. It needs at least 4/alpha − 1 resamples. If there are too few
+        clusters for a p-value of alpha/4, the paper's way is used instead, with a note.
     rng : int or Generator
         The seed of the random starts of the fits, of the resamples, and of a robust estimator that
         is given by name.
@@ -176,6 +201,7 @@ def closed_test(
       models. The robust χ² tests do the same with the constants of a robust estimator, as Boente,
       Pires and Rodrigues (2009) do for common principal components.
     - The bootstrap adapts the pooled resampling of Zhang and Boos (1992) to each model.
+    - The closure by the test of Simes (1986) adds the omnibus test to the combination for EEE.
 
     References
     ----------
@@ -196,6 +222,9 @@ def closed_test(
     Muirhead, R. J. and Waternaux, C. M. (1980). Asymptotic distributions in canonical correlation
     analysis and other multivariate procedures for nonnormal populations. *Biometrika* 67, 31–43.
 
+    Simes, R. J. (1986). An improved Bonferroni procedure for multiple tests of significance.
+    *Biometrika* 73, 751–754.
+
     Winkler, A. M., Webster, M. A., Vidaurre, D., Nichols, T. E. and Smith, S. M. (2015).
     Multi-level block permutation. *NeuroImage* 123, 253–268.
 
@@ -209,7 +238,8 @@ def closed_test(
     >>> print(cb.closed_test(iris, method="permutation").conclusion)
     The groups differ in volume and orientation. No difference in shape was found (model VEV, ...
     """
-    return run_closed_test(groups, alpha, method, scatter, n_resamples, integer_seed(rng))
+    seed = integer_seed(rng)
+    return run_closed_test(groups, alpha, method, scatter, n_resamples, seed, None, intersections)
 
 
 def run_closed_test(
@@ -220,19 +250,37 @@ def run_closed_test(
     n_resamples: int,
     seed: int,
     family: Family | None = None,
+    intersections: Intersections = "lr",
 ) -> ClosedTest:
     """Do the work of `closed_test`. Tests of the same matrices can share their `family` of fits."""
     _, p = dimensions(groups)
     estimator = resolve(scatter, seed)
     check_options(method, estimator, alpha, n_resamples)
+    check_intersections(intersections, method, alpha, n_resamples)
     if METHODS[method].needs_rows:
         raw_data(groups, f"The {method} method")
 
     scatters = group_scatters(groups, estimator)
     if family is None:
         family = Family(scatters.matrices[None], effective_sizes(groups), seed)
-    calibration = calibrate(method, estimator, family.sizes, p, n_resamples, alpha, progress=True)
+    allows_for_clusters = method == "permutation"
+    smallest_pvalue = least_pvalue(scatters.samples) if allows_for_clusters else 0.0
+    too_few_for_simes = intersections == "simes" and smallest_pvalue > alpha / MAX_COMBINED
+    if too_few_for_simes:
+        intersections = "lr"
+    calibration = calibrate(
+        method,
+        estimator,
+        family.sizes,
+        p,
+        n_resamples,
+        alpha,
+        intersections=intersections,
+        progress=True,
+    )
     local_tests = calibration.test(family, scatters.samples, np.random.default_rng(seed))
+    if too_few_for_simes:
+        local_tests = local_tests._replace(lr_pvalues=local_tests.pvalues)
     pvalues = local_tests.pvalues[0]
     is_published_test = method == "chi2" and estimator is None
 
@@ -244,11 +292,10 @@ def run_closed_test(
         notes += small_sample_note(groups)
     notes += _normality_notes(groups) if is_published_test else local_tests.notes
 
-    allows_for_clusters = method == "permutation"
-    smallest_pvalue = 0.0
     if allows_for_clusters and groups._clusters is not None:
-        smallest_pvalue = least_pvalue(scatters.samples)
         notes.append(f"The permutations allow for {groups._clusters.describe()}.")
+    if too_few_for_simes and smallest_pvalue <= alpha:
+        notes.append(caution(_TOO_FEW_FOR_SIMES))
 
     test = ClosedTest(
         conclusion=_conclusion(pvalues, alpha, calibration.n_resamples, smallest_pvalue),
@@ -264,6 +311,7 @@ def run_closed_test(
         scatter=scatter if isinstance(scatter, str) else name_of(estimator),
         n_resamples=calibration.n_resamples,
         least_pvalue=smallest_pvalue,
+        intersections=intersections,
     )
     return test if allows_for_clusters else ignoring_clusters(test, groups)
 
@@ -281,6 +329,8 @@ def _table(family: Family, local_tests: LocalTests, *, with_criteria: bool) -> p
     columns["df"] = degrees_of_freedom(k, p)
     columns["pvalue"] = pvalues
     columns["adjusted_pvalue"] = adjust(pvalues)
+    if local_tests.lr_pvalues is not None:
+        columns["lr_pvalue"] = local_tests.lr_pvalues[0]
     if with_criteria:
         unrestricted_loglik = normal_loglik(family.vvv.values[0], family.sizes)
         columns["loglik"] = unrestricted_loglik - lr / 2

@@ -5,9 +5,10 @@ one analysis and a whole simulation study run through the same code. Arrays of s
 column for each of `MODELS`. The last is VVV itself, whose statistic is 0 and whose p-value is 1.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.random import Generator
@@ -19,9 +20,16 @@ from cpcbook.arrays import Array
 from cpcbook.errors import InputError, check_choice, check_probability, check_resamples
 from cpcbook.estimate.models import MODELS, Family, count_parameters
 from cpcbook.estimate.scatter import Estimator, constants_of, name_of, trims
+from cpcbook.inference.closure import (
+    MAX_COMBINED,
+    UNUSED_BY_SIMES,
+    Intersections,
+    simes_intersections,
+)
 from cpcbook.notes import Note, caution
 from cpcbook.progress import progress_bar
 from cpcbook.resampling.bootstrap import bootstrap_ratios, resampling_pvalues
+from cpcbook.resampling.null_distributions import null_distribution
 from cpcbook.resampling.permutation import permutation_test
 from cpcbook.resampling.studentised import studentised_ratio
 from cpcbook.resampling.variance_ratios import trimming_ratios
@@ -46,6 +54,8 @@ class LocalTests(NamedTuple):
         The constants of `_corrected_ratios`, for the methods that use them.
     resampled : (b, 8) array or None
         The likelihood ratios of each data set's first bootstrap resample.
+    lr_pvalues : (b, 8) array or None
+        After Simes' combination, the p-values of the models' own tests. NaN means not computed.
     notes : tuple of str
         They describe the first data set.
     """
@@ -55,6 +65,7 @@ class LocalTests(NamedTuple):
     sigma1: Array | float = 1.0
     sigma2: Array | float = 0.0
     resampled: Array | None = None
+    lr_pvalues: Array | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -71,11 +82,15 @@ class Calibration:
     constants: tuple[float, float] = (1.0, 0.0)
     n_resamples: int = 0
     alpha: float = 0.05
+    intersections: Intersections = "lr"
     progress: bool = False
 
     def test(self, family: Family, samples: Sequence[Sample], rng: Generator) -> LocalTests:
         """Run the local tests, given the models' fits and each group's observations, if any."""
-        return METHODS[self.method].test(self, family, samples, rng)
+        tests = METHODS[self.method].test(self, family, samples, rng)
+        if self.intersections == "lr":
+            return tests
+        return tests._replace(pvalues=simes_intersections(tests.pvalues), lr_pvalues=tests.pvalues)
 
 
 def calibrate(
@@ -86,6 +101,7 @@ def calibrate(
     n_resamples: int,
     alpha: float,
     *,
+    intersections: Intersections = "lr",
     progress: bool = False,
 ) -> Calibration:
     """Set up a method whose options have passed `check_options`."""
@@ -96,6 +112,7 @@ def calibrate(
         constants=pooled_constants(estimator if chosen.constants else None, sizes, p),
         n_resamples=n_resamples if chosen.resamples else 0,
         alpha=alpha,
+        intersections=intersections,
         progress=progress,
     )
 
@@ -117,6 +134,17 @@ def check_options(method: str, estimator: Estimator | None, alpha: float, count:
         )
     if METHODS[method].resamples:
         check_resamples(count, alpha)
+
+
+def check_intersections(intersections: str, method: str, alpha: float, count: int) -> None:
+    """Refuse an unknown way to test the intersections, or too few resamples for Simes' test."""
+    check_choice("intersections", intersections, get_args(Intersections))
+    needed = math.ceil(MAX_COMBINED / alpha) - 1
+    if intersections == "simes" and METHODS[method].resamples and count < needed:
+        raise InputError(
+            f"Simes' test needs p-values as small as alpha/{MAX_COMBINED}, which {count} resamples "
+            f"can't give. Use at least {needed} (n_resamples), or a larger alpha."
+        )
 
 
 def degrees_of_freedom(k: int, p: int) -> Array:
@@ -220,18 +248,23 @@ def _permutation(
     # A feature's adjusted p-value is the largest of four. With the same permutations for all
     # models, their Monte Carlo errors mostly coincide, and don't drive that maximum up.
     seed = rng.integers(2**63)
+    untested = UNUSED_BY_SIMES if settings.intersections == "simes" else ()
+    statistic, pvalues = np.zeros((b, len(MODELS))), np.ones((b, len(MODELS)))
     tests = []
-    total = len(_NULL_MODELS) * b * n_resamples
+    total = (len(_NULL_MODELS) - len(untested)) * b * n_resamples
     with progress_bar(total, "resample", wanted=settings.progress) as bar:
-        for model in _NULL_MODELS:
+        for position, model in enumerate(_NULL_MODELS):
+            if model in untested:
+                statistic[:, position] = null_distribution(model, family, samples).fit.statistic
+                pvalues[:, position] = np.nan
+                continue
             stream = np.random.default_rng(seed)
             test = permutation_test(
                 model, family, samples, n_resamples, settings.alpha, stream, bar.update
             )
+            statistic[:, position], pvalues[:, position] = test.statistics, test.pvalues
             tests.append(test)
 
-    statistic = np.column_stack([*(test.statistics for test in tests), np.zeros(b)])
-    pvalues = np.column_stack([*(test.pvalues for test in tests), np.ones(b)])
     stopped_early = any(test.n_drawn[0] < n_resamples for test in tests)
     notes = (
         _permutation_note(n_resamples, stopped_early, has_observations=bool(samples)),

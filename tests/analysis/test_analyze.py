@@ -329,7 +329,7 @@ def test_a_summary_repeats_the_cautions_of_its_test_and_not_the_rest():
     skewed = cb.simulate.sample([np.eye(2)] * 2, [300, 300], distribution="t5")
     assert "Mardia" in " ".join(cb.analyze(skewed, method="chi2").notes)
     matrices = cb.Groups.from_covariances([np.diag([2, 1])] * 2, [30, 30])
-    assert "no rows to permute" in " ".join(cb.analyze(matrices).notes)
+    assert "no observations to permute" in " ".join(cb.analyze(matrices).notes)
     assert "P-values from" not in " ".join(cb.analyze(small).notes)
 
 

@@ -89,7 +89,7 @@ def test_pairs_show_a_growth_that_independent_rows_would_hide():
 )
 def test_a_test_that_cant_respect_clusters_says_so_first(test):
     plain, related = (cb.Groups.from_frame(families(), "g", cluster=c) for c in (None, "family"))
-    assert test(related).conclusion.startswith("These p-values assume independent rows.")
+    assert test(related).conclusion.startswith("These p-values assume independent observations.")
     assert test(related).table.equals(test(plain).table)
 
 
