@@ -16,25 +16,35 @@ from cpcbook.results import Result, record
 
 @record
 class Fit(Result):
-    """A maximum likelihood fit, Σ = volume · orientation · diag(shape) · orientation′.
+    """One covariance model fitted by maximum likelihood, as `fit` returns it.
+
+    Each group's fitted matrix is Σ = volume · orientation · diag(shape) · orientation′.
 
     Attributes
     ----------
+    model : str
+        The name of the model.
     covariances : (k, p, p) array
+        The fitted matrices.
     volumes : (k,) array
+        The geometric mean of each matrix's eigenvalues, which is the p-th root of its determinant.
     shapes : (k, p) array
-        Each row has product 1, and decreases except under CPC.
+        Each group's eigenvalues divided by its volume, so that their product is 1. They decrease,
+        except under CPC.
     orientations : (k, p, p) array
-        Axes in columns, each with its largest entry positive.
+        Each group's principal axes, in columns. The largest entry of each axis is positive.
     loglik : float
-        The normal log-likelihood.
+        The maximised normal log-likelihood.
     n_params : int
-        Covariance parameters only.
+        The number of covariance parameters. It leaves out the means.
+    converged : bool
+        Whether the maximisation converged.
     n_starts, n_agreeing : int
-        The starts that the search tried, and how many of them ended at the best optimum.
+        The number of starts that the search tried, and how many of them ended at the best optimum.
+        Both are 1 for a model that needs no search.
     table : DataFrame
-        The volume, shape and orientation of each group, one row to an axis. The column of a
-        variable that is itself named volume or shape gains `_loading`.
+        Each group's volume, shape and orientation, with one row for each axis. If a variable is
+        itself named "volume" or "shape", its column gains the suffix ``_loading``.
 
     Examples
     --------
@@ -55,11 +65,42 @@ class Fit(Result):
 
 
 def fit(groups: Groups, model: str, *, rng: Seed = 0) -> Fit:
-    """Fit one of EEE, VEE, EVE, EEV, VVE, VEV, EVV, VVV or CPC by maximum likelihood.
+    """Fit one model for the groups' covariance matrices by maximum likelihood under normality.
 
-    The letters say whether volume, shape and orientation are Equal or Variable. EVE and VVE
-    keep each group's eigenvalues in decreasing order on the common axes; CPC does not. These
-    three search from many starts, some of them drawn from `rng`.
+    EVE, VVE and CPC have no closed form, and their likelihoods can have local maxima. They are
+    fitted by a search from many starts, which is our own and can't guarantee the global maximum.
+    A note says so if only one start reached the best fit.
+
+    Parameters
+    ----------
+    groups : Groups
+        Their matrices enter with the divisor n and the weight n.
+    model : {"EEE", "VEE", "EVE", "EEV", "VVE", "VEV", "EVV", "VVV", "CPC"}
+        The letters say whether volume, shape and orientation are Equal or Variable between the
+        groups. EVE and VVE keep each group's eigenvalues in decreasing order along the common
+        axes. CPC, Flury's model of common principal components, allows any order.
+    rng : int, Generator or SeedSequence
+        The source of the random starts.
+
+    Returns
+    -------
+    Fit
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit doesn't converge.
+
+    References
+    ----------
+    Celeux, G. and Govaert, G. (1995). Gaussian parsimonious clustering models. *Pattern
+    Recognition* 28, 781–793.
+
+    Flury, B. (1984). Common principal components in k groups. *Journal of the American Statistical
+    Association* 79, 892–898.
+
+    Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess
+    similarity of covariance matrices. *The American Statistician* 67, 117–128.
 
     Examples
     --------
@@ -75,17 +116,11 @@ def fit(groups: Groups, model: str, *, rng: Seed = 0) -> Fit:
     axes = fix_signs(np.broadcast_to(solution.axes[0], (k, p, p)))
     volumes = geometric_mean(values)
     shapes = values / volumes[:, None]
-    levels, codes = [groups.names, range(1, p + 1)], np.divmod(np.arange(k * p), p)
-    index = pd.MultiIndex(levels, codes, names=["group", "axis"], verify_integrity=False)
-    table = pd.DataFrame(
-        np.column_stack([volumes.repeat(p), shapes.ravel(), axes.mT.reshape(k * p, p)]),
-        index,
-        _distinct(["volume", "shape", *groups.variables]),
-    )
     loglik = float(normal_loglik(values, family.sizes))
     return Fit(
-        conclusion=f"Model {model}, in which {describe(model)}: log-likelihood {loglik:.3f}.",
-        table=table,
+        conclusion=f"Model {model}, in which {describe(model)}, has a log-likelihood of "
+        f"{loglik:.3f}.",
+        table=_table(groups, volumes, shapes, axes),
         notes=search_notes(family, model),
         model=model,
         covariances=from_spectrum(values, axes),
@@ -100,31 +135,49 @@ def fit(groups: Groups, model: str, *, rng: Seed = 0) -> Fit:
     )
 
 
+def _table(groups: Groups, volumes: Array, shapes: Array, axes: Array) -> pd.DataFrame:
+    """Lay out a fit with one row for each axis of each group."""
+    k, p = shapes.shape
+    # Giving the codes directly is much faster than MultiIndex.from_product.
+    index = pd.MultiIndex(
+        levels=[groups.names, range(1, p + 1)],
+        codes=np.divmod(np.arange(k * p), p),
+        names=["group", "axis"],
+        verify_integrity=False,
+    )
+    entries = np.column_stack([volumes.repeat(p), shapes.ravel(), axes.mT.reshape(k * p, p)])
+    return pd.DataFrame(entries, index, _distinct(["volume", "shape", *groups.variables]))
+
+
 def _distinct(names: list[str]) -> list[str]:
-    """Rename a variable that has the name of an earlier column."""
+    """Add a suffix to each name that repeats an earlier one, until it clashes with no other."""
     columns: list[str] = []
     for name in names:
-        own = name
-        while own in columns or (own != name and own in names):
-            own += "_loading"
-        columns.append(own)
+        column = name
+        while column in columns or (column != name and column in names):
+            column += "_loading"
+        columns.append(column)
     return columns
 
 
 def normal_loglik(values: Array, sizes: Array) -> Array:
-    """Return the maximised log-likelihood, given the fitted eigenvalues (..., k, p)."""
+    """Return the maximised log-likelihood, given the fitted eigenvalues λ (..., k, p).
+
+    At the maximum the traces in the likelihood sum to Np, so it is −½ Σ_h n_h Σ_j (log 2πλ_hj + 1).
+    """
     return -0.5 * (np.log(2 * np.pi * values) + 1).sum(axis=-1) @ sizes
 
 
 def search_notes(family: Family, model: str) -> tuple[str, ...]:
-    """Say if the fit of a single analysis deserves doubt."""
+    """Return a note if the fit to a single data set didn't converge, or may be a local maximum."""
     solution = family.solve(model)
     if not np.all(solution.converged):
         return (not_converged(f"The {model} fit"),)
-    if np.sum(solution.n_agreeing) == 1 < np.sum(solution.n_starts):
+    n_starts = np.sum(solution.n_starts)
+    if n_starts > 1 and np.sum(solution.n_agreeing) == 1:
         note = Note(
-            f"Only one of {np.sum(solution.n_starts)} starts reached the best {model} fit, so a "
-            "better one may exist. Try other seeds",
+            f"Only one of {n_starts} starts reached the best {model} fit, so the likelihood may "
+            "have a higher maximum. Try other seeds",
             rng=...,
             kind="lone optimum",
         )

@@ -1,4 +1,14 @@
-"""The eight covariance models and CPC: their sizes, and their fits on batches of matrices."""
+"""The eight covariance models and CPC: what they mean, and their fits to batches of matrices.
+
+Each group's covariance matrix is written as
+
+    Σ_h = volume_h · Γ_h diag(shape_h) Γ_h′,
+
+where the shape has product 1 and decreases, and the orientation Γ_h is orthogonal. The three
+letters of a model say whether volume, shape and orientation are Equal or Variable between the
+groups (Greselin and Punzo 2013). Flury's model of common principal components, CPC, is VVE without
+the condition that every shape decreases.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,22 +24,33 @@ from cpcbook.algebra.search import MAX_THOROUGH_VARIABLES, search
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.costs import affordable_starts
 from cpcbook.inputs.groups import Groups, covariances_of
+from cpcbook.text import in_words
 
 MODELS = ("EEE", "VEE", "EVE", "EEV", "VVE", "VEV", "EVV", "VVV")
 FEATURES = ("volume", "shape", "orientation")
-ROUGH = 1e-3  # the gain in a likelihood ratio that is not worth another step of a single descent
+
+# The significant digits to which each eigenvalue is computed. A resample's statistic is only
+# ranked and never printed, so it can do with fewer, which is faster for ill-conditioned matrices.
+DIGITS = 10
+RESAMPLE_DIGITS = 5
+# For the same reason, the descent in a resample ends when its next step would change the
+# likelihood ratio statistic by less than this.
+RESAMPLE_TOLERANCE = 1e-3
 
 
 def count_parameters(model: str, k: int, p: int) -> int:
-    """Count the covariance parameters: a feature counts once if Equal, k times if Variable."""
+    """Count the covariance parameters: a feature counts once if Equal, and k times if Variable."""
     letters = "VVE" if model == "CPC" else model
-    counts = 1, p - 1, p * (p - 1) // 2
+    counts = 1, p - 1, p * (p - 1) // 2  # for a volume, a shape and an orientation
     return sum(count * (k if letter == "V" else 1) for letter, count in zip(letters, counts))
 
 
 def implies(strict: str, loose: str) -> bool:
-    """Tell whether `strict` holds equal everything that `loose` does."""
-    return all(a == "E" or b == "V" for a, b in zip(strict, loose))
+    """Tell whether `strict` is nested in `loose`: it holds equal all that `loose` does."""
+    return all(
+        strict_letter == "E" or loose_letter == "V"
+        for strict_letter, loose_letter in zip(strict, loose)
+    )
 
 
 def describe(model: str) -> str:
@@ -46,12 +67,16 @@ def describe(model: str) -> str:
 
 def features(model: str, letter: str, conjunction: str) -> str:
     """List in words the features that have this letter in a model."""
-    *first, last = (feature for feature, own in zip(FEATURES, model) if own == letter)
-    return f"{', '.join(first)} {conjunction} {last}" if first else last
+    names = [feature for feature, state in zip(FEATURES, model) if state == letter]
+    return in_words(names, conjunction)
 
 
 class Solution(NamedTuple):
-    """Fitted eigenvalues (b, k, p) and axes (b, k or 1, p, p), and how the search went."""
+    """One model's fit to a batch, and how the search for it went.
+
+    The eigenvalues have shape (b, k, p). The axes have shape (b, k, p, p), or (b, 1, p, p) if they
+    are common. The defaults are those of a fit in closed form.
+    """
 
     values: Array
     axes: Array
@@ -62,12 +87,22 @@ class Solution(NamedTuple):
 
 @dataclass
 class Family:
-    """Maximum likelihood fits to scatter matrices (b, k, p, p), each made when first needed.
+    """The maximum likelihood fits of all models to a batch, each computed when first needed.
 
-    EVE and VVE also start from the models nested in them, so their likelihood is no lower. CPC
-    starts from VEE, and from VVE only where its other starts disagree. Where good axes are known,
-    as in a resample, `start` (b, 1, p, p) replaces the search for EVE and VVE by one descent,
-    and five digits of each eigenvalue are enough.
+    Every model is an attribute, named in lower case. In their docstrings, S_h is the matrix of
+    group h, l_h holds its eigenvalues in decreasing order, and w_h = n_h / N.
+
+    Attributes
+    ----------
+    scatters : (b, k, p, p) array
+        The covariance or scatter matrices of the k groups, for each of b data sets.
+    sizes : (k,) array
+        The weights n_h of the groups in the likelihood.
+    seed : int
+        The seed of the random starts.
+    start : (b, 1, p, p) array, optional
+        Axes that are known to be close to the best, as in a resample from a fitted model. A single
+        descent from them then replaces the search for EVE and VVE.
     """
 
     scatters: Array
@@ -76,23 +111,29 @@ class Family:
     start: Array | None = None
 
     def solve(self, model: str) -> Solution:
+        """Return the fit of the model with this name."""
         solution: Solution = getattr(self, model.lower())
         return solution
 
     def lr(self, model: str) -> Array:
-        """Return −2 log of the likelihood ratio against VVV. At an optimum the traces cancel."""
+        """Return the likelihood ratio statistic against VVV, of shape (b,).
+
+        At every model's maximum, Σ_h n_h tr(Σ_h⁻¹ S_h) = Np. The traces therefore cancel, and
+
+            −2 log Λ = Σ_h n_h (log det Σ_h − log det S_h).
+        """
         ratios = self.solve(model).values / self.vvv.values
         return np.maximum(0, np.einsum("bhj,h->b", np.log(ratios), self.sizes))
 
     def rescaled(self, factors: Array) -> "Family":
-        """Return the fits to the matrices multiplied by `factors` (b, k)."""
+        """Return the fits to the matrices multiplied by `factors` (b, k), reusing their spectra."""
         other = replace(self, scatters=self.scatters * factors[..., None, None])
         other.vvv = Solution(self.vvv.values * factors[..., None], self.vvv.axes)
         return other
 
     @cached_property
     def ratios(self) -> Array:
-        """Every model's `lr`, of shape (b, 8)."""
+        """The likelihood ratio statistics of all eight models, of shape (b, 8)."""
         return np.column_stack([self.lr(model) for model in MODELS])
 
     @cached_property
@@ -105,127 +146,160 @@ class Family:
 
     @cached_property
     def weights(self) -> Array:
+        """The groups' shares w_h = n_h / N."""
         return self.sizes / self.sizes.sum()
+
+    # If the orientation is Variable, each group keeps its own eigenvectors.
 
     @cached_property
     def vvv(self) -> Solution:
-        return Solution(*spectrum(self.scatters, digits=10 if self.start is None else 5))
+        """Unrestricted matrices: Σ_h = S_h."""
+        digits = DIGITS if self.start is None else RESAMPLE_DIGITS
+        return Solution(*spectrum(self.scatters, digits=digits))
 
     @cached_property
     def evv(self) -> Solution:
+        """Equal volumes: each S_h is rescaled to the weighted mean of the volumes."""
         return Solution(self._equalise_volumes(self.vvv.values), self.vvv.axes)
 
     @cached_property
     def eev(self) -> Solution:
+        """Equal eigenvalues: they are Σ_h w_h l_h."""
         values = (self.weights @ self.vvv.values)[:, None]
         return Solution(np.broadcast_to(values, self.vvv.values.shape), self.vvv.axes)
 
     @cached_property
     def vev(self) -> Solution:
+        """Equal shapes: the eigenvalues are the proportional fit to the l_h."""
         values, converged = proportional_values(self.vvv.values, self.weights)
         return Solution(values, self.vvv.axes, converged)
 
+    # If the orientation is Equal, the common axes must be estimated.
+
     @cached_property
     def eee(self) -> Solution:
-        values, axes = spectrum(np.einsum("h,bhij->bij", self.weights, self.scatters)[:, None])
+        """Equal matrices: every group has the pooled matrix Σ_h w_h S_h."""
+        pooled = np.einsum("h,bhij->bij", self.weights, self.scatters)
+        values, axes = spectrum(pooled[:, None])
         return Solution(np.broadcast_to(values, self.scatters.shape[:-1]), axes)
 
     @cached_property
     def vee(self) -> Solution:
+        """Proportional matrices: Σ_h = ρ_h C."""
         factors, common, converged = proportional(self.scatters, self.weights)
         values, axes = spectrum(common[:, None])
         return Solution(factors[..., None] * values, axes, converged)
 
     @cached_property
     def eve(self) -> Solution:
+        """Common axes and equal volumes, with decreasing eigenvalues in every group."""
         loss = DiagonalLoss(self.weights, ordered=True, equal_volume=True)
         if self.start is None:
-            found = self._search(loss, self._plain_starts, self._unordered_start)
+            solution = self._search(loss, self._eigenvector_starts, self._unordered_start)
         else:
-            found = self._descend(loss, self.start)
-        return found._replace(values=self._equalise_volumes(decreasing(found.values)))
+            solution = self._descend(loss, self.start)
+        return solution._replace(values=self._equalise_volumes(decreasing(solution.values)))
 
     @cached_property
     def vve(self) -> Solution:
+        """Common axes, with decreasing eigenvalues in every group.
+
+        The search also starts from the nested models, so its likelihood is no lower than theirs.
+        """
         loss = DiagonalLoss(self.weights, ordered=True)
         if self.start is None:
             nested = self.vee.axes, self.eve.axes
-            found = self._search(loss, self._plain_starts, self._unordered_start, *nested)
+            solution = self._search(loss, self._eigenvector_starts, self._unordered_start, *nested)
         else:
-            found = self._descend(loss, self.start)
-        return found._replace(values=decreasing(found.values))
+            solution = self._descend(loss, self.start)
+        return solution._replace(values=decreasing(solution.values))
 
     @cached_property
     def cpc(self) -> Solution:
-        """Fit CPC, with the axes in order of decreasing pooled variance."""
+        """Common axes with any eigenvalues. The axes are in order of decreasing pooled variance."""
         loss = DiagonalLoss(self.weights)
-        thorough = self.scatters.shape[-1] <= MAX_THOROUGH_VARIABLES
-        # CPC has few local optima, so with many variables three starts are enough to notice them.
-        starts = self._plain_starts if thorough else self._plain_starts[:, 1:3]
-        found = self._search(loss, self.vee.axes, starts)
-        rugged = np.flatnonzero(np.less(found.n_agreeing, found.n_starts))
-        if thorough and len(rugged):
-            # VVE costs several times as much, so it is a start only where the others disagree.
-            part = Family(self.scatters[rugged], self.sizes, self.seed)
-            again = part._search(loss, found.axes[rugged], part.vve.axes)
-            found = found._replace(
-                values=_patched(found.values, rugged, again.values),
-                axes=_patched(found.axes, rugged, again.axes),
-                converged=_patched(found.converged, rugged, again.converged),
-            )
-        order = np.argsort(-self.weights @ found.values, kind="stable")[:, None]
-        return found._replace(
-            values=np.take_along_axis(found.values, order, axis=-1),
-            axes=np.take_along_axis(found.axes, order[:, None], axis=-1),
+        if self.scatters.shape[-1] <= MAX_THOROUGH_VARIABLES:
+            solution = self._search(loss, self.vee.axes, self._eigenvector_starts)
+            solution = self._retry_from_vve(loss, solution)
+        else:
+            # CPC has few local optima, so with many variables three starts are enough to notice
+            # them: the axes of VEE, and those of the two largest groups.
+            solution = self._search(loss, self.vee.axes, self._eigenvector_starts[:, 1:3])
+        order = np.argsort(-self.weights @ solution.values, kind="stable")[:, None]
+        return solution._replace(
+            values=np.take_along_axis(solution.values, order, axis=-1),
+            axes=np.take_along_axis(solution.axes, order[:, None], axis=-1),
+        )
+
+    def _retry_from_vve(self, loss: DiagonalLoss, solution: Solution) -> Solution:
+        """Search again from the axes of VVE, for the data sets whose starts disagreed.
+
+        VVE costs several times as much as CPC, so it isn't a start for the others.
+        """
+        doubtful = np.flatnonzero(np.less(solution.n_agreeing, solution.n_starts))
+        if not len(doubtful):
+            return solution
+        family = Family(self.scatters[doubtful], self.sizes, self.seed)
+        retried = family._search(loss, solution.axes[doubtful], family.vve.axes)
+        return solution._replace(
+            values=_with_replaced(solution.values, doubtful, retried.values),
+            axes=_with_replaced(solution.axes, doubtful, retried.axes),
+            converged=_with_replaced(solution.converged, doubtful, retried.converged),
         )
 
     @cached_property
     def _unordered_start(self) -> Array:
+        """The CPC axes from a single descent, in order of decreasing mean log variance."""
         axes = descend(DiagonalLoss(self.weights), self.scatters, self.eee.axes).axes
         order = np.argsort(-self.weights @ np.log(variances_along(self.scatters, axes[:, 0])))
         return np.take_along_axis(axes, order[:, None, None], axis=-1)
 
     @cached_property
-    def _plain_starts(self) -> Array:
-        """Return the pooled axes, then each group's, from the largest group down."""
+    def _eigenvector_starts(self) -> Array:
+        """The pooled axes, and then each group's own, from the largest group down."""
         _, k, p, _ = self.scatters.shape
         largest = np.argsort(-self.sizes, kind="stable")[: affordable_starts(k, p)]
         return np.concatenate([self.eee.axes, self.vvv.axes[:, largest]], axis=1)
 
     def _search(self, loss: DiagonalLoss, *starts: Array) -> Solution:
-        given = np.concatenate(starts, axis=1)
-        found = search(loss, self.scatters, given, self.seed)
+        """Search for common axes. The `values` are the variances along them, unconstrained."""
+        best = search(loss, self.scatters, np.concatenate(starts, axis=1), self.seed)
         return Solution(
-            values=variances_along(self.scatters, found.axes),
-            axes=found.axes[:, None],
-            converged=found.converged,
-            n_starts=found.n_starts,
-            n_agreeing=found.n_agreeing,
+            values=variances_along(self.scatters, best.axes),
+            axes=best.axes[:, None],
+            converged=best.converged,
+            n_starts=best.n_starts,
+            n_agreeing=best.n_agreeing,
         )
 
     def _descend(self, loss: DiagonalLoss, start: Array) -> Solution:
-        found = descend(loss, self.scatters, start, tolerance=ROUGH / self.sizes.sum())
-        values = variances_along(self.scatters, found.axes[:, 0])
-        return Solution(values, found.axes, found.converged[:, 0])
+        """Do as `_search` does, but with a single descent."""
+        tolerance = RESAMPLE_TOLERANCE / self.sizes.sum()
+        descent = descend(loss, self.scatters, start, tolerance=tolerance)
+        values = variances_along(self.scatters, descent.axes[:, 0])
+        return Solution(values, descent.axes, descent.converged[:, 0])
 
     def _equalise_volumes(self, values: Array) -> Array:
+        """Rescale each group's eigenvalues (b, k, p) to the weighted mean of the volumes."""
         volumes = geometric_mean(values)
-        return values * ((volumes @ self.weights)[:, None] / volumes)[..., None]
+        common_volume = volumes @ self.weights
+        return values * (common_volume[:, None] / volumes)[..., None]
 
 
-def _patched(whole: Array | bool, places: Array, part: Array | bool) -> Array:
+def _with_replaced(batch: Array | bool, positions: Array, replacements: Array | bool) -> Array:
     """Return a copy of a batch with some of its members replaced."""
-    patched = np.array(whole)
-    patched[places] = part
-    return patched
+    copy = np.array(batch)
+    copy[positions] = replacements
+    return copy
 
 
 def proportional_values(values: Array, weights: Array) -> tuple[Array, Array]:
     """Fit λ_hj = ρ_h λ_j to eigenvalues (b, k, p). Return the fit and whether it converged."""
-    factors, common, converged = proportional(values[..., None] * np.eye(values.shape[-1]), weights)
+    diagonal_matrices = values[..., None] * np.eye(values.shape[-1])
+    factors, common, converged = proportional(diagonal_matrices, weights)
     return np.einsum("bh,bjj->bhj", factors, common), converged
 
 
 def unbiased_family(groups: Groups, rng: Seed) -> Family:
-    """Set up fits in Flury's and Box's convention: n − 1 as divisor and as weight."""
+    """Set up the fits in the convention of Flury and Box, with n − 1 as divisor and as weight."""
     return Family(covariances_of(groups, ddof=1)[None], groups.df, integer_seed(rng))

@@ -1,4 +1,4 @@
-"""Monte Carlo studies of the tests: samplers, the papers' designs, and rates with intervals."""
+"""Monte Carlo studies of the tests: their Type I error rates, power and null distributions."""
 
 from cpcbook.simulate.designs import bivariate_covariance, robust_study_covariances
 from cpcbook.simulate.rates import Rates, closed_test_rates, null_distribution, robust_test_rates

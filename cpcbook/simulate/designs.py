@@ -1,4 +1,4 @@
-"""The covariance matrices of the two published studies."""
+"""The covariance matrices of the two published simulation studies."""
 
 import numpy as np
 
@@ -8,9 +8,29 @@ from cpcbook.errors import InputError, check_choice
 
 
 def bivariate_covariance(volume: float = 1, delta: float = 0.7, angle: float = 0) -> Array:
-    """Return volume · R diag(1/delta, delta) R′, with R the rotation by `angle` radians.
+    """Build a 2 × 2 covariance matrix from its volume, shape and orientation.
 
-    The defaults give the first group of Greselin and Punzo's study.
+    The defaults give the first group in the simulation study of Greselin and Punzo.
+
+    Parameters
+    ----------
+    volume : float
+        The geometric mean of the two eigenvalues.
+    delta : float
+        The shape, above 0 and at most 1. It is the ratio of the ellipse's minor axis to its major
+        axis, so 1 gives a circle.
+    angle : float
+        The angle from the first variable to the major axis, in radians.
+
+    Returns
+    -------
+    (2, 2) array
+        volume · R diag(1/delta, delta) R′, where R is the rotation by `angle`.
+
+    References
+    ----------
+    Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess
+    similarity of covariance matrices. *The American Statistician* 67, 117–128.
 
     Examples
     --------
@@ -20,15 +40,33 @@ def bivariate_covariance(volume: float = 1, delta: float = 0.7, angle: float = 0
     """
     if not (0 < volume < np.inf and 0 < delta <= 1 and np.isfinite(angle)):
         raise InputError("volume must be positive, delta between 0 and 1, and angle finite.")
-    c, s = np.cos(angle), np.sin(angle)
-    return from_spectrum(volume * np.array([1 / delta, delta]), np.array([[c, -s], [s, c]]))
+    cos, sin = np.cos(angle), np.sin(angle)
+    rotation = np.array([[cos, -sin], [sin, cos]])
+    return from_spectrum(volume * np.array([1 / delta, delta]), rotation)
 
 
 def robust_study_covariances(null: str, departure: float = 0) -> Array:
-    """Return the two matrices of Boente, Pires and Rodrigues, whose A is `departure`.
+    """Return the two covariance matrices of a simulation study of Boente, Pires and Rodrigues.
 
-    For the null "CPC" it is a covariance between variables 2 and 4 of the second group. For
-    "proportional" it raises that group's first three variances.
+    The first is diag(16, 8, 2, 1). Under the null hypothesis, the second is four times the first.
+
+    Parameters
+    ----------
+    null : {"CPC", "proportional"}
+        The null hypothesis from which the second matrix departs.
+    departure : float
+        The size of the departure, which the paper calls A. For "CPC" it is the covariance of
+        variables 2 and 4 in the second group. For "proportional", that group's first three
+        variances are 4 + A times those of the first group.
+
+    Returns
+    -------
+    (2, 4, 4) array
+
+    References
+    ----------
+    Boente, G., Pires, A. M. and Rodrigues, I. M. (2009). Robust tests for the common principal
+    components model. *Journal of Statistical Planning and Inference* 139, 1332–1347.
 
     Examples
     --------

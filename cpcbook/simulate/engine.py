@@ -19,12 +19,14 @@ from cpcbook.inputs.groups import Groups
 from cpcbook.progress import progress_bar
 from cpcbook.simulate.samplers import Sampler, draw
 
-ROUND = 16  # chunks for each worker
+# A round gives each worker this many chunks: enough that little time is lost in waiting for the
+# last one, and few enough that their results take little memory.
+CHUNKS_PER_WORKER = 16
 
-# What a study finds in a batch of samples: named arrays, each with one row to a sample.
+# The results for a batch of samples: named arrays, each with one row for each sample.
 Outcomes: TypeAlias = dict[str, Array]
-# Takes the fits to a batch, its rows and a generator. Returns the outcomes, and whether each
-# sample's fits converged.
+# Takes the fits to a batch, its observations and a generator. Returns the outcomes, and whether
+# each sample's fits converged.
 Analysis: TypeAlias = Callable[
     [Family, Sequence[Sample], np.random.Generator], tuple[Outcomes, Array]
 ]
@@ -48,10 +50,11 @@ class Study:
         check_count("replications", replications)
         if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
             raise InputError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
-        size, firsts = self.chunk_size, range(0, replications, self.chunk_size)
+        size = self.chunk_size
+        firsts = range(0, replications, size)
         workers = effective_n_jobs(n_jobs)
         # Not every back end can stream results, so the chunks go out in rounds of bounded size.
-        step = 1 if workers == 1 else ROUND * workers
+        step = 1 if workers == 1 else CHUNKS_PER_WORKER * workers
         with Parallel(n_jobs=n_jobs) as parallel, progress_bar(replications, "sample") as progress:
             for start in range(0, len(firsts), step):
                 counts = {i: min(size, replications - i) for i in firsts[start : start + step]}
@@ -78,6 +81,7 @@ class Study:
 
     @property
     def chunk_size(self) -> int:
+        """The number of samples in a chunk."""
         sizes, p = self.truth.sizes, len(self.truth.variables)
         return costs.study_chunk_size(sizes, p, self.effort, robust=self.estimator is not None)
 
@@ -87,12 +91,14 @@ class Study:
         return draw(self.sampler, self.truth, count, rng), rng
 
     def chunk(self, first: int, count: int) -> Outcomes:
+        """Draw and analyse one chunk, leaving out the samples whose fits failed."""
         drawn, rng = self.samples(first, count)
         with np.errstate(invalid="ignore", over="ignore"):
             scatters, samples = batch_scatters(drawn, self.estimator)
-        sound = np.asarray(is_definite(scatters).all(axis=1))
-        if not sound.any():
+        fitted = np.asarray(is_definite(scatters).all(axis=1))
+        if not fitted.any():
             return {}
-        family = Family(scatters[sound], self.truth.sizes, self.seed)
-        outcomes, converged = self.analysis(family, [rows.take(sound) for rows in samples], rng)
+        family = Family(scatters[fitted], self.truth.sizes, self.seed)
+        samples = [group.take(fitted) for group in samples]
+        outcomes, converged = self.analysis(family, samples, rng)
         return {name: values[converged] for name, values in outcomes.items()}

@@ -1,4 +1,4 @@
-"""How often the tests choose each model, or reject."""
+"""Simulate how often the tests select each model or reject, and their null distributions."""
 
 import math
 import warnings
@@ -27,22 +27,37 @@ from cpcbook.results import Result, record
 from cpcbook.simulate import samplers
 from cpcbook.simulate.engine import Analysis, Outcomes, Study
 from cpcbook.simulate.samplers import Sampler
+from cpcbook.text import in_words
 
-WARP_POOL = 10_000  # samples that share one bootstrap reference
+# In the warp-speed bootstrap, this many samples pool their resamples into one null distribution.
+# That makes its quantiles precise, and the memory doesn't grow with the replications.
+WARP_POOL = 10_000
+# By default a study draws enough permutations for this many attainable p-values up to alpha. One
+# would give a valid test, but with noticeably less power.
+ATTAINABLE_PVALUES = 5
 
 
 @record
 class Rates(Result):
-    """Simulated rates.
+    """The rates that a simulation study found, with their Monte Carlo uncertainty.
 
     Attributes
     ----------
     table : DataFrame
-        `rate`, among the samples that could be fitted, and its 95% Wilson interval `low`, `high`.
+        One row for each model or test. `rate` is the proportion among the samples that could be
+        fitted, and `low` and `high` are the limits of its 95% Wilson confidence interval.
     local : DataFrame or None
-        For the closed test, the same columns for how often each model's own test rejects it.
-    replications, n_failed : int
-        The samples drawn, and those whose fit was singular or did not converge.
+        For the closed test, the same columns for how often each model is rejected by its own
+        test, before the adjustment for multiple testing.
+    replications : int
+        The number of samples that were drawn.
+    n_failed : int
+        The number that were left out, because a fit was singular or did not converge.
+
+    References
+    ----------
+    Wilson, E. B. (1927). Probable inference, the law of succession, and statistical inference.
+    *Journal of the American Statistical Association* 22, 209–212.
 
     Examples
     --------
@@ -70,16 +85,43 @@ def closed_test_rates(
 ) -> Rates:
     """Simulate how often `closed_test` selects each model.
 
+    A selected model that lets a truly equal feature differ is a Type I error. One that holds a
+    truly different feature equal shows a lack of power.
+
     Parameters
     ----------
+    covariances : list of (p, p) matrices
+        The population covariance matrix of each group.
+    sizes : list of int
+        The number of observations in each group.
+    replications : int
+        The number of simulated data sets.
     distribution : str or sampler
-        As in `sample`.
+        The distribution of the observations, as in `sample`.
+    alpha, method, scatter
+        The familywise level, the null distribution and the estimator, as in `closed_test`.
     n_resamples : int, optional
-        Resamples of each sample under each model. The permutation test takes 5/alpha − 1 by
-        default; 1/alpha − 1 is enough to measure its level, but costs power. The bootstrap by
-        default runs at warp speed: one resample of each sample, pooled into one reference.
+        The number of resamples of each data set under each model. For the permutation test the
+        default is 5/alpha − 1. As few as 1/alpha − 1 measure its Type I error rate, but give it
+        less power. For the bootstrap the default is the warp-speed method, which draws one
+        resample of each data set and pools them into one null distribution.
+    rng : int, Generator or SeedSequence
+        The source of all random numbers.
     n_jobs : int
-        Workers for joblib; -1 uses every core. The result doesn't depend on it.
+        The number of joblib workers, or -1 for one on every core. The result doesn't depend on it.
+
+    Returns
+    -------
+    Rates
+        Its `table` gives the rate at which each of the eight models is selected.
+
+    References
+    ----------
+    Giacomini, R., Politis, D. N. and White, H. (2013). A warp-speed method for conducting Monte
+    Carlo experiments involving bootstrap estimators. *Econometric Theory* 29, 567–589.
+
+    Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess
+    similarity of covariance matrices. *The American Statistician* 67, 117–128.
 
     Examples
     --------
@@ -93,23 +135,30 @@ def closed_test_rates(
     warp = method == "bootstrap" and n_resamples is None
     check_probability("alpha", alpha)
     if n_resamples is None:
-        n_resamples = replications if warp else math.ceil(5 / alpha) - 1
+        n_resamples = replications if warp else math.ceil(ATTAINABLE_PVALUES / alpha) - 1
     check_options(method, estimator, alpha, n_resamples)
     p = len(truth.variables)
     calibration = calibrate(method, estimator, truth.sizes, p, 1 if warp else n_resamples, alpha)
     analysis: Analysis = partial(_local_tests, calibration)
     study = Study(truth, sampler, estimator, analysis, seed, 1 + calibration.n_resamples)
     chunks = study.run(replications, n_jobs)
+    batches = _warp_speed_pvalues(chunks) if warp else (chunk["pvalues"] for chunk in chunks)
+
     counts, rejections = np.zeros((2, len(MODELS)), dtype=int)
-    for pvalues in _warp(chunks) if warp else (outcomes["pvalues"] for outcomes in chunks):
+    for pvalues in batches:
         counts += np.bincount(select(pvalues, alpha), minlength=len(MODELS))
         rejections += (pvalues <= alpha).sum(axis=0)
-    total, index = int(counts.sum()), pd.Index(MODELS, name="model")
+
+    total = int(counts.sum())
+    index = pd.Index(MODELS, name="model")
     conclusion = (
         f"The closed test most often selects {MODELS[counts.argmax()]}, in "
         f"{counts.max() / max(1, total):.1%} of {total} samples (alpha = {alpha:g})."
     )
-    caveat = "Warp-speed bootstrap: the intervals omit the noise of its pooled reference."
+    caveat = (
+        "The warp-speed bootstrap estimates one null distribution from the resamples of all "
+        "samples. The confidence intervals don't include the sampling variance of that estimate."
+    )
     rates = _tally(counts, total, replications, index, conclusion, (caveat,) if warp else ())
     return replace(rates, local=_with_intervals(rejections, total, index))
 
@@ -125,9 +174,40 @@ def robust_test_rates(
     rng: Seed = 0,
     n_jobs: int = 1,
 ) -> Rates:
-    """Simulate how often T_CPC, the Wald test and T_PROP reject.
+    """Simulate how often the three tests of Boente, Pires and Rodrigues reject.
 
-    The options are those of `closed_test_rates`.
+    T_CPC tests common principal components against unrestricted matrices. The Wald test and T_PROP
+    test proportionality against common principal components. A rate is a Type I error rate if the
+    matrices satisfy the test's null hypothesis, and its power otherwise.
+
+    Parameters
+    ----------
+    covariances : list of (p, p) matrices
+        The population covariance matrix of each group.
+    sizes : list of int
+        The number of observations in each group.
+    replications : int
+        The number of simulated data sets.
+    distribution : str or sampler
+        The distribution of the observations, as in `sample`.
+    alpha : float
+        The nominal level of each test.
+    scatter : str or estimator
+        The estimator that is plugged into the statistics, as in `cpc_test`.
+    rng : int, Generator or SeedSequence
+        The source of all random numbers.
+    n_jobs : int
+        The number of joblib workers, or -1 for one on every core. The result doesn't depend on it.
+
+    Returns
+    -------
+    Rates
+        Its `table` has one row for each test.
+
+    References
+    ----------
+    Boente, G., Pires, A. M. and Rodrigues, I. M. (2009). Robust tests for the common principal
+    components model. *Journal of Statistical Planning and Inference* 139, 1332–1347.
 
     Examples
     --------
@@ -144,8 +224,8 @@ def robust_test_rates(
     for outcomes in study.run(replications, n_jobs):
         counts += (outcomes["pvalues"] <= alpha).sum(axis=0)
         total += len(outcomes["pvalues"])
-    rates = ", ".join(f"{name} {count / max(1, total):.1%}" for name, count in zip(TESTS, counts))
-    conclusion = f"Rejections in {total} samples: {rates} (alpha = {alpha:g})."
+    rates = [f"{count / max(1, total):.1%} for {name}" for name, count in zip(TESTS, counts)]
+    conclusion = f"In {total} samples, the rejection rate is {in_words(rates)} (alpha = {alpha:g})."
     return _tally(counts, total, replications, pd.Index(TESTS, name="test"), conclusion)
 
 
@@ -158,9 +238,35 @@ def null_distribution(
     rng: Seed = 0,
     n_jobs: int = 1,
 ) -> pd.DataFrame:
-    """Return every model's likelihood ratio against VVV, one row to a simulated sample.
+    """Simulate the distribution of each model's likelihood ratio statistic against VVV.
 
-    A column is a null distribution if the matrices satisfy that model.
+    For a model that the matrices satisfy, this is the null distribution. It can be compared with
+    the asymptotic χ² distribution that Wilks' theorem gives for normal data.
+
+    Parameters
+    ----------
+    covariances : list of (p, p) matrices
+        The population covariance matrix of each group.
+    sizes : list of int
+        The number of observations in each group.
+    replications : int
+        The number of simulated data sets.
+    distribution : str or sampler
+        The distribution of the observations, as in `sample`.
+    rng : int, Generator or SeedSequence
+        The source of all random numbers.
+    n_jobs : int
+        The number of joblib workers, or -1 for one on every core. The result doesn't depend on it.
+
+    Returns
+    -------
+    DataFrame
+        One row for each data set that could be fitted, and one column for each model.
+
+    References
+    ----------
+    Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess
+    similarity of covariance matrices. *The American Statistician* 67, 117–128.
 
     Examples
     --------
@@ -171,7 +277,7 @@ def null_distribution(
     truth, sampler, _, seed = _design(covariances, sizes, distribution, "sample", rng)
     study = Study(truth, sampler, None, partial(_local_tests, Calibration()), seed)
     ratios = [outcomes["lr"] for outcomes in study.run(replications, n_jobs)]
-    _failures(sum(map(len, ratios)), replications)
+    _report_failures(sum(map(len, ratios)), replications)
     return pd.DataFrame(np.concatenate(ratios), columns=list(MODELS))
 
 
@@ -182,7 +288,9 @@ def _design(
     scatter: Scatter,
     rng: Seed,
 ) -> tuple[Groups, Sampler, scatters.Estimator | None, int]:
-    truth, seed = true_groups(covariances, sizes), integer_seed(rng)
+    """Check the options that all studies share. Return the truth, sampler, estimator and seed."""
+    truth = true_groups(covariances, sizes)
+    seed = integer_seed(rng)
     estimator = scatters.resolve(scatter, seed)
     if isinstance(estimator, scatters.BUILT_IN):
         check_size(int(truth.sizes.min()), len(truth.variables))
@@ -192,6 +300,7 @@ def _design(
 def _local_tests(
     calibration: Calibration, family: Family, samples: Sequence[Sample], rng: np.random.Generator
 ) -> tuple[Outcomes, Array]:
+    """Test each model on a batch of samples, without adjusting for multiple testing."""
     local = calibration.test(family, samples, rng)
     outcomes = {"pvalues": local.pvalues, "lr": family.ratios}
     if local.resampled is not None:
@@ -202,19 +311,24 @@ def _local_tests(
 def _plug_in_tests(
     sigma1: float, family: Family, samples: Sequence[Sample], rng: np.random.Generator
 ) -> tuple[Outcomes, Array]:
+    """Run the three plug-in tests on a batch of samples."""
     b, k, p, _ = family.scatters.shape
     statistics, converged = np.empty((b, len(TESTS))), np.empty(b, dtype=bool)
+    # Trimming leaves the samples with different sizes, and a Family has only one set of sizes.
     counted = np.broadcast_to(counted_sizes(family.sizes, samples), (b, k))
     for sizes in np.unique(counted, axis=0):
-        alike = (counted == sizes).all(axis=1)
-        found = plug_in(Family(family.scatters[alike], sizes, family.seed), sigma1)
-        statistics[alike], converged[alike] = found.statistics, found.converged
+        same_sizes = (counted == sizes).all(axis=1)
+        tests = plug_in(Family(family.scatters[same_sizes], sizes, family.seed), sigma1)
+        statistics[same_sizes], converged[same_sizes] = tests.statistics, tests.converged
     df, divisors = reference(k, p, sigma1)
     return {"pvalues": special.chdtrc(df, statistics / divisors)}, converged
 
 
-def _warp(chunks: Iterable[Outcomes]) -> Iterator[Array]:
-    """Refer each ratio to the pooled resamples of its block; the last block takes the remainder."""
+def _warp_speed_pvalues(chunks: Iterable[Outcomes]) -> Iterator[Array]:
+    """Yield p-values that compare each statistic with the pooled resamples of its block.
+
+    A block has `WARP_POOL` samples. The last one takes the remainder too, so that none is small.
+    """
     observed, resampled = np.empty((2, 0, len(MODELS)))
     for chunk in chunks:
         observed = np.concatenate([observed, chunk["lr"]])
@@ -225,7 +339,8 @@ def _warp(chunks: Iterable[Outcomes]) -> Iterator[Array]:
     yield resampling_pvalues(observed, resampled)
 
 
-def _failures(total: int, replications: int) -> tuple[str, ...]:
+def _report_failures(total: int, replications: int) -> tuple[str, ...]:
+    """Warn if only `total` of the samples could be fitted, and return the warning as a note."""
     if total == 0:
         raise InputError(f"None of the {replications} samples could be fitted. Check the sampler.")
     if total == replications:
@@ -245,7 +360,7 @@ def _tally(
     conclusion: str,
     notes: tuple[str, ...] = (),
 ) -> Rates:
-    notes = _failures(total, replications) + notes
+    notes = _report_failures(total, replications) + notes
     return Rates(
         conclusion=conclusion,
         table=_with_intervals(counts, total, index),
@@ -256,6 +371,7 @@ def _tally(
 
 
 def _with_intervals(counts: Array, total: int, index: pd.Index) -> pd.DataFrame:
+    """Tabulate the rates with their Wilson intervals, which rounding mustn't move past them."""
     from statsmodels.stats.proportion import proportion_confint
 
     low, high = proportion_confint(counts, total, method="wilson")

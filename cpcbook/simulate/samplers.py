@@ -1,7 +1,7 @@
-"""Distributions to sample from.
+"""The distributions from which a simulation draws its samples.
 
-A sampler is called as ``sampler(rng, covariances, group, shape)`` and returns rows of shape
-``(*shape, p)`` for the group at that position.
+A sampler is called as ``sampler(rng, covariances, group, shape)``. It returns observations of shape
+``(*shape, p)`` for the group at position `group`.
 """
 
 import re
@@ -21,6 +21,9 @@ from cpcbook.inputs.groups import Groups, true_groups
 Shape: TypeAlias = tuple[int, ...]
 Sampler: TypeAlias = Callable[[Generator, Array, int, Shape], Array]
 
+# The probability that an observation is contaminated, in the study of Boente et al. (2009).
+PUBLISHED_CONTAMINATION = 0.1
+
 
 def sample(
     covariances: Sequence[ArrayLike] | Array,
@@ -29,17 +32,39 @@ def sample(
     distribution: str | Sampler = "normal",
     rng: Seed = 0,
 ) -> Groups:
-    """Draw one data set, with mean zero.
+    """Draw one data set from populations with the given covariance matrices and mean zero.
 
     Parameters
     ----------
+    covariances : list of (p, p) matrices
+        The population covariance matrix of each group.
+    sizes : list of int
+        The number of observations in each group.
     distribution : str or sampler
-        "normal"; "t5", "t10" and so on, for which the matrices are scale matrices;
-        "leptokurtic4" and so on, with that excess kurtosis; "C0" to "C4", the contaminations of
-        Boente et al., of which the last three need k = 2 and p = 4; or a function
-        ``sampler(rng, covariances, group, shape)`` that returns rows of shape ``(*shape, p)``.
+        One of the following.
+
+        - "normal".
+        - "t5", "t10" and so on: the multivariate t distribution with these degrees of freedom ν.
+          The matrices are then scale matrices, and the covariances are ν/(ν − 2) times as large.
+        - "leptokurtic4" and so on: the leptokurtic-normal distribution with this excess kurtosis.
+        - "C0" to "C4": the contaminated normal distributions of Boente, Pires and Rodrigues. The
+          last three need two groups and four variables.
+        - A function ``sampler(rng, covariances, group, shape)`` that returns observations of shape
+          ``(*shape, p)`` for the group at position `group`. `contaminated` and `gross_outliers`
+          make such functions.
     rng : int, Generator or SeedSequence
-        The default is fixed, so every call gives the same data. In a loop, pass one Generator.
+        The default is a fixed seed, so every call gives the same data. To draw different data in a
+        loop, pass the same Generator to every call.
+
+    Returns
+    -------
+    Groups
+        They are named "1", "2" and so on.
+
+    References
+    ----------
+    Boente, G., Pires, A. M. and Rodrigues, I. M. (2009). Robust tests for the common principal
+    components model. *Journal of Statistical Planning and Inference* 139, 1332–1347.
 
     Examples
     --------
@@ -51,12 +76,32 @@ def sample(
     3
     """
     truth = true_groups(covariances, sizes)
-    rows = draw(resolve(distribution), truth, 1, np.random.default_rng(integer_seed(rng)))
-    return Groups.from_arrays({name: x[0] for name, x in zip(truth.names, rows)})
+    batches = draw(resolve(distribution), truth, 1, np.random.default_rng(integer_seed(rng)))
+    return Groups.from_arrays({name: batch[0] for name, batch in zip(truth.names, batches)})
 
 
 def contaminated(share: float = 0.1, scale: float = 3) -> Sampler:
-    """Return a normal sampler in which each row is, with chance `share`, multiplied by `scale`.
+    """Make a sampler for the contaminated normal distribution, which has heavy tails.
+
+    It is the mixture (1 − share) · N(0, Σ) + share · N(0, scale² Σ). The defaults give the
+    contamination C1 of Boente, Pires and Rodrigues.
+
+    Parameters
+    ----------
+    share : float
+        The probability that an observation is contaminated.
+    scale : float
+        The factor by which a contaminated observation is multiplied.
+
+    Returns
+    -------
+    sampler
+        Pass it as `distribution` to `sample` or to a simulation study.
+
+    References
+    ----------
+    Boente, G., Pires, A. M. and Rodrigues, I. M. (2009). Robust tests for the common principal
+    components model. *Journal of Statistical Planning and Inference* 139, 1332–1347.
 
     Examples
     --------
@@ -69,13 +114,28 @@ def contaminated(share: float = 0.1, scale: float = 3) -> Sampler:
 
 
 def gross_outliers(share: float, shift: ArrayLike, *, group: int = 0) -> Sampler:
-    """Return a normal sampler that moves a fixed `share` of one group's rows by `shift`.
+    """Make a sampler for normal data with a fixed number of gross errors in one group.
+
+    Parameters
+    ----------
+    share : float
+        The share of that group's observations that are shifted, rounded to a whole number of them.
+        They are the group's first observations.
+    shift : (p,) array_like
+        The vector that is added to each of them.
+    group : int
+        The position of the group, counted from 0.
+
+    Returns
+    -------
+    sampler
+        Pass it as `distribution` to `sample` or to a simulation study.
 
     Examples
     --------
-    >>> spoilt = cb.simulate.gross_outliers(0.04, [12, -12])
-    >>> rows = cb.simulate.sample([np.eye(2)] * 2, [50, 50], distribution=spoilt).data[0]
-    >>> int((rows[:, 0] > 6).sum())
+    >>> with_errors = cb.simulate.gross_outliers(0.04, [12, -12])
+    >>> x = cb.simulate.sample([np.eye(2)] * 2, [50, 50], distribution=with_errors).data[0]
+    >>> int((x[:, 0] > 6).sum())
     2
     """
     check_probability("share", share)
@@ -92,8 +152,12 @@ def resolve(distribution: str | Sampler) -> Sampler:
         if distribution in named:
             return named[distribution]
         match = re.fullmatch(r"(t|leptokurtic)(\d+(?:\.\d+)?)", distribution)
-        if match and (match[1] != "t" or float(match[2]) > 0):
-            return partial(_student if match[1] == "t" else _leptokurtic, float(match[2]))
+        if match:
+            family, parameter = match[1], float(match[2])
+            if family == "leptokurtic":
+                return partial(_leptokurtic, parameter)
+            if parameter > 0:
+                return partial(_student, parameter)
     raise InputError(
         f"Unknown distribution {distribution!r}. Choose from {', '.join(named)}, t5, t10, …, "
         "leptokurtic4, …, or pass a sampler."
@@ -103,10 +167,12 @@ def resolve(distribution: str | Sampler) -> Sampler:
 def draw(sampler: Sampler, truth: Groups, count: int, rng: Generator) -> list[Array]:
     """Return `count` samples of each group, as arrays (count, n, p)."""
     samples = []
-    for h, n in enumerate(truth.sizes.tolist()):
-        samples.append(np.asarray(sampler(rng, truth.covariances, h, (count, n)), dtype=float))
-        if samples[-1].shape != (wanted := (count, n, len(truth.variables))):
-            raise InputError(f"The sampler returned shape {samples[-1].shape}, not {wanted}.")
+    for group, n in enumerate(truth.sizes.tolist()):
+        batch = np.asarray(sampler(rng, truth.covariances, group, (count, n)), dtype=float)
+        expected = (count, n, len(truth.variables))
+        if batch.shape != expected:
+            raise InputError(f"The sampler returned shape {batch.shape}, not {expected}.")
+        samples.append(batch)
     return samples
 
 
@@ -116,7 +182,8 @@ def _normal(rng: Generator, covariances: Array, group: int, shape: Shape) -> Arr
 
 
 def _student(df: float, rng: Generator, covariances: Array, group: int, shape: Shape) -> Array:
-    return _normal(rng, covariances, group, shape) / np.sqrt(rng.chisquare(df, (*shape, 1)) / df)
+    normal = _normal(rng, covariances, group, shape)
+    return normal / np.sqrt(rng.chisquare(df, (*shape, 1)) / df)
 
 
 def _leptokurtic(
@@ -129,42 +196,55 @@ def _leptokurtic(
 def _contaminated(
     share: float, scale: float, rng: Generator, covariances: Array, group: int, shape: Shape
 ) -> Array:
-    rows = _normal(rng, covariances, group, shape)
-    return rows * np.where(rng.random((*shape, 1)) < share, scale, 1)
+    normal = _normal(rng, covariances, group, shape)
+    is_contaminated = rng.random((*shape, 1)) < share
+    return normal * np.where(is_contaminated, scale, 1)
 
 
 def _gross(
     share: float,
     shift: Array,
-    spoilt: int,
+    shifted_group: int,
     rng: Generator,
     covariances: Array,
     group: int,
     shape: Shape,
 ) -> Array:
     k, p, _ = covariances.shape
-    if shift.shape != (p,) or not 0 <= spoilt < k:
-        raise InputError(f"shift needs {p} entries, and group a position from 0 to {k - 1}.")
-    rows = _normal(rng, covariances, group, shape)
-    if group == spoilt:
-        if not round(share * shape[-1]):
-            raise InputError(f"A share of {share:g} of {shape[-1]} rows is no row. Raise it.")
-        rows[..., : round(share * shape[-1]), :] += shift
-    return rows
+    if shift.shape != (p,) or not 0 <= shifted_group < k:
+        raise InputError(
+            f"shift must have {p} entries, and group must be a position from 0 to {k - 1}."
+        )
+    x = _normal(rng, covariances, group, shape)
+    if group == shifted_group:
+        n_outliers = round(share * shape[-1])
+        if n_outliers == 0:
+            raise InputError(
+                f"A share of {share:g} of {shape[-1]} observations rounds to no outliers. Use a "
+                "larger share."
+            )
+        x[..., :n_outliers, :] += shift
+    return x
 
 
 def _published(name: str, rng: Generator, covariances: Array, group: int, shape: Shape) -> Array:
-    """Replace a tenth of the rows, on average, by draws from another normal distribution."""
+    """Draw from 0.9 N(0, Σ_h) + 0.1 G_h, with the contamination G_h of Boente et al. (2009).
+
+    C2:  G₁ = N(0, 9Σ₁) and G₂ = N(e₄ − 100e₂, Σ₂).
+    C3:  G₁ = N(μ, Σ₁) and G₂ = N(2μ, 4Σ₁), where μ = 300 Σ₁^(1/2) e₄.
+    C4:  G₁ = N(0, Σ₁) and G₂ = N(0, diag(160, 80, 20, 145)).
+    """
     if covariances.shape != (2, 4, 4):
         raise InputError(f"Contamination {name} is defined for two groups and four variables.")
     first, second = covariances
     values, axes = np.linalg.eigh(first)
-    far = 300 * (axes * np.sqrt(values)) @ axes[3]
+    mu = 300 * (axes * np.sqrt(values)) @ axes[3]
     means, matrices = {
         "C2": ([0, np.array([0, -100, 0, 1])], [9 * first, second]),
-        "C3": ([far, 2 * far], [first, 4 * first]),
+        "C3": ([mu, 2 * mu], [first, 4 * first]),
         "C4": ([0, 0], [first, np.diag([160.0, 80, 20, 145])]),
     }[name]
-    rows = _normal(rng, covariances, group, shape)
-    others = means[group] + _normal(rng, np.array(matrices), group, shape)
-    return np.where(rng.random((*shape, 1)) < 0.1, others, rows)
+    normal = _normal(rng, covariances, group, shape)
+    contamination = means[group] + _normal(rng, np.array(matrices), group, shape)
+    is_contaminated = rng.random((*shape, 1)) < PUBLISHED_CONTAMINATION
+    return np.where(is_contaminated, contamination, normal)

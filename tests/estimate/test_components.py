@@ -68,5 +68,5 @@ def test_the_warning_ends_where_sphericity_is_rejected(recwarn):
 
 def test_the_warning_counts_the_pairs_that_it_does_not_name():
     matrix = np.diag([102, 101, 100, 10.1, 10, 1.01, 1])  # 3 + 1 + 1 close pairs
-    with pytest.warns(cb.DataWarning, match=r"\(and 1 more"):
+    with pytest.warns(cb.DataWarning, match=r"CPC4 and CPC5 and 1 more\."):
         cb.common_components(cb.Groups.from_covariances([matrix] * 2, [60, 60]))

@@ -60,7 +60,11 @@ def test_results_name_the_ignored_rows(test):
     frame = pd.DataFrame(rows, [f"bird {i}" for i in range(100)]).assign(g=np.arange(100) // 50)
     result = test(cb.Groups.from_frame(frame, "g"), scatter="reweighted")
     assert result.ignored == ("bird 3", "bird 70")
-    assert "ignored 2 of 100 rows: 'bird 3', 'bird 70'" in str(result)
+    note = (
+        "The reweighted estimator left out 2 of 100 observations as outlying "
+        "(rows 'bird 3', 'bird 70')."
+    )
+    assert note in result.notes
 
 
 def test_kept_rows_on_a_hyperplane_are_refused():

@@ -9,7 +9,7 @@ from support import iris_widths, slow_huber_constants, slow_stahel_donoho
 import cpcbook as cb
 from cpcbook.estimate import huber
 from cpcbook.estimate.efficiency import toward_limit
-from cpcbook.estimate.scatter import resolve
+from cpcbook.estimate.scatter import abridged, resolve
 
 ROWS = np.random.default_rng(0).standard_t(4, size=(80, 3))
 
@@ -119,7 +119,7 @@ def test_the_influence_function_matches_finite_contamination(radius):
 
 
 def test_ties_give_a_warning_or_a_clear_error(iris):
-    with pytest.warns(cb.DataWarning, match="zero MAD"):
+    with pytest.warns(cb.DataWarning, match="median absolute deviation is zero"):
         assert np.linalg.eigvalsh(cb.StahelDonoho().fit(iris.data[0]).scatter).min() > 1e-3
     tied = np.vstack([np.ones((50, 3)), ROWS[:30]])
     with pytest.raises(cb.InputError, match=r"Group 'tied'.*tied"):
@@ -130,9 +130,9 @@ def test_ties_give_a_warning_or_a_clear_error(iris):
 
 
 def test_small_and_bad_samples():
-    with pytest.raises(cb.InputError, match="more than 6 rows"):
+    with pytest.raises(cb.InputError, match="more than 6 observations"):
         cb.StahelDonoho().fit(ROWS[:6])
-    with pytest.warns(cb.DataWarning, match="aim at 30"):
+    with pytest.warns(cb.DataWarning, match="only 20 observations.*At least 30"):
         cb.StahelDonoho().fit(ROWS[:20])
     with pytest.raises(cb.InputError, match="Row 80"):
         cb.StahelDonoho().fit(np.vstack([ROWS, [np.nan] * 3]))
@@ -191,3 +191,10 @@ def test_a_users_estimator_brings_its_own_constants():
 def test_an_unsound_estimator_is_refused(estimator, message):
     with pytest.raises(cb.InputError, match=message):
         cb.cpc_test(iris_widths(), scatter=estimator)
+
+
+def test_many_notes_on_single_groups_are_shortened():
+    notes = [f"Group {name!r}: It is small." for name in "abcdefghi"]
+    assert abridged(notes[:4]) == notes[:4]
+    last = "Similar notes are omitted for 'd', 'e', 'f', 'g' and 2 more."
+    assert abridged(notes) == [*notes[:3], last]
