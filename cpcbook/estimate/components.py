@@ -1,6 +1,7 @@
 """Common principal components, estimated by maximum likelihood or stepwise."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import field
 from typing import Literal
 
@@ -8,13 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cpcbook.algebra.diagonalise import stepwise_axes
-from cpcbook.algebra.matrices import fix_signs, separation, variances_along
+from cpcbook.algebra.descent import descend
+from cpcbook.algebra.diagonalise import DiagonalLoss, stepwise_axes
+from cpcbook.algebra.matrices import fix_signs, is_definite, separation, variances_along
 from cpcbook.arrays import Array, Seed
 from cpcbook.errors import DataWarning, InputError, check_choice, check_count
 from cpcbook.estimate.fitting import not_converged
 from cpcbook.estimate.models import unbiased_family
 from cpcbook.inputs.groups import Groups, dimensions, in_original, raw_data
+from cpcbook.notes import caution
 from cpcbook.results import Result, record
 from cpcbook.text import first_few
 
@@ -25,6 +28,19 @@ SPHERICITY_ALPHA = 0.05
 MAX_NAMED_PAIRS = 4
 # Equal variances give no information about an angle. This floor avoids a division by zero.
 MIN_INFORMATION = 1e-300
+# The jackknife refits the axes at most this many times, and beyond that leaves out several clusters
+# at once. This bounds its time, and still gives a standard error to within a few per cent.
+MAX_JACKKNIFE_FITS = 500
+
+_JACKKNIFE_NOTE = (
+    "The standard errors of the loadings allow for dependence within clusters. They come from the "
+    "jackknife, which refits the components without each cluster in turn."
+)
+_CLUSTERS_IGNORED = caution(
+    "The standard errors of the loadings assume independent observations, and are probably too "
+    "small for these clustered data. The jackknife can't correct them, because leaving out one "
+    "cluster makes a group's covariance matrix singular."
+)
 
 
 @record
@@ -43,8 +59,9 @@ class Components(Result):
     variances : DataFrame
         The unbiased variance of each component, with a row for each group.
     standard_errors : DataFrame or None
-        Flury's asymptotic standard errors of the loadings, which assume normal data and common
-        axes. Stepwise components have none.
+        The standard errors of the loadings. They are Flury's asymptotic ones, which assume common
+        axes and independent normal observations, or those of the jackknife if the groups have
+        clusters. Stepwise components have none.
     converged : bool
         Whether the fit converged.
 
@@ -97,6 +114,10 @@ def common_components(
 
     As in Flury's work, the covariance matrices have the divisor n − 1 and the weight n − 1.
 
+    For clustered observations, the standard errors come from the jackknife, which leaves out one
+    cluster at a time. Its use for these loadings is our own, and the evidence for the coverage of
+    its confidence intervals comes from simulation.
+
     Parameters
     ----------
     groups : Groups
@@ -118,7 +139,7 @@ def common_components(
     -----
     DataWarning
         If two components have such similar variances in every group that their axes can't be told
-        apart.
+        apart, or if the groups are too small for standard errors that allow for their clusters.
 
     References
     ----------
@@ -171,7 +192,9 @@ def common_components(
     loadings = labelled(axes, variables)
     standard_errors = None
     if method == "ml":
-        standard_errors = labelled(_normal_errors(axes, variances, family.sizes), variables)
+        errors, error_notes = _standard_errors(groups, axes, variances)
+        standard_errors = labelled(errors, variables)
+        notes += error_notes
 
     total_variance = np.einsum("h,hjj->", family.weights, matrices)
     share = (family.weights @ variances[:, 0]) / total_variance
@@ -187,20 +210,65 @@ def common_components(
     )
 
 
-def _angle_information(variances: Array, df: Array) -> Array:
-    """Return the Fisher information about the angle in the plane of each two axes j and l.
-
-    With the degrees of freedom m_h, it is I_jl = Σ_h m_h (λ_hj − λ_hl)² / (λ_hj λ_hl). The diagonal
-    is infinite, since an axis can't be rotated toward itself.
-    """
-    information = np.einsum("h,hjl->jl", df, separation(variances))
-    np.fill_diagonal(information, np.inf)
-    return np.maximum(information, MIN_INFORMATION)
+def _standard_errors(groups: Groups, axes: Array, variances: Array) -> tuple[Array, list[str]]:
+    """Return the standard errors of the loadings that suit the groups, and any note on them."""
+    if groups.clusters is None:
+        return _normal_errors(axes, variances, groups.df), []
+    matrices = _without_each_cluster(raw_data(groups, "The jackknife"), groups.clusters)
+    if not is_definite(matrices).all():
+        warnings.warn(_CLUSTERS_IGNORED, DataWarning, stacklevel=3)
+        return _normal_errors(axes, variances, groups.df), [_CLUSTERS_IGNORED]
+    return _jackknife_errors(axes, matrices, groups.df), [_JACKKNIFE_NOTE]
 
 
 def _normal_errors(axes: Array, variances: Array, df: Array) -> Array:
-    """Return Flury's standard errors of the loadings: se(q_mj)² = Σ_l q_ml² / I_jl."""
-    return np.sqrt(axes**2 @ (1 / _angle_information(variances, df)))
+    """Return Flury's standard errors of the loadings q, for independent normal observations.
+
+    With the degrees of freedom m_h, the Fisher information about the angle in the plane of axes j
+    and l is I_jl = Σ_h m_h (λ_hj − λ_hl)² / (λ_hj λ_hl), and
+
+        se(q_ij)² = Σ_{l ≠ j} q_il² / I_jl.
+    """
+    information = np.einsum("h,hjl->jl", df, separation(variances))
+    np.fill_diagonal(information, np.inf)
+    return np.sqrt(axes**2 @ (1 / np.maximum(information, MIN_INFORMATION)))
+
+
+def _jackknife_errors(axes: Array, matrices: Array, df: Array) -> Array:
+    """Return se(q)² = Σ_c (q₍c₎ − q)², where q₍c₎ is the loading without cluster c.
+
+    Each refit descends from the axes of the full data, so that it keeps their order and signs. The
+    scale of a group's matrix doesn't affect the axes, so sums of squares and products will do.
+    """
+    starts = np.broadcast_to(axes, (len(matrices), 1, *axes.shape))
+    refitted = descend(DiagonalLoss(df / df.sum()), matrices, starts).axes[:, 0]
+    return np.linalg.norm(refitted - axes, axis=0)
+
+
+def _without_each_cluster(data: Sequence[Array], labels: Sequence[Array]) -> Array:
+    """Return the groups' sums of squares and products without each cluster, as (c, k, p, p).
+
+    A cluster that spans groups is left out of all of them. Let a group have n residuals e, of which
+    m belong to the cluster and sum to s. Centred on their own mean, the others have the matrix
+
+        Σ ee′ − Σ_cluster ee′ − ss′ / (n − m).
+    """
+    codes = pd.factorize(np.concatenate(labels))[0] % MAX_JACKKNIFE_FITS
+    codes_by_group = np.split(codes, np.cumsum([len(x) for x in data])[:-1])
+    p = data[0].shape[1]
+    matrices = np.empty((codes.max() + 1, len(data), p, p))
+    for h, (x, clusters) in enumerate(zip(data, codes_by_group)):
+        residuals = x - x.mean(axis=0)
+        matrices[:, h] = residuals.T @ residuals
+        for cluster in np.unique(clusters):
+            left_out = residuals[clusters == cluster]
+            total = left_out.sum(axis=0)
+            n_remaining = len(x) - len(left_out)
+            if n_remaining > p:
+                matrices[cluster, h] -= left_out.T @ left_out + np.outer(total, total) / n_remaining
+            else:
+                matrices[cluster, h] = np.nan  # singular, though rounding might hide that
+    return matrices
 
 
 def _undetermined_pairs(variances: Array, df: Array, count: int) -> list[str]:

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 from support import varied
@@ -70,3 +71,52 @@ def test_the_warning_counts_the_pairs_that_it_does_not_name():
     matrix = np.diag([102, 101, 100, 10.1, 10, 1.01, 1])  # 3 + 1 + 1 close pairs
     with pytest.warns(cb.DataWarning, match=r"CPC4 and CPC5 and 1 more\."):
         cb.common_components(cb.Groups.from_covariances([matrix] * 2, [60, 60]))
+
+
+AXES = np.array([[2, 3, 6], [3, -6, 2], [6, 2, -3]]) / 7
+
+
+def clustered(rng, n_clusters, size, spanning=False):
+    """Draw two groups with common axes and an intraclass correlation of 0.8."""
+    group, cluster = np.indices((2, n_clusters, size))[:2].reshape(2, -1)
+    cluster = cluster if spanning else cluster + group * n_clusters
+    shared, own = rng.normal(size=(2 * n_clusters, 3)), rng.normal(size=(len(group), 3))
+    scores = np.sqrt(0.8) * shared[cluster] + np.sqrt(0.2) * own
+    x = scores * np.sqrt([[16, 4, 1], [9, 3, 0.6]])[group] @ AXES.T
+    return pd.DataFrame(x, columns=list("xyz")).assign(group=group, cluster=cluster)
+
+
+def components_of(frame, **options):
+    return cb.common_components(cb.Groups.from_frame(frame, "group", columns=[*"xyz"], **options))
+
+
+@pytest.mark.parametrize("spanning", [False, True])
+def test_clustered_standard_errors_match_refits_without_each_cluster(spanning):
+    frame = clustered(np.random.default_rng(0), 25, 4, spanning)
+    result = components_of(frame, cluster="cluster")
+    loadings, squares = result.loadings.to_numpy(), 0
+    for cluster in frame["cluster"].unique():
+        refitted = components_of(frame[frame["cluster"] != cluster]).loadings.to_numpy()
+        squares += (refitted * np.sign(np.diag(refitted.T @ loadings)) - loadings) ** 2
+    # These refits also change the groups' weights, by one part in 25.
+    np.testing.assert_allclose(result.standard_errors, np.sqrt(squares), rtol=0.04)
+    assert "jackknife" in result.notes[-1]
+
+
+@pytest.mark.filterwarnings("ignore:Near-equal variances")
+def test_intervals_from_clustered_standard_errors_cover_the_true_loadings():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(150):
+        result = components_of(clustered(rng, 30, 5), cluster="cluster")
+        errors = np.abs(result.loadings.abs() - np.abs(AXES))
+        covered.append(errors < 1.96 * result.standard_errors)
+    # The rate has a standard error of at most 0.018. Flury's standard errors would give 0.67.
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.04)
+
+
+@pytest.mark.filterwarnings("ignore:Near-equal variances")
+def test_standard_errors_that_cannot_allow_for_clusters_say_so():
+    frame = clustered(np.random.default_rng(0), 2, 3)
+    with pytest.warns(cb.DataWarning, match="assume independent observations"):
+        result = components_of(frame, cluster="cluster")
+    assert result.notes[-1].kind == "caution" and "probably too small" in result.notes[-1]
