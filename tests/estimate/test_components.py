@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from support import varied
+from support import transformed, varied
 
 import cpcbook as cb
 
@@ -120,3 +120,13 @@ def test_standard_errors_that_cannot_allow_for_clusters_say_so():
     with pytest.warns(cb.DataWarning, match="assume independent observations"):
         result = components_of(frame, cluster="cluster")
     assert result.notes[-1].kind == "caution" and "probably too small" in result.notes[-1]
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_loadings_and_standard_errors_ignore_an_extreme_scale(iris, scale):
+    scaled = transformed(iris, lambda x: x * scale)
+    expected, result = cb.common_components(iris), cb.common_components(scaled)
+    np.testing.assert_allclose(result.loadings, expected.loadings, atol=1e-6)
+    np.testing.assert_allclose(result.standard_errors, expected.standard_errors, atol=1e-6)
+    expected, result = (cb.common_components(g, method="stepwise") for g in (iris, scaled))
+    np.testing.assert_allclose(result.loadings, expected.loadings, atol=1e-6)

@@ -133,3 +133,11 @@ def test_an_unknown_model_lists_the_known_ones(iris):
 def test_a_closed_form_counts_as_one_start(iris):
     fit = cb.fit(iris, "EEV")
     assert (fit.n_starts, fit.n_agreeing, fit.notes) == (1, 1, ())
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_orientations_ignore_an_extreme_scale(iris, scale):
+    scaled = transformed(iris, lambda x: x * scale)
+    for model in ALL:
+        expected = cb.fit(iris, model).orientations
+        np.testing.assert_allclose(cb.fit(scaled, model).orientations, expected, atol=1e-5)
