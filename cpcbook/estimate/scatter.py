@@ -1,7 +1,9 @@
 """The estimators that `scatter=` accepts, and how they are applied to groups and to batches."""
 
+import threading
 import warnings
 from collections.abc import Hashable, Sequence
+from contextlib import ExitStack
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -219,6 +221,37 @@ def _ignored_note(ignored: Sequence[Hashable], total: int) -> str:
     )
 
 
+class _SimulationFilters:
+    """A context in which a `DataWarning` is ignored and a `ConvergenceWarning` is raised.
+
+    Warning filters belong to the whole process. If each thread of a study saved and restored them
+    itself, one would restore the filters that another had changed. So the first thread to enter
+    sets the filters, and the last to leave restores them.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._n_inside = 0
+        self._saved = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._n_inside == 0:
+                self._saved.enter_context(warnings.catch_warnings())
+                warnings.simplefilter("ignore", DataWarning)
+                warnings.simplefilter("error", ConvergenceWarning)
+            self._n_inside += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if self._n_inside == 0:
+                self._saved.close()
+
+
+_SIMULATION_FILTERS = _SimulationFilters()
+
+
 def batch_scatters(
     samples: Sequence[Array], estimator: Estimator | None
 ) -> tuple[Array, list[Sample]]:
@@ -233,8 +266,7 @@ def batch_scatters(
     b, _, p = samples[0].shape
     matrices = np.full((b, k, p, p), np.nan)
     kept = [np.ones(x.shape[:2], dtype=bool) for x in samples]
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        warnings.simplefilter("error", ConvergenceWarning)
+    with _SIMULATION_FILTERS:
         for i, h in np.ndindex(b, k):
             try:
                 fitted = estimator.fit(samples[h][i])

@@ -1,4 +1,7 @@
+import threading
 import tracemalloc
+import warnings
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -9,6 +12,7 @@ from support import MODELS
 import cpcbook as cb
 from cpcbook import simulate
 from cpcbook.simulate import rates
+from cpcbook.simulate.engine import Study
 
 PAIR = [simulate.bivariate_covariance(), simulate.bivariate_covariance(1.4, 0.55, 0.4)]
 TRIO = [np.diag([4, 2, 1]), np.diag([3, 3.5, 1]), np.diag([6, 2, 1])]
@@ -148,3 +152,38 @@ def test_samplers_have_the_right_moments(name, means, variances):
 def test_bad_options(options, message):
     with pytest.raises(cb.InputError, match=message):
         simulate.closed_test_rates(PAIR, [30, 30], **options)
+
+
+def test_threads_leave_the_warning_filters_as_they_were():
+    # The study has two chunks. The events make the thread that starts fitting first also finish
+    # first, which is the order in which nested saving and restoring goes wrong.
+    first_fitting, second_fitting, first_finished = (threading.Event() for _ in range(3))
+
+    def sampler(rng, covariances, group, shape):
+        if shape[0] == 10:
+            assert first_fitting.wait(30)
+            local.second = True
+        return rng.normal(size=(*shape, 2))
+
+    def fit(x):
+        if getattr(local, "second", False):
+            second_fitting.set()
+            assert first_finished.wait(30)
+        else:
+            first_fitting.set()
+            assert second_fitting.wait(30)
+        warnings.warn("This would be an error, were it not ignored.", cb.DataWarning, stacklevel=1)
+        return SimpleNamespace(scatter=np.cov(x.T))
+
+    def analysis(family, samples, rng):
+        first_finished.set()
+        return {"lr": family.ratios}, family.converged
+
+    local = threading.local()
+    truth = cb.Groups.from_covariances(PAIR, [30, 30])
+    study = Study(truth, sampler, SimpleNamespace(fit=fit), analysis, seed=0)
+    before = list(warnings.filters)
+    with joblib.parallel_config(backend="threading"):
+        chunks = list(study.run(study.chunk_size + 10, n_jobs=2))
+    assert [len(chunk["lr"]) for chunk in chunks] == [study.chunk_size, 10]
+    assert warnings.filters == before
