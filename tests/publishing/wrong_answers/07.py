@@ -1,24 +1,24 @@
-# %% Exercise 2: averages the two matrices, and forgets the centre
-def mixture_covariance(clean, wild, centre, share):
-    return (1 - share) * clean + share * wild
+# %% Exercise 2: averages the two matrices, and forgets the shift
+def mixture_covariance(clean, outlying, shift, epsilon):
+    return (1 - epsilon) * clean + epsilon * outlying
 
 
 # %% Exercise 2: returns the second moments
-def mixture_covariance(clean, wild, centre, share):
-    return (1 - share) * clean + share * (wild + np.outer(centre, centre))
+def mixture_covariance(clean, outlying, shift, epsilon):
+    return (1 - epsilon) * clean + epsilon * (outlying + np.outer(shift, shift))
 
 
 # %% Exercise 2: adds to the variances only
-def mixture_covariance(clean, wild, centre, share):
-    return (1 - share) * clean + share * wild + share * (1 - share) * np.diag(centre**2)
+def mixture_covariance(clean, outlying, shift, epsilon):
+    return (1 - epsilon) * clean + epsilon * outlying + epsilon * (1 - epsilon) * np.diag(shift**2)
 
 
-# %% Exercise 2: gives the outliers the clean spread
-def mixture_covariance(clean, wild, centre, share):
-    return clean + share * (1 - share) * np.outer(centre, centre)
+# %% Exercise 2: gives the outliers the clean covariance matrix
+def mixture_covariance(clean, outlying, shift, epsilon):
+    return clean + epsilon * (1 - epsilon) * np.outer(shift, shift)
 
 
-# %% Exercise 3: doesn't let the axes turn
+# %% Exercise 3: doesn't let the axes rotate
 def predicted_power(A, n, level):
     return stats.ncx2.sf(stats.chi2.isf(level, 6), 6, n * A**2 / 128)
 
