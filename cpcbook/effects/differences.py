@@ -2,8 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,15 +13,24 @@ import pandas as pd
 from cpcbook.algebra import relative
 from cpcbook.algebra.matrices import spectrum
 from cpcbook.arrays import Array, Seed, integer_seed
-from cpcbook.effects.jackknife import LogVolume, corrected, interval, quote_ratio
+from cpcbook.effects.jackknife import (
+    CONFIDENCE_LEVEL,
+    LogVolume,
+    corrected,
+    equal_volumes_pvalue,
+    interval,
+    quote_ratio,
+)
+from cpcbook.effects.nonproportionality import Nonproportionality, log_variance, nonproportionality
 from cpcbook.effects.pairs import Pairs, PairScatter, chance_limit
-from cpcbook.errors import InputError, check_count, check_probability
+from cpcbook.errors import InputError, check_choice, check_count, check_probability
+from cpcbook.inference.closure import Intersections, simes
 from cpcbook.inputs.groups import Groups, dimensions
-from cpcbook.notes import caution
+from cpcbook.notes import Note, caution
 from cpcbook.progress import progress_bar
 from cpcbook.resampling.familywise import holm
 from cpcbook.results import Result, record
-from cpcbook.tables import pairs_index, rounded
+from cpcbook.tables import pairs_index, rounded, rounded_alike, short_pvalue
 from cpcbook.text import counted
 
 # The columns of the volume ratio and its confidence interval.
@@ -29,6 +40,13 @@ VOLUME = ["volume_ratio", "volume_low", "volume_high"]
 NULL_QUANTILE = 0.95
 # The fewest resamples by default. They give a p-value near 0.05 a standard error of 0.007.
 DEFAULT_RESAMPLES = 999
+# Readers take this level for granted, so a conclusion states only any other.
+CONVENTIONAL_ALPHA = 0.05
+# An adjusted p-value that is this close to alpha, relatively, differs from it by rounding alone.
+ROUNDING_ERROR = 1e-12
+# Each kind of resample has its own stream of random numbers, so that none changes another's result.
+PROPORTIONALITY_STREAM = 1
+VOLUME_STREAM = 2
 
 
 @record
@@ -46,20 +64,31 @@ class Differences(Result):
         - `chance` and `chance_high`, the mean and the 95th percentile of the null distribution of
           the distance, that is, of its distribution when the population matrices are equal.
         - `volume_ratio`, the geometric mean of λ, which is (det A / det B)^(1/p).
-        - `volume_low` and `volume_high`, the limits of its 95% confidence interval. The interval is
-          corrected for bias and the ratio is not. With unequal group sizes and many variables the
-          ratio can therefore lie far from the centre of the interval, or even outside it. The
-          conclusion then quotes the bias-corrected ratio.
+        - `volume_low` and `volume_high`, the limits of its 95% confidence interval.
+        - `volume_ratio_corrected`, the volume ratio corrected for bias, which is the centre of that
+          interval on the log scale. The conclusion quotes this estimate. With unequal group sizes
+          and many variables the plain ratio is strongly biased, and can lie outside the interval.
+        - `nonproportionality`, the typical factor by which the variances differ apart from volume.
+          It is exp √v, where v is the variance of ln λ, less the part that sampling error alone
+          would give. It is 1 for proportional matrices, and grows with any difference in shape or
+          orientation.
+        - `nonproportionality_high`, its upper 95% confidence limit. Together with the interval of
+          the volume ratio, it says how large a difference the data leave possible. It limits a root
+          mean square over the p relative components, and not the ratio in every direction: one
+          variance that is multiplied by 5, among ten, gives a nonproportionality of only 1.62.
         - `total_variance_ratio`, only for groups that were reduced to principal components. It is
           the ratio of the sums of the variances of all the original variables, which
           morphometricians call disparity.
         - `angle`, the angle between the first principal axes, in degrees.
+        - `angle_chance_high`, the 95th percentile of the angle in samples from populations whose
+          matrices are proportional, and which therefore have the same axes.
         - `skewers`, the random skewers similarity: the mean cosine of the angle between Aβ and Bβ,
           over all directions β.
         - `krzanowski`, Krzanowski's similarity of the subspaces of the leading principal axes. It
           is 0 if they are orthogonal, and 1 if they coincide.
-        - `pvalue`, from the permutation test of A = B, and `adjusted_pvalue`, the same after Holm's
-          correction for the number of pairs.
+        - `pvalue`, from the permutation test of A = B or, with `intersections="simes"`, from its
+          combination with a test of equal volumes.
+        - `adjusted_pvalue`, the same after Holm's correction for the number of pairs.
     volumes : DataFrame
         Each group's bias-corrected `volume`, the geometric mean of its eigenvalues, with the limits
         `low` and `high` of its 95% confidence interval.
@@ -86,6 +115,8 @@ class Differences(Result):
     ignored: tuple[Hashable, ...] = ()
     # The smallest p-value that the clusters allow for any pair; 0 for independent observations.
     _least_pvalue: float = 0
+    # "simes" if there were enough clusters and resamples to combine the p-values of any pair.
+    _intersections: Intersections = "lr"
 
     @property
     def _pvalues(self) -> Array:
@@ -93,9 +124,28 @@ class Differences(Result):
 
     def _with_pvalues(self, pvalues: Array) -> "Differences":
         """Return the same effect sizes with other p-values, and the conclusion that follows."""
-        table = self.table.assign(pvalue=pvalues, adjusted_pvalue=holm(pvalues))
+        table = self.table.assign(pvalue=pvalues, adjusted_pvalue=_adjust(pvalues, self.alpha))
         conclusion = _conclusion(table, self.alpha, self.n_resamples, self._least_pvalue)
         return replace(self, table=table, conclusion=conclusion)
+
+    def _paper_table(self) -> pd.DataFrame:
+        """Return the main columns as text, under headings that a journal could print."""
+        table = self.table
+        volumes = table[["volume_ratio_corrected", "volume_low", "volume_high"]].to_numpy()
+        factors = table[["nonproportionality", "nonproportionality_high"]].to_numpy()
+        columns = {
+            f"Volume ratio ({CONFIDENCE_LEVEL:.0%} CI)": [
+                "{} ({} to {})".format(*rounded_alike(*row)) for row in volumes
+            ],
+            f"Nonproportionality (upper {CONFIDENCE_LEVEL:.0%} limit)": [
+                "{} ({})".format(*_factor_and_limit(*row)) for row in factors
+            ],
+            "Distance": [f"{distance:.2f}" for distance in table["distance"]],
+            "Adjusted p-value": [
+                short_pvalue(pvalue, self.alpha) for pvalue in table["adjusted_pvalue"]
+            ],
+        }
+        return pd.DataFrame(columns, table.index.set_names(["First group", "Second group"]))
 
 
 def differences(
@@ -103,6 +153,7 @@ def differences(
     *,
     alpha: float = 0.05,
     scatter: PairScatter = "sample",
+    intersections: Intersections = "lr",
     n_resamples: int | None = None,
     n_axes: int | None = None,
     rng: Seed = 0,
@@ -123,6 +174,11 @@ def differences(
     scatter : {"sample", "reweighted"}
         The estimator of each covariance matrix. "reweighted" leaves out outliers, and lists them
         in the result.
+    intersections : {"lr", "simes"}
+        How each pair is tested. "lr" uses the omnibus permutation test of equal matrices. With many
+        variables that test has little power against a difference in volume alone. "simes" combines
+        it with a test of equal volumes by Simes' method, which finds such a difference far more
+        often, and any other slightly less often.
     n_resamples : int, optional
         The largest number of permutations for one pair. The default is 999, or more if there are so
         many pairs that Holm's correction needs smaller p-values.
@@ -143,11 +199,20 @@ def differences(
     2007), the similarity of subspaces (Krzanowski 1979) and the correction of the p-values (Holm
     1979) are established methods.
 
-    Two methods are our own, and their error rates rest on simulation. One is the studentised
-    permutation test, which `closed_test` describes. The other is the confidence interval of a
-    volume. It starts from the exact bias and variance of log det S for normal data, and adjusts
-    both by the jackknife, which deletes whole clusters if there are any. The confidence intervals
-    are not adjusted for the number of pairs.
+    The following methods are our own, and their error rates rest on simulation.
+
+    - The studentised permutation test, which `closed_test` describes.
+    - The confidence interval of a volume. It starts from the exact bias and variance of log det S
+      for normal data, and adjusts both by the jackknife, which deletes whole clusters if there are
+      any.
+    - The nonproportionality and its upper confidence limit. The null distribution of v comes from
+      200 permutations under the proportional model. A scaled χ² distribution is matched to it, and
+      its noncentral form is inverted, as for the RMSEA of a structural equation model.
+    - The use of Simes' (1986) combination for a pair. Its p-value for volume is that of the
+      confidence interval. That is too small in the far tail for data that are not normal, so where
+      it could decide the outcome, the permutation test of equal volumes must confirm it.
+
+    The confidence intervals and limits are not adjusted for the number of pairs.
 
     References
     ----------
@@ -164,16 +229,20 @@ def differences(
     covariance matrix, with examples from craniofacial shape in rats and humans. *Evolution* 63,
     727–737.
 
+    Simes, R. J. (1986). An improved Bonferroni procedure for multiple tests of significance.
+    *Biometrika* 73, 751–754.
+
     Examples
     --------
     >>> print(cb.differences(iris).conclusion)
-    All 3 pairs differ (alpha = 0.05). The groups that differ most are setosa and virginica: the
-    Riemannian distance between their covariance matrices is 3.3. Samples from equal populations
-    would give less than ... in 95% of cases. The volume ratio of virginica to setosa is 2.8
-    (95% confidence interval ... to ...).
+    All 3 pairs differ. The groups that differ most are setosa and virginica: the volume ratio of
+    virginica to setosa is 2.8 (95% confidence interval 2.0 to 4.0). Apart from volume, their
+    variances differ by a typical factor of ... (upper 95% limit ...); single directions can differ
+    more.
     """
     k, p = dimensions(groups)
     check_probability("alpha", alpha)
+    check_choice("intersections", intersections, get_args(Intersections))
     seed = integer_seed(rng)
     all_pairs = list(itertools.combinations(range(k), 2))
     n_pairs = len(all_pairs)
@@ -198,7 +267,7 @@ def differences(
     strictest_level = alpha / n_pairs
 
     rows = []
-    null_limits = []
+    combined = []
     distances = np.zeros((k, k))
     with progress_bar(n_pairs * n_resamples, "resample") as bar:
         for first, second in all_pairs:
@@ -207,9 +276,18 @@ def differences(
             ratios = relative.relative_eigenvalues(pairs.matrices[first], pairs.matrices[second])
             distances[first, second] = distances[second, first] = relative.distance(ratios)
             null_distances = relative.distance(pairs.chance_ratios(pair, pair_rng))
-            null_limits.append(chance_limit(null_distances, NULL_QUANTILE))
             volume_ratio, low, high = interval(log_volumes[first], log_volumes[second])
-            pvalue = pairs.pvalue(pair, n_resamples, strictest_level, pair_rng, bar.update)
+            departure, null_angle = _departure_from_proportionality(pairs, pair, ratios, seed)
+
+            pvalue = pairs.pvalue(pair, "EEE", n_resamples, strictest_level, pair_rng, bar.update)
+            if intersections == "simes" and _can_combine(pairs, pair, n_resamples, n_pairs, alpha):
+                volume_rng = np.random.default_rng([seed, first, second, VOLUME_STREAM])
+                confirm = partial(
+                    pairs.pvalue, pair, "EVV", n_resamples, strictest_level, volume_rng
+                )
+                volume_pvalue = equal_volumes_pvalue(log_volumes[first], log_volumes[second])
+                pvalue = _combine_with_volume(pvalue, volume_pvalue, confirm, alpha, n_pairs)
+                combined.append(pair)
             rows.append(
                 {
                     "distance": distances[first, second],
@@ -221,11 +299,16 @@ def differences(
                     "skewers": skewers[first, second],
                     "krzanowski": _subspace_similarity(axes[first], axes[second], n_axes),
                     "pvalue": pvalue,
+                    "chance_high": chance_limit(null_distances, NULL_QUANTILE),
+                    "volume_ratio_corrected": corrected(low, high),
+                    "nonproportionality": departure.estimate,
+                    "nonproportionality_high": departure.high,
+                    "angle_chance_high": null_angle,
                 }
             )
     table = pd.DataFrame(rows, pairs_index(groups.names))
-    table["adjusted_pvalue"] = holm(table["pvalue"].to_numpy())
-    table["chance_high"] = null_limits
+    adjusted = _adjust(table["pvalue"].to_numpy(), alpha)
+    table.insert(list(table).index("pvalue") + 1, "adjusted_pvalue", adjusted)
     if groups.reduction is not None:
         totals = [np.trace(group.covariance[0]) for group in pairs.unreduced]
         table["total_variance_ratio"] = [
@@ -241,6 +324,8 @@ def differences(
                 "with its null distribution instead, or compare fewer groups."
             )
         )
+    if intersections == "simes" and len(combined) < n_pairs:
+        notes.append(_on_uncombined_pairs(n_pairs - len(combined), n_pairs))
     least_pvalue = 0.0
     if groups.clusters:
         least_pvalue = min(pairs.least_pvalue(list(pair)) for pair in all_pairs)
@@ -257,6 +342,7 @@ def differences(
         n_resamples=n_resamples,
         ignored=pairs.ignored,
         _least_pvalue=least_pvalue,
+        _intersections="simes" if combined else "lr",
     )
 
 
@@ -274,6 +360,68 @@ def _too_few_resamples(n_resamples: int, n_pairs: int, alpha: float) -> bool:
     return n_pairs / (n_resamples + 1) > alpha
 
 
+def _adjust(pvalues: Array, alpha: float) -> Array:
+    """Apply Holm's correction. Rounding error must not lift a value that equals alpha above it."""
+    adjusted = holm(pvalues)
+    return np.where(np.isclose(adjusted, alpha, rtol=ROUNDING_ERROR, atol=0), alpha, adjusted)
+
+
+def _can_combine(
+    pairs: Pairs, pair: list[int], n_resamples: int, n_pairs: int, alpha: float
+) -> bool:
+    """Tell whether either test alone could still find the pair, once Simes' method doubles it."""
+    smallest_pvalue = max(1 / (n_resamples + 1), pairs.least_pvalue(pair))
+    return 2 * smallest_pvalue * n_pairs <= alpha * (1 + ROUNDING_ERROR)
+
+
+def _combine_with_volume(
+    omnibus: float, volume: float, confirm: Callable[[], float], alpha: float, n_pairs: int
+) -> float:
+    """Return Simes' combination min(2 p₍₁₎, p₍₂₎) of a pair's omnibus and volume p-values.
+
+    The p-value for `volume` comes from the jackknife, and can't be trusted in the far tail, where
+    Holm's correction reads it. So it is raised to that of the permutation test of equal volumes,
+    which `confirm` runs. That takes time, and is spared wherever it can't change the outcome.
+    """
+
+    def combination(volume_pvalue: float) -> float:
+        return float(simes(np.array(omnibus), np.array(volume_pvalue)))
+
+    if 2 * omnibus * n_pairs <= alpha * (1 + ROUNDING_ERROR):
+        # The pair differs whatever its volumes are. Unconfirmed, they may not make the result
+        # smaller than the omnibus p-value.
+        return combination(max(volume, omnibus))
+    volume_plays_no_part = volume >= 2 * omnibus
+    if volume_plays_no_part or combination(volume) > alpha:
+        return combination(volume)
+    return combination(max(volume, confirm()))
+
+
+def _on_uncombined_pairs(n_uncombined: int, n_pairs: int) -> Note:
+    if n_uncombined < n_pairs:
+        subject = f"For {n_uncombined} of the {n_pairs} pairs, the"
+    else:
+        subject = "For each pair, the"
+    return Note(
+        f"{subject} p-value is that of the omnibus test alone. There are too few clusters or "
+        "resamples to combine it with a test of volume."
+    )
+
+
+def _departure_from_proportionality(
+    pairs: Pairs, pair: list[int], ratios: Array, seed: int
+) -> tuple[Nonproportionality, float]:
+    """Return a pair's nonproportionality, and the 95th percentile of its angle's null distribution.
+
+    Both come from one set of draws under the proportional model. `ratios` are the pair's relative
+    eigenvalues.
+    """
+    rng = np.random.default_rng([seed, *pair, PROPORTIONALITY_STREAM])
+    null_variances, null_angles = pairs.proportional_draws(pair, rng)
+    departure = nonproportionality(float(log_variance(ratios)), null_variances)
+    return departure, float(chance_limit(null_angles, NULL_QUANTILE))
+
+
 def _subspace_similarity(first_axes: Array, second_axes: Array, n_axes: int) -> float:
     """Return Krzanowski's similarity ‖U′V‖² / q, for the first q columns U and V of each matrix."""
     cosines = first_axes[:, :n_axes].T @ second_axes[:, :n_axes]
@@ -287,69 +435,67 @@ def _volume_table(log_volumes: list[LogVolume], index: pd.Index) -> pd.DataFrame
     return table.assign(volume=np.sqrt(table["low"] * table["high"]))
 
 
-def _candidates(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    """Return the pairs that a conclusion may single out: those that differ, or all if none does."""
-    differing = table[table["adjusted_pvalue"] <= alpha]
-    return differing if len(differing) else table
-
-
 def widest_pair(table: pd.DataFrame, alpha: float) -> tuple[str, str]:
     """Return the pair whose bias-corrected volume ratio is furthest from 1, on the log scale.
 
     If any pairs differ at the level `alpha`, only those are considered.
     """
-    candidates = _candidates(table, alpha)
-    log_ratios = np.log(candidates["volume_low"] * candidates["volume_high"]) / 2
-    first, second = log_ratios.abs().idxmax()
+    differing = table[table["adjusted_pvalue"] <= alpha]
+    candidates = differing if len(differing) else table
+    first, second = np.log(candidates["volume_ratio_corrected"]).abs().idxmax()
     return first, second
 
 
-def furthest_pair(table: pd.DataFrame, alpha: float) -> tuple[str, str]:
-    """Return the pair whose squared distance most exceeds the square of its null mean.
+def ranked_pairs(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Return the rows of a `Differences.table`, beginning with the pair that differs most.
 
-    Sampling error adds to the squared distance, and adds more in small groups, so the plain
-    distance would favour those. If any pairs differ at the level `alpha`, only they are considered.
+    The pairs that differ at the level `alpha` come first. Within them, and within the others, the
+    order is that of the bias-corrected Riemannian distance,
+
+        √(p · (ln² corrected volume ratio + ln² nonproportionality)).
+
+    The plain distance would favour small groups, since sampling error adds to it. The number of
+    variables p is the same for all pairs, and does not affect the order.
     """
-    candidates = _candidates(table, alpha)
-    excess = candidates["distance"] ** 2 - candidates["chance"] ** 2
-    first, second = excess.idxmax()
+    corrected_distance = np.hypot(
+        np.log(table["volume_ratio_corrected"]), np.log(table["nonproportionality"])
+    )
+    not_found = table["adjusted_pvalue"] > alpha
+    # The last key is the primary one.
+    return table.iloc[np.lexsort([-corrected_distance, not_found])]
+
+
+def furthest_pair(table: pd.DataFrame, alpha: float) -> tuple[str, str]:
+    """Return the pair that differs most, which is the first of `ranked_pairs`."""
+    first, second = ranked_pairs(table, alpha).index[0]
     return first, second
 
 
 def _conclusion(table: pd.DataFrame, alpha: float, n_resamples: int, least_pvalue: float) -> str:
-    """Say how many pairs differ, and give the distance and volume ratio of the extreme pairs."""
+    """Say how many pairs differ, and how large the difference is for the pair that differs most."""
     n_pairs = len(table)
     n_differing = int((table["adjusted_pvalue"] <= alpha).sum())
-    if n_pairs * least_pvalue > alpha:
+    if n_pairs * least_pvalue > alpha * (1 + ROUNDING_ERROR):
         outcome = "The clusters are too few for any pair to be found different"
     elif _too_few_resamples(n_resamples, n_pairs, alpha):
         outcome = "The resamples are too few for any pair to be found different"
     else:
         outcome = _how_many_differ(n_differing, n_pairs)
+    if alpha != CONVENTIONAL_ALPHA:
+        outcome += f" (alpha = {alpha:g})"
 
-    furthest = furthest_pair(table, alpha)
-    widest = widest_pair(table, alpha)
-    among = "Among the pairs that differ, the" if 0 < n_differing < n_pairs else "The"
-    distance, null_limit = table.loc[furthest, ["distance", "chance_high"]]
-    volume_ratio, low, high = table.loc[widest, VOLUME]
-    quoted = quote_ratio(widest, volume_ratio, low, high)
-    if widest == furthest:
-        volume_subject = f"The volume ratio of {quoted.larger} to {quoted.smaller}"
-    else:
-        volume_subject = (
-            f"{among} largest volume ratio, that of {quoted.larger} to {quoted.smaller},"
-        )
-
+    ranked = ranked_pairs(table, alpha)
+    pair, row = ranked.index[0], ranked.iloc[0]
+    quoted = quote_ratio(pair, *row[VOLUME])
     sentences = [
-        f"{outcome} (alpha = {alpha:g}).",
-        f"{_distance_subject(furthest, n_differing, n_pairs)} is {rounded(distance)}.",
-        f"Samples from equal populations would give less than {rounded(null_limit)} in "
-        f"{NULL_QUANTILE:.0%} of cases.",
-        f"{volume_subject} is {quoted.ratio} ({quoted.interval}).",
+        f"{outcome}.",
+        f"{_introduce_pair(pair, n_differing, n_pairs)} volume ratio of {quoted.larger} to "
+        f"{quoted.smaller} is {quoted.ratio} ({quoted.interval}).",
+        _apart_from_volume(row, differs=n_differing > 0),
     ]
     if "total_variance_ratio" in table:
-        total_ratio = table.loc[widest, "total_variance_ratio"]
-        if corrected(volume_ratio, low, high) < 1:
+        total_ratio = row["total_variance_ratio"]
+        if row["volume_ratio_corrected"] < 1:
             # The sentence on the volume named the second group first.
             total_ratio = 1 / total_ratio
         sentences.append(
@@ -372,10 +518,10 @@ def _how_many_differ(n_differing: int, n_pairs: int) -> str:
     return f"{n_differing} of {n_pairs} pairs {verb}"
 
 
-def _distance_subject(pair: tuple[str, str], n_differing: int, n_pairs: int) -> str:
-    """Begin the sentence on a pair's distance, by saying why that pair is singled out."""
+def _introduce_pair(pair: tuple[str, str], n_differing: int, n_pairs: int) -> str:
+    """Begin the sentence on a pair's volume ratio, by saying why that pair is singled out."""
     if n_pairs == 1:
-        return "The Riemannian distance between their covariance matrices"
+        return "The"
     if n_differing == 0:
         introduction = "The groups that lie furthest apart are"
     elif n_differing == 1:
@@ -383,7 +529,25 @@ def _distance_subject(pair: tuple[str, str], n_differing: int, n_pairs: int) -> 
     else:
         introduction = "The groups that differ most are"
     first, second = pair
-    return (
-        f"{introduction} {first} and {second}: the Riemannian distance between their covariance "
-        "matrices"
-    )
+    return f"{introduction} {first} and {second}: the"
+
+
+def _apart_from_volume(row: pd.Series, *, differs: bool) -> str:
+    """State a pair's nonproportionality or, if there is no sign of any, only its upper limit."""
+    if math.isinf(row["nonproportionality_high"]):
+        return "The data set no limit on how much their variances differ apart from volume."
+    factor, limit = _factor_and_limit(row["nonproportionality"], row["nonproportionality_high"])
+    limit_name = f"upper {CONFIDENCE_LEVEL:.0%} limit"
+    if differs and factor != rounded(1):
+        size = f"differ by a typical factor of {factor} ({limit_name} {limit})"
+    else:
+        size = f"could still differ by a typical factor of up to {limit} ({limit_name})"
+    return f"Apart from volume, their variances {size}; single directions can differ more."
+
+
+def _factor_and_limit(estimate: float, high: float) -> tuple[str, str]:
+    """Write a nonproportionality and its upper limit, with one number of decimals if possible."""
+    if math.isinf(high):
+        return rounded(estimate), "none"
+    factor, _, limit = rounded_alike(estimate, estimate, high)
+    return factor, limit

@@ -269,20 +269,22 @@ def _jackknife_stratum(shifts: Array) -> _Contribution:
     )
 
 
-def interval(first: LogVolume, second: LogVolume | None = None) -> tuple[float, float, float]:
-    """Return a volume, or the ratio of two, and the limits of its 95% confidence interval.
+class _Contrast(NamedTuple):
+    """The difference θ₁ − θ₂ of two log volumes, with what Student's t needs."""
+
+    estimate: float
+    bias: float
+    standard_error: float
+    df: float
+
+
+def _contrast(first: LogVolume, second: LogVolume) -> _Contrast:
+    """Combine the errors of two log volumes into that of their difference.
 
     The independent parts are the groups or, for clustered observations, the strata of clusters.
-    With their variances v_i on f_i degrees of freedom, the limits are
-
-        exp(θ₁ − θ₂ − bias ± t √Σ v_i),
-
-    where t is Student's quantile on the Welch–Satterthwaite degrees of freedom
-    (Σ v_i)² / Σ (v_i² / f_i). The estimate that is returned, exp(θ₁ − θ₂), is not corrected for
-    bias, so it need not lie in the middle of the interval.
+    With their variances v_i on f_i degrees of freedom, the standard error is √Σ v_i, and it has the
+    Welch–Satterthwaite degrees of freedom (Σ v_i)² / Σ (v_i² / f_i).
     """
-    if second is None:
-        second = _UNIT_VOLUME
     estimate = first.value - second.value
     bias = first.bias - second.bias
     if first.shifts is None or math.isnan(estimate):
@@ -294,30 +296,54 @@ def interval(first: LogVolume, second: LogVolume | None = None) -> tuple[float, 
     variance = sum(part.variance for part in parts)
     denominator = sum(part.variance**2 / part.df for part in parts)
     welch_df = variance**2 / denominator if denominator else np.inf
-    quantile = stats.t.ppf((1 + CONFIDENCE_LEVEL) / 2, welch_df)
-    half_width = min(quantile * variance**0.5, MAX_HALF_WIDTH)
-    centre = estimate - bias
-    return math.exp(estimate), math.exp(centre - half_width), math.exp(centre + half_width)
+    return _Contrast(estimate, bias, variance**0.5, welch_df)
 
 
-def corrected(ratio: float, low: float, high: float) -> float:
-    """Return the ratio to quote with a confidence interval from `low` to `high`.
+def interval(first: LogVolume, second: LogVolume | None = None) -> tuple[float, float, float]:
+    """Return a volume, or the ratio of two, and the limits of its 95% confidence interval.
 
-    That is the plain ratio, which a reader can check, if it lies in the central half of the
-    interval on the log scale. Otherwise its bias is large enough to mislead, and the bias-corrected
-    ratio at the centre of the interval is quoted.
+    With Student's quantile t, the limits are
+
+        exp(θ₁ − θ₂ − bias ± t · standard error).
+
+    The estimate that is returned, exp(θ₁ − θ₂), is not corrected for bias, so it need not lie in
+    the middle of the interval. `corrected` gives the one that does.
     """
-    centre = math.sqrt(low * high)
-    log_bias = math.log(ratio / centre)
-    half_width = math.log(high / centre)
-    return centre if abs(log_bias) > half_width / 2 else ratio
+    contrast = _contrast(first, _UNIT_VOLUME if second is None else second)
+    quantile = special.stdtrit(contrast.df, (1 + CONFIDENCE_LEVEL) / 2)
+    half_width = min(quantile * contrast.standard_error, MAX_HALF_WIDTH)
+    centre = contrast.estimate - contrast.bias
+    return math.exp(contrast.estimate), math.exp(centre - half_width), math.exp(centre + half_width)
+
+
+def equal_volumes_pvalue(first: LogVolume, second: LogVolume) -> float:
+    """Return the two-sided p-value of the t test that corresponds to `interval`.
+
+    It is below 0.05 exactly when the interval excludes 1. In the far tail it is too small for
+    skewed or heavy-tailed data, so it should not be the only evidence after a correction for many
+    tests.
+    """
+    contrast = _contrast(first, second)
+    if not contrast.standard_error > 0:
+        return 1
+    t = abs(contrast.estimate - contrast.bias) / contrast.standard_error
+    return float(2 * special.stdtr(contrast.df, -t))
+
+
+def corrected(low: float, high: float) -> float:
+    """Return the bias-corrected estimate: the centre of its interval, on the log scale."""
+    return math.sqrt(low) * math.sqrt(high)
 
 
 def larger_first(
     pair: tuple[str, ...], ratio: float, low: float, high: float
 ) -> tuple[tuple[str, ...], list[str]]:
-    """Put the more variable group first, and write the ratio and its limits in that direction."""
-    ratio = corrected(ratio, low, high)
+    """Put the more variable group first, and write the ratio and its limits in that direction.
+
+    The three numbers are those that `interval` returns. The plain `ratio` is replaced by the
+    bias-corrected one, so that every sentence, table and figure shows the same estimate.
+    """
+    ratio = corrected(low, high)
     if ratio < 1:
         return pair[::-1], rounded_alike(1 / ratio, 1 / high, 1 / low)
     return pair, rounded_alike(ratio, low, high)
@@ -343,13 +369,11 @@ class QuotedRatio(NamedTuple):
 
 
 def quote_ratio(pair: tuple[str, ...], ratio: float, low: float, high: float) -> QuotedRatio:
-    """Put a ratio into words, with the more variable group first.
+    """Put a bias-corrected ratio into words, with the more variable group first.
 
-    >>> tuple(quote_ratio(("wild", "tame"), 0.25, 0.2, 0.32))
-    ('tame', 'wild', '4.0', '95% confidence interval 3.1 to 5.0')
+    >>> tuple(quote_ratio(("wild", "tame"), 0.3, 0.2, 0.3125))
+    ('tame', 'wild', '4.0', '95% confidence interval 3.2 to 5.0')
     """
     (larger, smaller), (ratio_text, low_text, high_text) = larger_first(pair, ratio, low, high)
     limits = f"{CONFIDENCE_LEVEL:.0%} confidence interval {low_text} to {high_text}"
-    if corrected(ratio, low, high) != ratio:
-        limits = f"corrected for small-sample bias; {limits}"
     return QuotedRatio(group_phrase(larger), group_phrase(smaller), ratio_text, limits)

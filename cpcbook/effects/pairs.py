@@ -12,6 +12,7 @@ from cpcbook.algebra.residuals import Residuals, Sample, residuals
 from cpcbook.arrays import Array
 from cpcbook.costs import NULL_DRAWS
 from cpcbook.effects.jackknife import LogVolume, log_volume, normal_log_volume
+from cpcbook.effects.nonproportionality import log_variance
 from cpcbook.errors import check_choice
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import group_scatters, resolve
@@ -29,6 +30,14 @@ def chance_limit(draws: Array, share: float) -> Array:
     position, so that it falls below the result with the probability `share`.
     """
     return np.quantile(draws, share, axis=0, method="weibull")
+
+
+def leading_angles(first: Array, second: Array) -> Array:
+    """Return the angles in degrees between the first principal axes of two stacks of matrices."""
+    first_axes = np.linalg.eigh(first).eigenvectors[..., -1]
+    second_axes = np.linalg.eigh(second).eigenvectors[..., -1]
+    cosines = np.abs(np.vecdot(first_axes, second_axes))
+    return np.degrees(np.arccos(np.minimum(1, cosines)))
 
 
 class Pairs:
@@ -106,17 +115,33 @@ class Pairs:
 
         return self.null_draws(pair, "EEE", eigenvalues, rng, transform_back=False)
 
+    def proportional_draws(self, pair: list[int], rng: Generator) -> tuple[Array, Array]:
+        """Draw two statistics (draws,) under the hypothesis that the matrices are proportional.
+
+        They are the variance of the logarithms of the relative eigenvalues, and the angle between
+        the first principal axes.
+        """
+
+        def statistics(matrices: Array) -> Array:
+            first, second = matrices[:, 0], matrices[:, 1]
+            variances = log_variance(relative_eigenvalues(first, second))
+            return np.column_stack([variances, leading_angles(first, second)])
+
+        variances, angles = self.null_draws(pair, "VEE", statistics, rng).T
+        return variances, angles
+
     def pvalue(
         self,
         pair: list[int],
+        model: str,
         n_resamples: int,
         alpha: float,
         rng: Generator,
-        advance: Callable[[int], object],
+        advance: Callable[[int], object] = lambda count: None,
     ) -> float:
-        """Return the p-value of the permutation test that the pair's matrices are equal."""
+        """Return the p-value of the permutation test that a model holds for the pair."""
         family, samples = self._family(pair), self._samples(pair)
-        test = permutation_test("EEE", family, samples, n_resamples, alpha, rng, advance)
+        test = permutation_test(model, family, samples, n_resamples, alpha, rng, advance)
         return float(test.pvalues[0])
 
     def least_pvalue(self, pair: list[int]) -> float:

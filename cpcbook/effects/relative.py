@@ -64,7 +64,8 @@ class RelativeComponents(Result):
         the loadings, these do not depend on the units of the variables.
     traits : DataFrame
         The variance `ratio` of each original variable, with the limits `low` and `high` of its 95%
-        confidence interval.
+        confidence interval. The interval is corrected for bias and `ratio` is not. The conclusion
+        quotes the bias-corrected ratio, √(low · high).
     ignored : tuple
         The labels of the observations that were left out as outliers, by the reweighted scatter or
         by `analyze`.
@@ -251,7 +252,8 @@ def _log_variances(groups: Groups, pairs: Pairs, group: int) -> list[LogVolume]:
 
 def _conclusion(names: tuple[str, ...], table: pd.DataFrame, variance_ratios: pd.DataFrame) -> str:
     """Describe the two extreme components, and the single variable that differs most."""
-    variable = np.log(variance_ratios["ratio"]).abs().idxmax()
+    corrected_log_ratios = np.log(variance_ratios[["low", "high"]]).mean(axis=1)
+    variable = corrected_log_ratios.abs().idxmax()
     quoted = quote_ratio(names, *variance_ratios.loc[variable])
     return (
         f"{_extreme_components(names, table)} The single variable that differs most is {variable}, "

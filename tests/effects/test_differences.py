@@ -10,7 +10,7 @@ from support import load, real, transformed, varied
 
 import cpcbook as cb
 from cpcbook.algebra.residuals import Sample
-from cpcbook.effects.differences import furthest_pair
+from cpcbook.effects.differences import furthest_pair, ranked_pairs
 from cpcbook.effects.jackknife import interval, log_volume
 
 
@@ -110,9 +110,7 @@ def test_a_ratio_that_is_mere_bias_is_not_quoted_as_a_difference():
     found = cb.differences(cb.simulate.sample([np.eye(30)] * 2, [40, 400]), n_resamples=19)
     ratio, low, high = found.table[["volume_ratio", "volume_low", "volume_high"]].iloc[0]
     assert ratio < 0.7 < low < 1 < high
-    assert re.search(
-        r"volume ratio .* is 1\.0\d \(corrected for small-sample bias", found.conclusion
-    )
+    assert re.search(r"volume ratio .* is 1\.0\d \(95% confidence interval", found.conclusion)
     assert found.volumes["volume"].tolist() == pytest.approx([1, 1], abs=0.1)
 
 
@@ -224,14 +222,17 @@ def test_the_resamples_follow_the_number_of_pairs():
     assert cb.differences(groups, alpha=0.25, n_resamples=11).conclusion.startswith("All 3 pairs")
     assert "resamples are too few" in cb.differences(groups, alpha=0.25, n_resamples=10).conclusion
     two = cb.differences(groups.select(groups.names[:2]), n_resamples=19)
-    assert two.conclusion.startswith("The two groups differ (alpha = 0.05). The Riemannian")
+    assert two.conclusion.startswith("The two groups differ. The volume ratio of group 2 to")
 
 
-@pytest.mark.parametrize("rival", [(5, 4.2), (2.9, 1), (3.5, 2.05)])
-def test_the_furthest_pair_has_the_largest_squared_distance_beyond_its_null_mean(rival):
+@pytest.mark.parametrize("rival", [(3, 1, 0.01), (1 / 3, 1.2, 0.01), (1, 3, 0.01), (9, 9, 0.06)])
+def test_the_furthest_pair_differs_and_has_the_largest_corrected_distance(rival):
+    # ln² 2 + ln² 2.5 = 1.32, against ln² 3 = 1.21 and ln² 3 + ln² 1.2 = 1.24.
     pairs = pd.MultiIndex.from_tuples([("a", "b"), ("a", "c")])
-    table = pd.DataFrame([rival, (3.5, 2)], pairs, ["distance", "chance"])
-    assert furthest_pair(table.assign(adjusted_pvalue=0.01), 0.05) == ("a", "c")
+    columns = ["volume_ratio_corrected", "nonproportionality", "adjusted_pvalue"]
+    table = pd.DataFrame([rival, (0.5, 2.5, 0.05)], pairs, columns)
+    assert furthest_pair(table, 0.05) == ("a", "c")
+    assert ranked_pairs(table, 0.05).equals(table.iloc[::-1])
 
 
 def test_the_conclusion_inverts_a_ratio_below_one_together_with_its_null_range():
@@ -279,12 +280,15 @@ def test_equal_matrices_have_no_group_that_varies_more():
     assert "every direction" not in cb.relative_components(groups, "1", "2").conclusion
 
 
-def test_the_conclusion_names_two_pairs_if_distance_and_volume_single_out_different_ones():
+def test_the_conclusion_is_about_one_pair_even_if_another_has_a_larger_volume_ratio():
     matrices = [np.diag([9, 1 / 9]), np.diag([1 / 6, 13.5]), 4 * np.eye(2)]
     groups = cb.Groups.from_covariances(matrices, [200] * 3, names=["a", "b", "c"])
     conclusion = cb.differences(groups, n_resamples=99).conclusion
-    assert "The groups that differ most are a and b: the Riemannian distance" in conclusion
-    assert "The largest volume ratio, that of group c to group a, is 4.0 (95%" in conclusion
+    assert (
+        "The groups that differ most are a and b: the volume ratio of group b to "
+        "group a is 1.50 (95%"
+    ) in conclusion
+    assert "group c" not in conclusion
 
 
 def test_reduced_groups_report_correlations_with_the_original_variables():
