@@ -48,7 +48,7 @@ class Named(NamedTuple):
     described : str
         Its description in a methods paragraph, which completes "The test used …".
     references : tuple of str
-        The citation keys of its sources.
+        The works that `described` cites, as keys of `report.references.REFERENCES`.
     """
 
     kind: type
@@ -62,16 +62,16 @@ SCATTERS = {
     "stahel_donoho": Named(
         StahelDonoho,
         "Stahel–Donoho",
-        "Stahel–Donoho scatter matrices",
+        "Stahel–Donoho scatter matrices (Maronna and Yohai 1995)",
         ("Maronna and Yohai 1995",),
     ),
-    "s": Named(SEstimator, "S", "biweight S-estimates of scatter", ("Davies 1987", "Lopuhaä 1989")),
+    "s": Named(SEstimator, "S", "biweight S-estimates of scatter"),
     "reweighted": Named(
         Reweighted,
         "reweighted",
         "the covariance matrices of the observations inside each group's 99.9% prediction region, "
-        "found by cpcbook's own iteration from the Stahel–Donoho estimate",
-        ("Maronna and Yohai 1995", "Rousseeuw and van Zomeren 1990"),
+        "found by cpcbook's own iteration from the Stahel–Donoho estimate (Maronna and Yohai 1995)",
+        ("Maronna and Yohai 1995",),
     ),
 }
 BUILT_IN = tuple(named.kind for name, named in SCATTERS.items() if name != "sample")

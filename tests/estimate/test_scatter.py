@@ -9,7 +9,8 @@ from support import iris_widths, slow_huber_constants, slow_stahel_donoho
 import cpcbook as cb
 from cpcbook.estimate import huber
 from cpcbook.estimate.efficiency import toward_limit
-from cpcbook.estimate.scatter import abridged, resolve
+from cpcbook.estimate.scatter import SCATTERS, abridged, resolve
+from cpcbook.report.references import REFERENCES
 
 ROWS = np.random.default_rng(0).standard_t(4, size=(80, 3))
 
@@ -198,3 +199,9 @@ def test_many_notes_on_single_groups_are_shortened():
     assert abridged(notes[:4]) == notes[:4]
     last = "Similar notes are omitted for 'd', 'e', 'f', 'g' and 2 more."
     assert abridged(notes) == [*notes[:3], last]
+
+
+@pytest.mark.parametrize("name", SCATTERS)
+def test_an_estimator_declares_the_works_that_its_description_cites(name):
+    cited = {key for key in REFERENCES if key in SCATTERS[name].described}
+    assert set(SCATTERS[name].references) == cited
