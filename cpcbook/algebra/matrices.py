@@ -9,6 +9,11 @@ from cpcbook.arrays import Array
 
 # A correlation matrix with an eigenvalue below this has lost most of its digits.
 SINGULAR = 1e-12
+# The number of decimal digits that a double holds.
+DOUBLE_DIGITS = 16
+# Entries of a unit vector that agree to this many decimals are tied, so that rounding error
+# doesn't decide which of them fixes its sign.
+SIGN_DECIMALS = 9
 
 Root: TypeAlias = Literal["cholesky", "symmetric", "principal"]
 
@@ -30,11 +35,11 @@ def geometric_mean(values: Array) -> Array:
     return np.exp(np.einsum("...j->...", np.log(values)) / values.shape[-1])
 
 
-def covariance(rows: Array) -> Array:
+def covariance(observations: Array) -> Array:
     """Return the maximum likelihood covariance of each sample of shape (..., n, p)."""
-    # Subtracting a row first removes a large offset exactly.
-    centred = rows - rows[..., :1, :]
-    n = rows.shape[-2]
+    # Subtracting one observation first removes a large offset exactly.
+    centred = observations - observations[..., :1, :]
+    n = observations.shape[-2]
     centred -= np.full((1, n), 1 / n) @ centred
     return centred.mT @ centred / n
 
@@ -48,25 +53,33 @@ def correlation(matrices: Array) -> Array:
 def is_definite(matrices: Array) -> Array:
     """Tell which matrices are finite and safely positive definite."""
     finite = np.isfinite(matrices).all(axis=(-2, -1))
-    sound = np.asarray(finite & (diagonal(matrices) > 0).all(axis=-1))
-    cleaned = np.where(sound[..., None, None], matrices, np.eye(matrices.shape[-1]))
-    return sound & (np.linalg.eigvalsh(correlation(cleaned))[..., 0] > SINGULAR)
+    scalable = np.asarray(finite & (diagonal(matrices) > 0).all(axis=-1))
+    cleaned = np.where(scalable[..., None, None], matrices, np.eye(matrices.shape[-1]))
+    smallest_eigenvalue = np.linalg.eigvalsh(correlation(cleaned))[..., 0]
+    return scalable & (smallest_eigenvalue > SINGULAR)
 
 
 def spectrum(matrices: Array, digits: int = 10) -> tuple[Array, Array]:
-    """Return eigenvalues in decreasing order, each to about these digits, and their vectors."""
+    """Return the eigenvalues in decreasing order, and the eigenvectors as columns.
+
+    Each eigenvalue has about `digits` correct digits. The errors of `eigh` are small only relative
+    to the largest eigenvalue. Where that is not enough, as when the variables' units differ
+    widely, we apply Jacobi's method to the Cholesky factor, which is accurate for each eigenvalue.
+    """
     values, vectors = np.linalg.eigh(matrices)
     values, vectors = values[..., ::-1].copy(), vectors[..., ::-1].copy()
-    # eigh is accurate relative to the largest eigenvalue only; Jacobi's method is for each.
-    for index in map(tuple, np.argwhere(values[..., -1] < 10.0 ** (digits - 16) * values[..., 0])):
+    inaccurate = values[..., -1] < 10.0 ** (digits - DOUBLE_DIGITS) * values[..., 0]
+    for index in map(tuple, np.argwhere(inaccurate)):
         root = np.linalg.cholesky(matrices[index]).T
         singular, _, right, work, _, _ = dgejsv(root, joba=0, jobu=3, jobv=0, jobr=0, jobp=0)
-        values[index], vectors[index] = (singular * work[0] / work[1]) ** 2, right
+        # LAPACK returns the singular values on a scale of its own, to avoid overflow.
+        values[index] = (singular * work[0] / work[1]) ** 2
+        vectors[index] = right
     return values, vectors
 
 
 def from_spectrum(values: Array, axes: Array) -> Array:
-    """Build the matrices with these eigenvalues on these axes."""
+    """Return ΓΛΓ′ for non-negative eigenvalues Λ (..., p) and axes Γ (..., p, p)."""
     roots = axes * np.sqrt(values)[..., None, :]
     return roots @ roots.mT
 
@@ -77,7 +90,10 @@ def variances_along(matrices: Array, axes: Array) -> Array:
 
 
 def whitening_matrix(matrices: Array | Spectrum, root: Root = "cholesky") -> Array:
-    """Return the matrices W (..., p, p) with W′ΣW = I, by which `whiten` multiplies."""
+    """Return the matrices W (..., p, p) with W′ΣW = I, by which `whiten` multiplies.
+
+    With the Cholesky root, W is upper triangular.
+    """
     if root == "cholesky":
         full = from_spectrum(*matrices) if isinstance(matrices, Spectrum) else matrices
         # Factoring the correlation matrix keeps the result accurate whatever the units.
@@ -112,8 +128,8 @@ def squared_distances(deviations: Array, matrices: Array) -> Array:
 
 
 def fix_signs(axes: Array) -> Array:
-    """Flip each column so that its largest entry is positive."""
-    largest = np.abs(axes).round(9).argmax(axis=-2, keepdims=True)
+    """Choose each column's sign so that its entry of largest magnitude is positive."""
+    largest = np.abs(axes).round(SIGN_DECIMALS).argmax(axis=-2, keepdims=True)
     return axes * np.sign(np.take_along_axis(axes, largest, axis=-2))
 
 
@@ -124,6 +140,9 @@ def orthogonal_factor(matrices: Array) -> Array:
 
 
 def separation(values: Array) -> Array:
-    """Return (λ_j − λ_l)² / (λ_j λ_l) for each group and pair."""
+    """Return (λ_j − λ_l)² / (λ_j λ_l), of shape (k, p, p), for eigenvalues (k, p).
+
+    It is the Fisher information that one normal observation has on a rotation of axes j and l.
+    """
     ratios = values[:, :, None] / values[:, None, :]
     return (ratios - 1) ** 2 / ratios

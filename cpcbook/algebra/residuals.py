@@ -1,24 +1,41 @@
-"""One group's residuals and covariance, from all of its rows or from those that lie close."""
+"""One group's residuals, covariance matrix and leverages, with or without its outliers.
 
+Everything here works on a batch of b samples, each of n observations of p variables.
+"""
+
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from cpcbook.algebra.matrices import squared_distances
+from cpcbook.algebra.matrices import diagonal, squared_distances
 from cpcbook.arrays import Array
 
-KEPT_SHARE = 0.999  # of normal rows
+# Trimming keeps this share of normal observations, so it costs clean data almost no efficiency.
+KEPT_SHARE = 0.999
+# Trimming usually settles within a few rounds. This limit ends a cycle between two kept sets.
 MAX_ROUNDS = 100
+# Added to a diagonal of order 1, this makes a singular matrix invertible and hardly alters others.
 RIDGE = 1e-12
-# An observation that alone determines its fitted value has hat = 1, and a residual of zero.
+# An observation that alone determines its fitted value has hat = 1, and a residual of zero. This
+# floor avoids dividing one rounding error by another.
 LEAST_RESIDUAL_VARIANCE = 1e-6
+# With df = p, every leverage is 1 and the Beta distribution degenerates. This floor for df − p
+# gives the limit 1 as its quantile.
+LEAST_SURPLUS_DF = 1e-3
 
 
 class Clustering(NamedTuple):
-    """Each row's cluster (n,), and its part (n, r) of a design that spans all the groups.
+    """What a permutation of whole clusters must know about one group's observations.
 
-    A cluster that is dealt to another group takes its covariates along.
+    Attributes
+    ----------
+    clusters : (n,) array
+        Each observation's cluster, in a numbering that all groups share.
+    design : (n, r) array, optional
+        This group's part of a design matrix that all groups share. It lets a cluster take its
+        covariates along when it is permuted to another group.
     """
 
     clusters: Array
@@ -26,10 +43,19 @@ class Clustering(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """A batch of samples (b, n, p) of one group. `kept` (b, n) marks the rows that count.
+    """A batch of samples of one group.
 
-    The orthonormal columns of `design` (n, r) span the constant and any covariates; groups that
-    were dealt by clusters have one for each sample. `clustering` says which rows belong together.
+    Attributes
+    ----------
+    values : (b, n, p) array
+        The observations.
+    kept : (b, n) boolean array, optional
+        Which observations enter the estimates. By default all do.
+    design : (n, r) or (b, n, r) array, optional
+        Well-scaled columns that span the constant and the covariates. Groups of permuted
+        clusters have a design for each sample. By default only the mean is fitted.
+    clustering : Clustering, optional
+        Given if the observations are clustered.
     """
 
     values: Array
@@ -38,17 +64,28 @@ class Sample(NamedTuple):
     clustering: Clustering | None = None
 
     def take(self, index: Array) -> "Sample":
-        """Pick some samples of the batch."""
+        """Select some samples of the batch."""
         kept = None if self.kept is None else self.kept[index]
         design = self.design if self.design is None or self.design.ndim == 2 else self.design[index]
         return Sample(self.values[index], kept, design, self.clustering)
 
 
 class Residuals(NamedTuple):
-    """Every row's residual, and the degrees of freedom (b,) and covariance of the kept ones.
+    """The residuals of a batch of samples, from the fit to their kept observations.
 
-    `counted` is `values` with zeros for the rows that aren't kept, and `size` (b,) counts those
-    that are. `hat` (b, n) is the variance of each row's fitted value, in units of a row's own.
+    Attributes
+    ----------
+    values : (b, n, p) array
+        The residuals of all observations.
+    counted : (b, n, p) array
+        The same, with zeros for the observations that aren't kept.
+    size, df : (b,) arrays
+        The number of kept observations, and their residual degrees of freedom.
+    hat : (b, n) array
+        The variance of each fitted value, relative to that of one observation. For kept
+        observations, this is the diagonal of the hat matrix.
+    covariance : (b, p, p) array
+        The unbiased covariance matrix of the kept observations.
     """
 
     values: Array
@@ -59,28 +96,39 @@ class Residuals(NamedTuple):
     covariance: Array
 
 
-def residuals(rows: Sample) -> Residuals:
-    """Subtract the mean, or the regression, of the kept rows. The covariance is unbiased."""
-    b, n, _ = rows.values.shape
-    weights = np.ones((1, n)) if rows.kept is None else rows.kept
+def residuals(sample: Sample) -> Residuals:
+    """Subtract the mean of the kept observations, or their regression on the design."""
+    b, n, _ = sample.values.shape
+    weights = np.ones((1, n)) if sample.kept is None else sample.kept
     size = np.broadcast_to(weights.sum(axis=1), b)
-    if rows.design is None:
-        fitted = (weights / weights.sum(axis=1, keepdims=True))[:, None] @ rows.values
-        hat, df = 1 / size[:, None], size - 1
+    if sample.design is None:
+        shares = weights / weights.sum(axis=1, keepdims=True)
+        fitted = shares[:, None] @ sample.values
+        hat = 1 / size[:, None]
+        df = size - 1
     else:
-        # The ridge gives a huge variance to a level of a factor that has no kept row.
-        weighted = rows.design.mT * weights[:, None]
-        spread = rows.design @ np.linalg.inv(
-            weighted @ rows.design + RIDGE * np.eye(rows.design.shape[-1])
-        )
-        centre = rows.values.mean(axis=1, keepdims=True)
-        fitted = centre + spread @ (weighted @ (rows.values - centre))
-        hat = np.vecdot(spread, rows.design)
-        df = np.maximum(1, size - np.vecdot(hat, weights).round())
-    values = rows.values - fitted
-    counted = values if rows.kept is None else values * rows.kept[..., None]
+        fitted, hat = _regression(sample.values, sample.design, weights)
+        rank = np.vecdot(hat, weights).round()  # the trace of the hat matrix
+        df = np.maximum(1, size - rank)
+    values = sample.values - fitted
+    counted = values if sample.kept is None else values * sample.kept[..., None]
     covariance = counted.mT @ counted / df[:, None, None]
     return Residuals(values, counted, size, df, np.broadcast_to(hat, (b, n)), covariance)
+
+
+def _regression(values: Array, design: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the fitted values X(X′WX)⁻¹X′WY, and the diagonal of X(X′WX)⁻¹X′.
+
+    The diagonal matrix W holds 1 for each kept observation and 0 for the others.
+    """
+    weighted_design = design.mT * weights[:, None]  # X′W
+    # If no observation at some level of a factor is kept, the ridge gives it a huge variance.
+    gram = weighted_design @ design + RIDGE * np.eye(design.shape[-1])
+    projector = design @ np.linalg.inv(gram)  # X(X′WX)⁻¹
+    # Centring first keeps the ridge from leaving part of a large mean in the residuals.
+    centre = values.mean(axis=1, keepdims=True)
+    fitted = centre + projector @ (weighted_design @ (values - centre))
+    return fitted, np.vecdot(projector, design)
 
 
 def leverages(residuals: Residuals) -> Array:
@@ -103,42 +151,81 @@ def _residual_variances(residuals: Residuals) -> Array:
 
 
 def trim(
-    values: Array, squares: Array, design: Array | None = None, present: Array | None = None
+    values: Array,
+    first_distances: Array,
+    design: Array | None = None,
+    present: Array | None = None,
 ) -> Sample:
-    """Keep the rows that lie in the 99.9% prediction region of the other kept rows.
+    """Keep the observations that lie in the 99.9% prediction region of the other kept ones.
 
-    `values` (b, n, p) are roughly white, and `squares` (b, n) are their squared distances from a
-    first fit. In large groups the region ends at the 99.9% point of χ². Only rows that are
-    `present` (b, n) exist.
+    We start with those whose squared distance from a first fit is at most the 99.9% point of χ²,
+    and then refit and select again until the kept set no longer changes. At least (n + p + 1)/2
+    observations are always kept, rounded down, and enough for a covariance matrix.
+
+    Parameters
+    ----------
+    values : (b, n, p) array
+        The observations, which must be roughly white.
+    first_distances : (b, n) array
+        Their squared Mahalanobis distances from a first fit that outliers don't distort.
+    design : array, optional
+        As in `Sample`.
+    present : (b, n) boolean array, optional
+        False for the padding of samples that have fewer than n observations.
+
+    Returns
+    -------
+    Sample
+        The same values, with `kept` set.
     """
     b, n, p = values.shape
-    present = np.ones((b, n), dtype=bool) if present is None else present
-    sizes, terms = present.sum(axis=1), 1 if design is None else design.shape[-1]
-    fewest = np.minimum(sizes, np.maximum((sizes + p + 1) // 2, p + 1 + terms))
-    squares = np.where(present, squares, np.inf)
-    bulk = np.partition(squares, np.unique(fewest) - 1, axis=1)[np.arange(b), fewest - 1, None]
-    rows = Sample(values, squares <= np.maximum(bulk, special.chdtri(p, 1 - KEPT_SHARE)), design)
-    kept, active = np.asarray(rows.kept), np.arange(b)
+    if present is None:
+        present = np.ones((b, n), dtype=bool)
+    sizes = present.sum(axis=1)
+    n_terms = 1 if design is None else design.shape[-1]
+    majority = (sizes + p + 1) // 2
+    least_kept = np.minimum(sizes, np.maximum(majority, p + 1 + n_terms))
+
+    distances = np.where(present, first_distances, np.inf)
+    partly_sorted = np.partition(distances, np.unique(least_kept) - 1, axis=1)
+    least_cutoff = partly_sorted[np.arange(b), least_kept - 1]
+    cutoff = np.maximum(least_cutoff, special.chdtri(p, 1 - KEPT_SHARE))
+    kept = distances <= cutoff[:, None]
+
+    unsettled = np.arange(b)
     for _ in range(MAX_ROUNDS):
-        inside = _predictable(rows.take(active)) & present[active]
-        moved = (inside != kept[active]).any(axis=1) & (inside.sum(axis=1) >= fewest[active])
-        active = active[moved]
-        if not len(active):
+        current = Sample(values, kept, design).take(unsettled)
+        inside = _in_prediction_region(current) & present[unsettled]
+        changed = (inside != kept[unsettled]).any(axis=1)
+        updated = changed & (inside.sum(axis=1) >= least_kept[unsettled])
+        unsettled = unsettled[updated]
+        if not len(unsettled):
             break
-        kept[active] = inside[moved]
-    return rows
+        kept[unsettled] = inside[updated]
+    return Sample(values, kept, design)
 
 
-def _predictable(rows: Sample) -> Array:
-    """Judge each row by its leverage among the kept rows and itself, which is Beta if normal."""
-    found, kept, p = residuals(rows), np.asarray(rows.kept), rows.values.shape[-1]
-    df = found.df[:, None]
-    # The ridge lets tied rows through, to be refused by whoever uses their covariance.
-    ridge = RIDGE * np.eye(p) * np.maximum(1, found.covariance)
-    leverage = leverages(found._replace(covariance=found.covariance + ridge))
-    plain = leverage * _residual_variances(found)
-    leverage = np.where(kept, leverage, plain / (1 + found.hat + plain))
-    as_kept, as_added = (
-        special.betaincinv(p / 2, np.maximum(m - p, 1e-3) / 2, KEPT_SHARE) for m in (df, df + 1)
-    )
-    return leverage <= np.where(kept, as_kept, as_added)
+def _in_prediction_region(sample: Sample) -> Array:
+    """Tell which observations (b, n) lie in the prediction region of the other kept ones.
+
+    That is so if an observation's leverage, among the kept observations and itself, is at most
+    the 99.9% point of its Beta distribution. For one that isn't kept, let d = e′S⁻¹e/df. Once it
+    is added, it has the leverage d/(1 + hat + d), and there are df + 1 degrees of freedom.
+    """
+    fit, kept = residuals(sample), np.asarray(sample.kept)
+    p = sample.values.shape[-1]
+    # Tied observations can make S singular. The ridge defers that to whoever uses the matrix.
+    ridge = RIDGE * np.maximum(1, diagonal(fit.covariance))[..., None] * np.eye(p)
+    if_kept = leverages(fit._replace(covariance=fit.covariance + ridge))
+    d = if_kept * _residual_variances(fit)
+    if_added = d / (1 + fit.hat + d)
+    limits = np.array([_leverage_limits(df, p) for df in fit.df.tolist()])
+    return np.where(kept, if_kept <= limits[:, :1], if_added <= limits[:, 1:])
+
+
+@lru_cache(maxsize=1024)  # the quantile is slow, and resamples have few distinct df
+def _leverage_limits(df: float, p: int) -> tuple[float, float]:
+    """Return the 99.9% point of Beta(p/2, (m − p)/2), for m = df and for m = df + 1."""
+    surplus = np.maximum([df - p, df + 1 - p], LEAST_SURPLUS_DF)
+    if_kept, if_added = special.betaincinv(p / 2, surplus / 2, KEPT_SHARE)
+    return float(if_kept), float(if_added)

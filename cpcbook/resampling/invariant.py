@@ -70,7 +70,7 @@ def invariant_statistic(
         statistic = _equal_volumes(groups, matrices, logdets, definite, df, allocation)
     elif model == "VEE":
         lr, common = _proportionality_ratio(matrices, logdets, df)
-        _, other_ratio = _variance_ratios("VEE", groups, common, df, allocation)
+        _, other_ratio = _variance_ratios("VEE", groups, whitening_matrix(common), df, allocation)
         statistic = lr / other_ratio
     else:
         statistic = _equal_matrices(groups, matrices, logdets, df, allocation, observed)
@@ -100,9 +100,12 @@ def _equal_volumes(
     df: Array,
     allocation: Allocation | None,
 ) -> Array:
-    """Return T = LR(EVV)/γ_v. With the volumes v_h = det(S_h)^(1/p) and their mean v̄ = Σ w_h v_h,
+    """Return T = LR(EVV)/γ_v.
 
-    LR(EVV) = p Σ m_h log(v̄/v_h).
+        LR(EVV) = p Σ m_h log(v̄/v_h)
+
+    Here v_h = det(S_h)^(1/p) are the volumes, and v̄ = Σ w_h v_h. For independent observations,
+    the determinants are first corrected for their bias.
     """
     p = matrices.shape[-1]
     if allocation is None:
@@ -133,8 +136,10 @@ def _equal_matrices(
     Fitting VEE costs more than all the rest, so we skip it where the bound settles the comparison.
     """
     pooled = np.einsum("h,bhij->bij", df / df.sum(), matrices)
-    volume_ratio, other_ratio = _variance_ratios("EEE", groups, pooled, df, allocation)
-    pooled_logdet = np.linalg.slogdet(pooled).logabsdet
+    whitener = whitening_matrix(pooled)
+    volume_ratio, other_ratio = _variance_ratios("EEE", groups, whitener, df, allocation)
+    # The whitener W is triangular, and det S = det(W)⁻².
+    pooled_logdet = -2 * np.log(diagonal(whitener)).sum(axis=-1)
     lr = np.maximum(0, (pooled_logdet[:, None] - logdets) @ df)
     statistic = lr / np.minimum(volume_ratio, other_ratio)
 
@@ -150,7 +155,9 @@ def _equal_matrices(
 def _proportionality_ratio(matrices: Array, logdets: Array, df: Array) -> tuple[Array, Array]:
     """Fit the proportional matrices ρ_h C. Return the likelihood ratio (b,) and C (b, p, p).
 
-    LR(VEE) = Σ m_h (log det(ρ_h C) − log det S_h)
+        LR(VEE) = Σ m_h (log det(ρ_h C) − log det S_h)
+
+    The traces in the likelihood cancel at its maximum.
     """
     p = matrices.shape[-1]
     factors, common, _ = proportional(matrices, df / df.sum(), logdets / p)
@@ -159,14 +166,17 @@ def _proportionality_ratio(matrices: Array, logdets: Array, df: Array) -> tuple[
 
 
 def _variance_ratios(
-    model: str, groups: Sequence[Residuals], common: Array, df: Array, allocation: Allocation | None
+    model: str,
+    groups: Sequence[Residuals],
+    whitener: Array,
+    df: Array,
+    allocation: Allocation | None,
 ) -> tuple[Array, Array]:
-    """Return γ_v and γ, for a model whose fitted matrices are multiples of `common` (b, p, p)."""
-    whitener = whitening_matrix(common)
+    """Return γ_v and γ, given the whitener (b, p, p) of the matrix that the groups share."""
     if allocation is not None:
         white = [group.counted @ whitener for group in groups]
         ratios = cluster_ratios(model, white, allocation, df)
-        return ratios.volume, ratios.of_shape_and_orientation(model, common.shape[-1])
+        return ratios.volume, ratios.of_shape_and_orientation(model, whitener.shape[-1])
     by_group = []
     for group in groups:
         z = group.counted @ whitener
