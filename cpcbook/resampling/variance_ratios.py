@@ -30,7 +30,7 @@ LARGEST_LEVERAGE = 1 - 1e-9
 # The density of the squared distances at the trimming cutoff is estimated from those within 20%
 # of it. Few observations lie that far out, so a narrower window would often be empty.
 DENSITY_WINDOW = 0.2
-# A chance excess in that window could make the estimated slope zero or negative. This floor lets
+# A random excess in that window could make the estimated slope zero or negative. This floor lets
 # trimming multiply a variance by at most 25.
 LEAST_SLOPE = 0.2
 # With clusters, the ratio for orientation is a mean over pairs of axes. These are all the pairs of

@@ -51,7 +51,7 @@ def test_the_variable_that_differs_is_named_among_seven_small_groups():
     frame["y1"] += frame["g"]
     summary = cb.analyze(cb.Groups.from_frame(frame, "g"))
     assert summary.means.conclusion.endswith("find a difference for y1.")
-    assert summary.means.conclusion in " ".join(str(summary).split())
+    assert "The means also differ." in " ".join(str(summary).split())
 
 
 def test_with_a_covariate_each_regression_is_read_at_its_overall_mean():

@@ -130,7 +130,7 @@ def test_every_singular_resample_is_recognised():
     assert not singular.any() and regular.all()
 
 
-@pytest.mark.filterwarnings("ignore:.*few for a robust fit")
+@pytest.mark.filterwarnings("ignore:.*a robust fit of 3 variables is imprecise")
 @pytest.mark.parametrize("scatter", ["sample", "reweighted"])
 def test_labels_and_units_change_no_pvalue(scatter):
     groups, frame = mixed()
