@@ -1,65 +1,78 @@
-"""Find a file by its hash: in the user's folder, in the cache, or on the web."""
+"""Obtain a data file: from the user's own folder, from the cache, or from the web.
 
+pooch looks the file up, checks its SHA-256 hash, downloads it and repeats a failed download. This
+module adds our two environment variables, and an error that says how to supply the file by hand.
+"""
+
+import logging
 import os
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from cpcbook.errors import DatasetUnavailable
 
-TIMEOUT = 10
-PAUSES = (1, 3)  # seconds before the second and the third try
-PASSING = (429, 500, 502, 503, 504)  # a busy server's answers
+# The files are a few kilobytes long, so a server that is silent for this long won't send them.
+TIMEOUT_SECONDS = 10
+# A busy server usually answers a few seconds later. pooch pauses before each retry.
+RETRIES = 2
 
 
 def fetch(url: str, sha256: str) -> Path:
-    """Return a local file with this hash, named as the last part of `url`."""
+    """Return a local copy of the file at `url`, which is certain to have the given hash.
+
+    A copy in the folder that CPCBOOK_DATA names comes first, and is never overwritten. Next comes
+    the user's cache, into which the file is downloaded unless CPCBOOK_OFFLINE forbids that.
+    """
     import pooch
 
-    name = url.rsplit("/", 1)[-1]
-    folder, cache = os.environ.get("CPCBOOK_DATA"), Path(pooch.os_cache("cpcbook"))
+    base_url, name = url.rsplit("/", 1)
+    users_folder = os.environ.get("CPCBOOK_DATA", "")
+    is_supplied = bool(users_folder) and Path(users_folder, name).is_file()
+    is_offline = os.environ.get("CPCBOOK_OFFLINE", "") not in ("", "0")
 
-    def unavailable(reason: str) -> DatasetUnavailable:
-        return DatasetUnavailable(
+    store = pooch.create(
+        path=users_folder if is_supplied else pooch.os_cache("cpcbook"),
+        base_url=f"{base_url}/",
+        registry={name: f"sha256:{sha256}"},
+        retry_if_failed=RETRIES,
+        allow_updates=not is_supplied,
+    )
+    downloader = _refuse_download if is_offline else pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
+    try:
+        with _without_progress_messages(pooch.get_logger()):
+            return Path(store.fetch(name, downloader=downloader))
+    except (OSError, ValueError) as error:
+        has_wrong_hash = not isinstance(error, OSError)
+        if is_supplied:
+            fault = "has the wrong SHA-256 hash" if has_wrong_hash else "can't be read"
+            reason = f"{Path(users_folder, name)} {fault}"
+        elif is_offline:
+            reason = "CPCBOOK_OFFLINE forbids the download"
+        elif has_wrong_hash:
+            reason = "the download has the wrong SHA-256 hash"
+        else:
+            reason = f"the download failed ({type(error).__name__})"
+        raise DatasetUnavailable(
             f"{name} is not available: {reason}. Download {url} and put it in a folder "
             "named by the environment variable CPCBOOK_DATA."
-        )
+        ) from error
 
-    if folder and (own := Path(folder) / name).is_file():
-        if pooch.file_hash(own) != sha256:
-            raise unavailable(f"{own} has the wrong SHA-256 hash")
-        return own
-    if (cache / name).is_file() and pooch.file_hash(cache / name) == sha256:
-        return cache / name
-    if os.environ.get("CPCBOOK_OFFLINE", "") not in ("", "0"):
-        raise unavailable("CPCBOOK_OFFLINE forbids the download")
+
+def _refuse_download(url: str, output_file: object, store: object) -> None:
+    """Stand in for pooch's downloader when the network must not be used."""
+    raise OSError(f"{url} is not in the cache.")
+
+
+@contextmanager
+def _without_progress_messages(logger: logging.Logger) -> Iterator[None]:
+    """Keep pooch's progress messages, which name local paths, out of a notebook's output."""
+
+    def is_warning(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.WARNING
+
+    logger.addFilter(is_warning)
     try:
-        return _download(url, sha256, cache / name)
-    except OSError as error:
-        raise unavailable(f"the download failed ({type(error).__name__})") from error
-    except ValueError as error:
-        raise unavailable("the download has the wrong SHA-256 hash") from error
-
-
-def _download(url: str, sha256: str, target: Path) -> Path:
-    """Download quietly, and try again if the server says that it is busy."""
-    import pooch
-
-    def retrieve() -> Path:
-        downloader = pooch.HTTPDownloader(timeout=TIMEOUT)
-        digest = f"sha256:{sha256}"
-        return Path(pooch.retrieve(url, digest, target.name, target.parent, downloader=downloader))
-
-    logger = pooch.get_logger()
-    level = logger.level
-    logger.setLevel("WARNING")
-    try:
-        for pause in PAUSES:
-            try:
-                return retrieve()
-            except OSError as error:
-                if getattr(getattr(error, "response", None), "status_code", 0) not in PASSING:
-                    raise
-            time.sleep(pause)
-        return retrieve()
+        yield
     finally:
-        logger.setLevel(level)
+        logger.removeFilter(is_warning)

@@ -3,6 +3,7 @@ import itertools
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from logging.handlers import BufferingHandler
 
 import numpy as np
 import pooch
@@ -56,6 +57,7 @@ def url(tmp_path, monkeypatch):
     (tmp_path / "file.bin").write_bytes(CONTENT)
     monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
     monkeypatch.setenv("CPCBOOK_OFFLINE", "0")
+    monkeypatch.setattr("time.sleep", lambda seconds: None)  # pooch's pause before a retry
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("CPCBOOK_DATA", raising=False)
     with HTTPServer(
@@ -72,6 +74,25 @@ def test_a_download_is_cached(url, monkeypatch):
     assert fetch(url, HASH).parent.name == "cache"
 
 
+def test_a_damaged_copy_in_the_cache_is_replaced_but_never_used(url, monkeypatch):
+    fetch(url, HASH).write_bytes(b"damaged")
+    monkeypatch.setenv("CPCBOOK_OFFLINE", "1")
+    with pytest.raises(cb.DatasetUnavailable, match="CPCBOOK_OFFLINE"):
+        fetch(url, HASH)
+    monkeypatch.setenv("CPCBOOK_OFFLINE", "0")
+    assert fetch(url, HASH).read_bytes() == CONTENT
+
+
+def test_a_download_logs_nothing_and_leaves_the_users_folder_alone(url, tmp_path, monkeypatch):
+    log = BufferingHandler(capacity=100)
+    monkeypatch.setattr(pooch.get_logger(), "handlers", [log])
+    folder = tmp_path / "empty"
+    folder.mkdir()
+    monkeypatch.setenv("CPCBOOK_DATA", str(folder))
+    assert fetch(url, HASH).parent.name == "cache"
+    assert not log.buffer and not list(folder.iterdir())
+
+
 @pytest.mark.parametrize(("failures", "arrives"), [(2, True), (3, False)])
 def test_a_busy_server_is_asked_again_and_logging_is_left_alone(
     failures, arrives, url, monkeypatch
@@ -82,14 +103,14 @@ def test_a_busy_server_is_asked_again_and_logging_is_left_alone(
         "do_GET",
         lambda self: self.send_error(answers.pop()) if answers else serve(self),
     )
-    monkeypatch.setattr("cpcbook.inputs.download.PAUSES", (0, 0))
     monkeypatch.setattr(pooch.get_logger(), "level", 5)
     if arrives:
         assert fetch(url, HASH).read_bytes() == CONTENT
     else:
         with pytest.raises(cb.DatasetUnavailable):
             fetch(url, HASH)
-    assert not answers and pooch.get_logger().level == 5
+    assert not answers
+    assert pooch.get_logger().level == 5 and not pooch.get_logger().filters
 
 
 def test_failures_say_what_to_download_and_where(url, monkeypatch):
