@@ -1,4 +1,4 @@
-"""The options that turn a frame into groups. `Groups.from_frame` explains them."""
+"""The options that turn a frame into groups. `Groups.from_frame` explains each of them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +8,10 @@ from cpcbook.inputs.columns import as_list
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
-    """Where columns or groups are named, one name or several may be given; they become a list.
+    """The user's options, in a standard form.
 
-    `groups` are those to keep. There and in `columns`, None leaves the choice open.
+    An option that names columns or groups may be given as one name or as several, and is stored as
+    a list. Only `columns` and `groups` may remain None, which means that the user made no choice.
     """
 
     by: Any
@@ -24,10 +25,12 @@ class Choices:
     log: bool = False
 
     def __post_init__(self) -> None:
-        for name in "by", "columns", "exclude", "covariates", "cluster", "groups":
-            given = getattr(self, name)
-            if given is not None or name not in ("columns", "groups"):
-                vars(self)[name] = self._names(given)
+        for option in "by", "exclude", "covariates", "cluster":
+            object.__setattr__(self, option, self._as_names(getattr(self, option)))
+        for option in "columns", "groups":
+            if getattr(self, option) is not None:
+                object.__setattr__(self, option, self._as_names(getattr(self, option)))
 
-    def _names(self, given: Any) -> list[Any]:
+    def _as_names(self, given: Any) -> list[Any]:
+        """Return an option's value as a list of names. A subclass may convert the names too."""
         return as_list(given)

@@ -1,4 +1,4 @@
-"""Choose the measurement columns of a frame, and turn them into clean numbers."""
+"""Choose the variables among the columns of a frame, and convert columns to numbers or groups."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -9,21 +9,34 @@ from pandas.api import types
 
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
-from cpcbook.text import label, listed
+from cpcbook.text import first_few, label, listed
 
-QUOTED = 10
+QUOTED_CELLS = 10  # in one message, which is enough to show what is wrong with a column
+LISTED_COLUMNS = 200  # a user who has mistyped a name needs to find the right one in the list
+SAMPLED_CELLS = 1000  # enough to show whether a column of text holds numbers
 
 
 def is_measurement(column: pd.Series) -> bool:
-    """Tell whether a column holds real numbers."""
+    """Tell whether a column is stored as real numbers, and not as text, dates or booleans."""
     return bool(types.is_any_real_numeric_dtype(column))
 
 
+def mostly_numbers(column: pd.Series) -> bool:
+    """Tell whether a column is stored as text, although most of its cells are numbers."""
+    if not (types.is_object_dtype(column) or types.is_string_dtype(column)):
+        return False
+    sample = column.dropna().head(SAMPLED_CELLS).astype(str)
+    is_number = pd.to_numeric(sample, errors="coerce").notna()
+    return bool(is_number.sum() > len(sample) / 2)
+
+
 def as_list(names: Any) -> list[Any]:
-    """Take one name, several, or None."""
+    """Turn one name, several names or None into a list."""
     if names is None:
         return []
-    return [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return [names]
+    return list(names)
 
 
 def choose(
@@ -34,83 +47,102 @@ def choose(
     covariates: Sequence[Any],
     cluster: Sequence[Any],
 ) -> list[Any]:
-    """Return the columns asked for, or else every numeric one without another role."""
+    """Return the names of the variables: `columns`, or else each numeric column without a role."""
     if not by:
         raise InputError("by must name at least one column.")
+    available = list(frame.columns)
     for name in *by, *(columns or ()), *exclude, *covariates, *cluster:
         if not isinstance(name, Hashable):
             raise InputError(f"Columns are given by their names, not by a {type(name).__name__}.")
-        if name not in list(frame.columns):
-            raise unknown_column(name, list(frame.columns))
+        if name not in available:
+            raise unknown_column(name, available)
+
     if columns is None:
         numeric = [name for name, column in frame.items() if is_measurement(column)]
         columns = [name for name in numeric if name not in (*by, *covariates, *cluster)]
-    chosen = [name for name in columns if name not in exclude]
-    for name in *by, *chosen, *covariates, *cluster:
-        if list(frame.columns).count(name) > 1:
+    variables = [name for name in columns if name not in exclude]
+    for name in *by, *variables, *covariates, *cluster:
+        if available.count(name) > 1:
             raise InputError(f"The column name {name!r} occurs twice. Give each its own name.")
-    for name in *chosen, *covariates:
+    _check_one_role_each(variables, by, covariates, cluster)
+    return variables
+
+
+def _check_one_role_each(
+    variables: Sequence[Any], by: Sequence[Any], covariates: Sequence[Any], cluster: Sequence[Any]
+) -> None:
+    for name in *variables, *covariates:
         if name in by:
             raise InputError(f"Column {name!r} names the groups, so it can have no other role.")
-        if name in chosen and name in covariates:
-            raise InputError(f"Column {name!r} is a covariate, so it can't also be a measurement.")
-        if name in chosen and name in cluster:
-            raise InputError(f"Column {name!r} names the clusters, so it is no measurement.")
+        if name in variables and name in covariates:
+            raise InputError(f"Column {name!r} is a covariate, so it can't also be a variable.")
+        if name in variables and name in cluster:
+            raise InputError(f"Column {name!r} names the clusters, so it can't also be a variable.")
     if cluster and set(cluster) <= set(by):
         raise InputError(
             f"The cluster column {listed(cluster)} names the groups, so each group would be a "
-            "single observation. Name the column that says which rows are related."
+            "single cluster. Name the column that identifies the dependent observations, such as "
+            "the family or the subject."
         )
-    return chosen
-
-
-def group_codes(frame: pd.DataFrame, by: Sequence[Any]) -> tuple[Array, list[str]]:
-    """Return each row's group, or −1, and the groups' names in order of first appearance."""
-    codes, levels = pd.factorize(frame[by[0]])
-    names = [label(level) for level in levels]
-    for column in list(dict.fromkeys(by))[1:]:
-        inner, levels = pd.factorize(frame[column])
-        known = (codes >= 0) & (inner >= 0)
-        crossed, pairs = pd.factorize((codes * len(levels) + inner)[known])
-        names = [f"{names[i // len(levels)]} / {label(levels[i % len(levels)])}" for i in pairs]
-        codes = np.full(len(frame), -1)
-        codes[known] = crossed
-    return codes, names
 
 
 def unknown_column(name: Hashable, names: Sequence[Hashable]) -> InputError:
-    """Return the error for a column that doesn't exist."""
-    return InputError(f"There is no column {name!r}. The columns are {listed(names, 200)}.")
+    """Return the error for a column that doesn't exist, with the `names` of those that do."""
+    return InputError(
+        f"There is no column {name!r}. The columns are {listed(names, LISTED_COLUMNS)}."
+    )
+
+
+def group_codes(frame: pd.DataFrame, by: Sequence[Any]) -> tuple[Array, list[str]]:
+    """Number the groups that one or more columns define, in order of their first appearance.
+
+    Returns each row's group, or -1 if a label is missing, and the names of the groups.
+
+    >>> frame = pd.DataFrame({"colour": ["blue", "blue", None], "sex": ["m", "f", "f"]})
+    >>> codes, names = group_codes(frame, ["colour", "sex"])
+    >>> codes.tolist(), names
+    ([0, 1, -1], ['blue / m', 'blue / f'])
+    """
+    first_column, *further_columns = dict.fromkeys(by)
+    codes, levels = pd.factorize(frame[first_column])
+    names = [label(level) for level in levels]
+    for column in further_columns:
+        inner_codes, inner_levels = pd.factorize(frame[column])
+        has_both = (codes >= 0) & (inner_codes >= 0)
+        pair_codes = codes * len(inner_levels) + inner_codes
+        crossed_codes, pairs = pd.factorize(pair_codes[has_both])
+        crossed_names = []
+        for pair in pairs:
+            outer, inner = divmod(pair, len(inner_levels))
+            crossed_names.append(f"{names[outer]} / {label(inner_levels[inner])}")
+        names = crossed_names
+        codes = np.full(len(frame), -1)
+        codes[has_both] = crossed_codes
+    return codes, names
 
 
 def numbers(column: pd.Series, log: bool) -> Array:
-    """Return a column as floats, with NaN for missing values."""
+    """Return a column as floats, or as their logarithms, with NaN for missing values."""
 
-    def refuse(bad: Array, problem: str, options: dict[str, Any]) -> None:
-        if bad.any():
-            raise Refusal(Problem(f"{quote_cells(column, bad)}, {problem}.", options))
+    def refuse_any(cells: Array, fault: str, options: dict[str, Any]) -> None:
+        if cells.any():
+            raise Refusal(Problem(f"{quote_cells(column, cells)}, which {fault}.", options))
 
     converted = column if is_measurement(column) else pd.to_numeric(column.astype(str), "coerce")
     values = converted.to_numpy(dtype=float, na_value=np.nan)
     leave_out = {"exclude": [column.name]}
-    refuse(np.isnan(values) & column.notna().to_numpy(), "which is not a number", leave_out)
-    refuse(np.isinf(values), "which is infinite", leave_out)
-    if log:
-        refuse(values <= 0, "which has no logarithm", {"log": False})
-        return np.log(values)
-    return values
+    refuse_any(np.isnan(values) & column.notna().to_numpy(), "is not a number", leave_out)
+    refuse_any(np.isinf(values), "is infinite", leave_out)
+    if not log:
+        return values
+    refuse_any(values <= 0, "has no logarithm", {"log": False})
+    return np.log(values)
 
 
 def quote_cells(column: pd.Series, marked: Array) -> str:
-    """Quote the marked cells with their rows, cutting a long list short."""
-    cells = [f"{str(cell)!r} in row {row}" for row, cell in column[marked].head(QUOTED).items()]
-    rest = f" and {marked.sum() - QUOTED} more" if marked.sum() > QUOTED else ""
-    return f"Column {column.name!r} has {', '.join(cells)}{rest}"
-
-
-def mostly_numbers(column: pd.Series) -> bool:
-    """Tell whether a text column is a numeric one in disguise."""
-    if not (types.is_object_dtype(column) or types.is_string_dtype(column)):
-        return False
-    sample = column.dropna().head(1000).astype(str)
-    return bool(len(sample) and pd.to_numeric(sample, errors="coerce").notna().mean() > 0.5)
+    """Begin a message by quoting the marked cells of a column, with their rows."""
+    cells = column[marked]
+    quotations = [f"{str(cell)!r} in row {row}" for row, cell in cells.head(QUOTED_CELLS).items()]
+    # The remaining cells are only counted, so there is no need to format what may be a million.
+    quotations += [""] * (len(cells) - len(quotations))
+    return f"Column {column.name!r} has {first_few(quotations, QUOTED_CELLS)}"

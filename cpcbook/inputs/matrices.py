@@ -1,4 +1,4 @@
-"""Take each group's array as users have it: rows, a matrix, or a printed triangle."""
+"""Accept each group's data as an array: observations, a covariance matrix or its triangle."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from cpcbook.text import label, listed
 
 
 class Published(NamedTuple):
-    """Groups without rows. The matrices are divided by n."""
+    """Groups that are known only by their sizes and covariance matrices, which have divisor n."""
 
     names: tuple[str, ...]
     variables: tuple[str, ...]
@@ -24,15 +24,23 @@ class Published(NamedTuple):
 
 
 def stacked(arrays: Mapping[Any, ArrayLike], variables: Sequence[str] | None) -> pd.DataFrame:
-    """Put the groups' rows in one frame, whose last column, 0, names the groups."""
+    """Check the arguments of `Groups.from_arrays`, and stack the observations in one frame.
+
+    The last column holds the groups. It is named by the integer 0, which can't clash with the name
+    of a variable, since those are strings.
+    """
     if not isinstance(arrays, Mapping):
-        raise InputError("from_arrays needs a mapping from group names to arrays of rows.")
+        raise InputError("from_arrays needs a mapping from group names to arrays of observations.")
     names = [label(name) for name in arrays]
-    blocks, variables = _aligned(names, list(arrays.values()), variables)
-    _check_layout(names, variables, [len(block) for block in blocks])
-    rows = [f"{i} of group {n!r}" for n, block in zip(names, blocks) for i in range(len(block))]
-    frame = pd.DataFrame(np.concatenate(blocks), rows, list(variables))
-    frame[0] = np.repeat(names, [len(block) for block in blocks])
+    samples, variables = _as_matrices(names, list(arrays.values()), variables, square=False)
+    sizes = [len(sample) for sample in samples]
+    _check_names_and_sizes(names, variables, sizes)
+
+    row_labels = [
+        f"{row} of group {name!r}" for name, size in zip(names, sizes) for row in range(size)
+    ]
+    frame = pd.DataFrame(np.concatenate(samples), row_labels, list(variables))
+    frame[0] = np.repeat(names, sizes)
     return frame
 
 
@@ -43,66 +51,81 @@ def published(
     names: Sequence[str] | None,
     variables: Sequence[str] | None,
 ) -> Published:
-    """Check the arguments of `Groups.from_covariances`."""
+    """Check the arguments of `Groups.from_covariances`, and convert the matrices to divisor n."""
     if ddof not in (0, 1):
         raise InputError(f"ddof must be 1 (divided by n − 1) or 0 (by n), not {ddof!r}.")
     if isinstance(covariances, Mapping):
         raise InputError("Give the matrices as a list, and their names with names=.")
     k = len(covariances)
-    names = [label(name) for name in (range(1, k + 1) if names is None else names)]
+    given_names = range(1, k + 1) if names is None else names
+    names = [label(name) for name in given_names]
     if np.ndim(sizes) != 1 or not k == len(sizes) == len(names):
         raise InputError(f"There are {k} matrices, so sizes and names need {k} entries each.")
     for name, size in zip(names, sizes):
-        whole = isinstance(size, float) and size.is_integer()
-        check_count(f"The size of group {name!r}", int(size) if whole else size)
-    matrices, variables = _aligned(names, list(covariances), variables, square=True)
-    counts = np.array(sizes, dtype=int)
-    _check_layout(names, variables, counts.tolist())
-    checked = [checked_matrix(n, m, variables) for n, m in zip(names, matrices)]
-    scaled = np.array(checked) * ((counts - ddof) / counts)[:, None, None]
-    return Published(tuple(names), tuple(variables), counts, scaled)
+        is_whole_float = isinstance(size, float) and size.is_integer()
+        check_count(f"The size of group {name!r}", int(size) if is_whole_float else size)
+
+    matrices, variables = _as_matrices(names, list(covariances), variables, square=True)
+    n = np.array(sizes, dtype=int)
+    _check_names_and_sizes(names, variables, n.tolist())
+    checked = [checked_matrix(name, matrix, variables) for name, matrix in zip(names, matrices)]
+    rescaled = np.array(checked) * ((n - ddof) / n)[:, None, None]
+    return Published(tuple(names), tuple(variables), n, rescaled)
 
 
-def _check_layout(names: Sequence[str], variables: Sequence[str], sizes: Sequence[int]) -> None:
+def _check_names_and_sizes(
+    names: Sequence[str], variables: Sequence[str], sizes: Sequence[int]
+) -> None:
     check_labels(names, variables)
     p = len(variables)
     for name, size in zip(names, sizes):
         if size <= p:
             raise InputError(
                 f"Group {name!r} has a size of {size}, but {p} variables need at least {p + 1} "
-                "rows. Leave the group out, or use fewer variables."
+                "observations. Leave the group out, or use fewer variables."
             )
 
 
-def _aligned(
-    names: Sequence[str], inputs: list[Any], variables: Sequence[str] | None, square: bool = False
+def _as_matrices(
+    names: Sequence[str], inputs: list[Any], variables: Sequence[str] | None, square: bool
 ) -> tuple[list[Array], list[str]]:
-    """Convert each group's input to a float matrix, all with the same columns."""
-    headers = [list(x.columns) for x in inputs if isinstance(x, pd.DataFrame)]
-    blocks: list[Array] = []
+    """Convert each group's input to a matrix of floats, and return those with the variables' names.
+
+    All must have the same columns. With `square`, they are covariance matrices or their triangles.
+    """
+    headers = [list(given.columns) for given in inputs if isinstance(given, pd.DataFrame)]
+    matrices: list[Array] = []
     for name, given in zip(names, inputs):
         if isinstance(given, pd.DataFrame) and list(given.columns) != headers[0]:
             raise InputError(f"Group {name!r} must have the columns {listed(headers[0])}.")
         try:
-            blocks.append(_mirrored(_floats(_flattened(given))) if square else _floats(given))
+            matrix = _as_floats(_flatten_triangle(given) if square else given)
         except (TypeError, ValueError) as error:
             raise InputError(f"Group {name!r} must hold real numbers only: {error}.") from None
-        shape, p = blocks[-1].shape, blocks[0].shape[-1:]
-        if len(shape) != 2 or shape[1:] != p or (square and shape[:1] != p):
-            wanted = "a square matrix or a lower triangle," if square else "a matrix of rows"
-            raise InputError(
-                f"Group {name!r} has shape {shape}, but each group must be {wanted} "
-                "with the same number of columns."
-            )
-    width = blocks[0].shape[1] if blocks else 0
+        matrices.append(_complete_triangle(matrix) if square else matrix)
+        _check_shape(name, matrices[-1], matrices[0], square)
+
+    p = matrices[0].shape[1] if matrices else 0
     if variables is None:
-        variables = headers[0] if headers else [f"x{j + 1}" for j in range(width)]
-    if len(variables) != width:
-        raise InputError(f"There are {width} columns, but {len(variables)} variable names.")
-    return blocks, [str(variable) for variable in variables]
+        variables = headers[0] if headers else [f"x{number}" for number in range(1, p + 1)]
+    if len(variables) != p:
+        raise InputError(f"There are {p} columns, but {len(variables)} variable names.")
+    return matrices, [str(variable) for variable in variables]
 
 
-def _floats(given: Any) -> Array:
+def _check_shape(name: str, matrix: Array, first_matrix: Array, square: bool) -> None:
+    has_same_columns = matrix.ndim == 2 and matrix.shape[1] == first_matrix.shape[1]
+    if has_same_columns and (not square or matrix.shape[0] == matrix.shape[1]):
+        return
+    wanted = "a square matrix or a lower triangle," if square else "a matrix of observations"
+    raise InputError(
+        f"Group {name!r} has shape {matrix.shape}, but each group must be {wanted} with the same "
+        "number of columns."
+    )
+
+
+def _as_floats(given: Any) -> Array:
+    """Convert to an array of floats, with NaN for missing and masked entries."""
     if np.iscomplexobj(given):
         raise TypeError("complex numbers")
     if isinstance(given, pd.DataFrame):
@@ -110,8 +133,8 @@ def _floats(given: Any) -> Array:
     return np.ma.filled(np.ma.array(given, dtype=float), np.nan)
 
 
-def _flattened(given: Any) -> Any:
-    """Join rows of 1, 2, 3, … entries into one list."""
+def _flatten_triangle(given: Any) -> Any:
+    """Join rows of 1, 2, 3, … entries into one vector, and leave any other input as it is."""
     if not isinstance(given, list | tuple) or len(given) < 2:
         return given
     lengths = [np.size(row) for row in given]
@@ -122,17 +145,22 @@ def _flattened(given: Any) -> Any:
     return given
 
 
-def _mirrored(entries: Array) -> Array:
-    """Complete a lower triangle: one list, row by row, or a matrix that is blank above it."""
+def _complete_triangle(entries: Array) -> Array:
+    """Turn a lower triangle into a symmetric matrix, and leave any other input as it is.
+
+    The triangle is either a vector of its p (p + 1) / 2 entries, row by row, or a square matrix
+    that has only zeros or only NaN above its diagonal.
+    """
+    matrix = entries
     if entries.ndim == 1:
         p = math.isqrt(2 * len(entries))
         if p * (p + 1) // 2 != len(entries):
             return entries
-        entries, listing = np.zeros((p, p)), entries
-        entries[np.tril_indices(p)] = listing
-    if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
-        return entries
-    above = entries[np.triu_indices(len(entries), 1)]
-    if np.isnan(above).all() or (above == 0).all():
-        return np.tril(entries) + np.tril(entries, -1).T
-    return entries
+        matrix = np.zeros((p, p))
+        matrix[np.tril_indices(p)] = entries
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        return matrix
+    above_diagonal = matrix[np.triu_indices(len(matrix), 1)]
+    if np.isnan(above_diagonal).all() or (above_diagonal == 0).all():
+        return np.tril(matrix) + np.tril(matrix, -1).T
+    return matrix

@@ -1,50 +1,59 @@
-"""How large a file may be, and what to say of one that a library can't parse."""
+"""Refuse a file that is too large, or so damaged that its parser fails."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from cpcbook.errors import InputError, Problem, Refusal
 
+# The first four limits keep a file from exhausting the memory. The last two bound the time that
+# the analysis takes, and catch a grouping column that holds identifiers.
 LIMITS = {
-    "bytes": 4_000_000_000,  # of the file, and of its contents once unpacked
+    "bytes": 4_000_000_000,  # applies to the file, and again to its unpacked contents
     "rows": 5_000_000,
     "columns": 2_000,
-    "cells": 50_000_000,  # in any format but text, whose size bounds its cells
+    "cells": 50_000_000,  # not applied to a text file, whose size already bounds its cells
     "variables": 120,
     "groups": 200,
 }
-_REMEDIES = {
-    "variables": "Name the columns that you want, or reduce them.",
-    "groups": "Check that the grouping column holds groups, not identifiers or measurements.",
-}
+BLOCK_SIZE = 2**22  # a large file is scanned in pieces of this length, to keep memory use low
+OFFERED_COMPONENTS = 10  # a first proposal; it is lowered later if the groups are too small for it
+MAX_REASON_LENGTH = 120  # characters; a parser's own message may quote much of the file
 
 
 def check_limit(kind: str, count: int) -> None:
-    """Refuse a count above its limit."""
-    if count > LIMITS[kind]:
-        remedy = _REMEDIES.get(kind, "Save a smaller part of it.")
-        text = f"The file exceeds the limit of {LIMITS[kind]:,} {kind}. {remedy}"
-        raise Refusal(Problem(text, {"components": 10} if kind == "variables" else {}))
+    """Refuse a count that exceeds its entry in `LIMITS`."""
+    if count <= LIMITS[kind]:
+        return
+    text = f"The file exceeds the limit of {LIMITS[kind]:,} {kind}."
+    if kind == "variables":
+        remedy = "Name the variables that you want, or reduce them to principal components."
+        raise Refusal(Problem(f"{text} {remedy}", {"components": OFFERED_COMPONENTS}))
+    if kind == "groups":
+        remedy = "Check that the grouping column holds groups, not identifiers or measurements."
+    else:
+        remedy = "Save a smaller part of it."
+    raise Refusal(Problem(f"{text} {remedy}"))
 
 
-def check_extent(rows: int, columns: int) -> None:
-    """Refuse a table of this size."""
-    check_limit("rows", rows)
-    check_limit("columns", columns)
-    check_limit("cells", rows * columns)
+def check_table_size(n_rows: int, n_columns: int) -> None:
+    """Refuse a table with too many rows, columns or cells."""
+    check_limit("rows", n_rows)
+    check_limit("columns", n_columns)
+    check_limit("cells", n_rows * n_columns)
 
 
 @contextmanager
-def unreadable(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a parser raises on a damaged file into an `InputError`."""
+def refusing_damaged_file(path: Path, format_name: str) -> Iterator[None]:
+    """Turn whatever another library's parser raises into an `InputError`."""
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # a panic in Rust code is no Exception
-        reason = " ".join(str(error).split())[:120] or type(error).__name__
+    except BaseException as error:  # calamine is written in Rust, whose panics are no `Exception`
+        reason = textwrap.shorten(str(error), MAX_REASON_LENGTH) or type(error).__name__
         raise InputError(
-            f"{path.name} is not a readable {kind} ({reason}). It may be damaged or encrypted. "
-            "Save it as xlsx or CSV."
+            f"{path.name} is not a readable {format_name} ({reason}). It may be damaged or "
+            "encrypted. Save it as xlsx or CSV."
         ) from None

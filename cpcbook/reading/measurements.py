@@ -1,211 +1,282 @@
-"""Choose the measurements if the user names none, and turn the chosen columns into numbers."""
+"""Choose the variables if the user names none, and convert the chosen columns to numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from cpcbook.arrays import Array
 from cpcbook.errors import InputError, Problem, Refusal
 from cpcbook.inputs.columns import is_measurement, quote_cells
 from cpcbook.notes import Note, alert
-from cpcbook.reading.cells import Missing, TextColumn, key, tidy
-from cpcbook.reading.dates import are_dates, as_days
+from cpcbook.reading.cells import ConvertedColumn, MissingCodes, TextColumn, folded, tidy
 from cpcbook.reading.request import Request
-from cpcbook.reading.sheets import Sheet
-from cpcbook.screening.artefacts import functions, on_copies, placeholders
+from cpcbook.reading.sheets import Sheet, name_rows
+from cpcbook.screening.artefacts import functions, on_copies, on_single_code, placeholders
 from cpcbook.screening.patterns import Column
-from cpcbook.screening.roles import Role, find_roles, on_doubts
+from cpcbook.screening.roles import DATE_OR_TIME, Role, find_roles, on_doubts
 from cpcbook.text import first_few, listed
 
-NAMED = 12  # columns in a note
-MOST_CODES = 20  # in an offer
-_LONE_CODES = (-99, -999, -9999)
-_CORRECT = ": not a number like the others. Correct that if you can."
+# A column is numeric if at least this proportion of its filled cells are numbers. The other cells
+# are then reported as errors, so that one typing error can't make a variable vanish.
+MIN_NUMERIC_SHARE = 0.5
+LISTED_COLUMNS = 12  # in the note on columns that were left out; `left_out` has them all
+MAX_OFFERED_CODES = 20  # a command with more missing-value codes would be too long to read
+
+_NOT_A_NUMBER = ", which can't be read as a number like the other cells. Correct that if you can."
 _RECALCULATE = (
-    "Formulas without stored values can't be read: open the workbook, recalculate, and save it."
+    "Formulas without stored values can't be read, so open the workbook, recalculate it, and "
+    "save it again."
 )
 
 
-class Measurements:
-    """The columns of a sheet as numbers. `groups` codes each row's group; `notes` grow with use."""
+class MeasurementReader:
+    """Reads the columns of a sheet as numbers, and collects `notes` on them as it goes.
 
-    def __init__(self, sheet: Sheet, request: Request, groups: Array) -> None:
-        self.sheet, self.request, self.groups = sheet, request, groups
+    Columns are identified by position. `group_codes` holds each row's group, or -1 if it has none.
+    """
+
+    def __init__(self, sheet: Sheet, request: Request, group_codes: Array) -> None:
+        self.sheet = sheet
+        self.request = request
+        self.group_codes = group_codes
         self.notes: list[str] = []
-        self._texts: dict[int, TextColumn] = {}
+        self._text_columns: dict[int, TextColumn] = {}
 
-    def cells(self, j: int) -> pd.Series:
-        return self.sheet.cells[j].rename(self.sheet.header[j])
+    def missing_codes(self, position: int) -> MissingCodes:
+        """Return the user's codes for a missing value in this column."""
+        return self.request.missing_in(self.sheet.header[position])
 
-    def missing(self, j: int) -> Missing:
-        return self.request.missing_in(self.sheet.header[j])
+    def is_factor(self, position: int) -> bool:
+        """Tell whether a covariate is categorical. Otherwise it is a number or a date."""
+        if position in self.sheet.factors:
+            return True
+        text = self._text_column(position)
+        if text is None:
+            return False
+        return text.share_numeric() < MIN_NUMERIC_SHARE and not text.holds_dates()
 
-    def text(self, j: int) -> TextColumn | None:
-        """Return a column that isn't stored as numbers."""
-        if j not in self._texts and not is_measurement(self.sheet.cells[j]):
-            self._texts[j] = TextColumn(self.cells(j), self.missing(j))
-        return self._texts.get(j)
+    def guess_variables(self, candidates: Sequence[int], label_columns: Sequence[int]) -> list[int]:
+        """Return the candidates that are numeric, except those that surely have another role.
 
-    def is_factor(self, j: int) -> bool:
-        """Tell whether a covariate has levels, and not a slope."""
-        text = self.text(j)
-        words = text is not None and text.share_numeric() < 0.5 and not are_dates(text)
-        return words or j in self.sheet.factors
-
-    def guess(self, candidates: Sequence[int], ties: Sequence[int]) -> list[int]:
-        """Take the columns that are mostly numbers, and have no other role beyond doubt.
-
-        `ties` are further columns that may say which rows belong together.
+        The `label_columns` are no candidates, but may show which rows belong to one site or family.
         """
         header = self.sheet.header
-        roles = {j: role for j, role in self.sheet.roles.items() if j in candidates}
-        numeric, mixed = {}, []
-        for j in candidates:
-            text = self.text(j)
-            if j in roles and roles[j].sure:
-                continue
-            if text is not None and are_dates(text):
-                roles[j] = Role("a date or time")
-            elif text is not None and (share := text.share_numeric()) < 0.5:
-                if unit := text.unit():
-                    self.notes.append(_on_a_unit(header[j], unit))
-                elif share > 0:
-                    mixed.append(header[j])
-            elif self.cells(j).notna().any():
-                cells = self.cells(j).to_numpy(float) if text is None else text.roughly()
-                numeric[Column(header[j], self.missing(j).blank(cells), self.groups)] = j
-            elif j in self.sheet.uncalculated:
-                self.notes.append(alert(f"There are no values in {header[j]!r}. {_RECALCULATE}"))
-        rest = [j for j in dict.fromkeys([*ties, *candidates]) if j not in numeric.values()]
-        for column, role in find_roles(list(numeric), self.sheet.named(rest)).items():
+        numeric, roles = self._numeric_columns(candidates)
+        other_columns = [
+            position
+            for position in dict.fromkeys([*label_columns, *candidates])
+            if position not in numeric.values()
+        ]
+        screened = find_roles(list(numeric), self.sheet.to_frame(other_columns))
+        for column, role in screened.items():
+            # A doubt from the values doesn't replace one that the file itself raises.
             if role.sure or numeric[column] not in roles:
                 roles[numeric[column]] = role
-        sure = {j: role for j, role in sorted(roles.items()) if role.sure}
-        chosen = [j for j in numeric.values() if j not in sure]
-        if mixed:
-            self.notes.append(f"Left out {listed(mixed)}: there is more text than numbers.")
-        if sure:
-            self.notes.append(_left_out([(header[j], role) for j, role in sure.items()]))
+
+        left_out = {position: role for position, role in sorted(roles.items()) if role.sure}
+        chosen = [position for position in numeric.values() if position not in left_out]
+        if left_out:
+            note = _left_out_note(header, left_out)
             if len(chosen) < 2:
-                found = f"there is only {header[chosen[0]]!r}" if chosen else "there is none"
-                needed = f"At least two numeric variables are needed, but {found}. "
-                needed += "If it holds several traits, give each a column. " if chosen else ""
-                raise InputError(Note(needed, self.notes[-1]))
-        self.notes += on_doubts({header[j]: roles[j] for j in chosen if j in roles})
+                raise InputError(Note(_too_few_variables(self.sheet.names(chosen)), note))
+            self.notes.append(note)
+        doubtful = {header[position]: roles[position] for position in chosen if position in roles}
+        self.notes += on_doubts(doubtful)
         return chosen
 
-    def convert(self, traits: Sequence[int], slopes: Sequence[int]) -> dict[int, Array]:
-        """Return the columns as numbers, or refuse all of those that can't be used."""
-        wanted = [*traits, *slopes]
-        marks = self._decimal_marks(wanted)
-        values, wrong = {}, {}
-        problems = [problem for j in wanted for problem in self.uncalculated(j)]
-        for j in wanted:
+    def convert(self, variables: Sequence[int], covariates: Sequence[int]) -> dict[int, Array]:
+        """Return the variables and the numeric covariates as numbers.
+
+        All problems with them are collected and raised together, so that the user needn't correct
+        the file and try again for each.
+        """
+        positions = [*variables, *covariates]
+        marks_in_file = self._decimal_marks(positions)
+        problems = self.uncalculated_formulas(positions)
+        values, invalid_cells = {}, {}
+        for position in positions:
             try:
-                values[j], wrong[j] = self._numbers(j, marks)
+                converted = self._convert_column(position, marks_in_file)
             except Refusal as refusal:
                 problems += refusal.problems
-        wrong = {j: marked for j, marked in wrong.items() if marked.any()}
-        problems += self._on_wrong_cells(wrong, max(2, len(traits)))
-        columns = {j: Column(self.sheet.header[j], x, self.groups) for j, x in values.items()}
-        # Asking for components is a remedy for redundant columns.
-        redundant = [] if self.request.components else [columns[j] for j in traits if j in columns]
-        suspects = [*placeholders(list(columns.values())), *functions(redundant)]
+                continue
+            values[position] = converted.values
+            self.notes += converted.notes
+            if converted.invalid.any():
+                invalid_cells[position] = converted.invalid
+        problems += self._invalid_cell_problems(invalid_cells, max(2, len(variables)))
+
+        columns = {
+            position: Column(self.sheet.header[position], numbers, self.group_codes)
+            for position, numbers in values.items()
+        }
+        suspicions = placeholders(list(columns.values()))
+        if not self.request.components:  # principal components already remove redundant columns
+            readable = [columns[position] for position in variables if position in columns]
+            suspicions += functions(readable)
+        # A suspicion stops an automatic choice of variables, but doesn't overrule the user's.
         if self.request.columns is None:
-            problems += [_with_way_out(problem) for problem in suspects]
+            problems += [_with_way_to_overrule(problem) for problem in suspicions]
         else:
-            self.notes += [alert(problem.with_remedy()) for problem in suspects]
+            self.notes += [alert(problem.with_remedy()) for problem in suspicions]
         if problems:
             raise Refusal(*problems)
-        self.notes += [note for column in columns.values() for note in _on_a_lone_code(column)]
+
+        for column in columns.values():
+            self.notes += on_single_code(column)
         if not self.request.cluster:
             self.notes += on_copies(list(columns.values()))
         return values
 
-    def uncalculated(self, j: int) -> list[Problem]:
-        """Find the formulas without a stored value, which would pass for ordinary gaps."""
-        rows = self.sheet.cells.index.intersection(self.sheet.uncalculated.get(j, [])).tolist()
-        if not rows:
-            return []
-        name = self.sheet.header[j]
-        text = f"Column {name!r} has no value in row {listed(rows, 5)}. {_RECALCULATE}"
-        return [Problem(text, {} if self.request.holds_labels(name) else {"exclude": [name]})]
+    def uncalculated_formulas(self, positions: Sequence[int]) -> list[Problem]:
+        """Find the formulas without a stored value, which would pass for missing values."""
+        problems = []
+        for position in positions:
+            formula_rows = self.sheet.uncalculated.get(position, [])
+            rows = self.sheet.cells.index.intersection(formula_rows).tolist()
+            if rows:
+                name = self.sheet.header[position]
+                text = f"Column {name!r} has no value in {name_rows(rows)}. {_RECALCULATE}"
+                options = {} if self.request.holds_labels(name) else {"exclude": [name]}
+                problems.append(Problem(text, options))
+        return problems
 
-    def _decimal_marks(self, wanted: Sequence[int]) -> set[str]:
-        marks = set()
-        for j in wanted:
-            if (text := self.text(j)) is not None:
-                marks.add(text.decimal_mark())
-        if marks and self.sheet.delimiter:
-            numeric = (self.cells(j) for j in wanted if self.text(j) is None)
-            marks |= {"."} if any((column % 1 > 0).any() for column in numeric) else set()
-        return {mark for mark in marks if mark}
+    def _text_column(self, position: int) -> TextColumn | None:
+        """Return a column that is stored as text, parsed once, or None if it is numeric."""
+        if position not in self._text_columns and not is_measurement(self.sheet.cells[position]):
+            missing_words = self.missing_codes(position).words
+            self._text_columns[position] = TextColumn(self.sheet.column(position), missing_words)
+        return self._text_columns.get(position)
 
-    def _numbers(self, j: int, marks: set[str]) -> tuple[Array, Array]:
-        """Return a column's numbers, and which of its cells are none."""
-        wrong = np.zeros(len(self.groups), dtype=bool)
-        if (text := self.text(j)) is None:
-            values = self.cells(j).to_numpy(float)
-        elif are_dates(text):
-            return as_days(text), wrong
-        else:
-            values, wrong, notes = text.numbers(
-                marks, self.sheet.delimiter == ";", self.request.decimal
+    def _numeric_columns(
+        self, candidates: Sequence[int]
+    ) -> tuple[dict[Column, int], dict[int, Role]]:
+        """Return the numeric candidates with their positions, and the roles known so far."""
+        declared = self.sheet.roles
+        roles = {position: declared[position] for position in candidates if position in declared}
+        numeric = {}
+        mostly_text = []
+        for position in candidates:
+            if position in roles and roles[position].sure:
+                continue
+            name = self.sheet.header[position]
+            cells = self.sheet.cells[position]
+            text = self._text_column(position)
+            if text is not None and text.holds_dates():
+                roles[position] = DATE_OR_TIME
+            elif text is not None and text.share_numeric() < MIN_NUMERIC_SHARE:
+                if unit := text.unit():
+                    self.notes.append(_unit_note(name, unit))
+                elif text.share_numeric() > 0:
+                    mostly_text.append(name)
+            elif cells.notna().any():
+                values = cells.to_numpy(float) if text is None else text.provisional_numbers()
+                values = self.missing_codes(position).replace_by_nan(values)
+                numeric[Column(name, values, self.group_codes)] = position
+            elif position in self.sheet.uncalculated:
+                self.notes.append(alert(f"Column {name!r} has no values. {_RECALCULATE}"))
+        if mostly_text:
+            self.notes.append(
+                f"Left out {listed(mostly_text)}, where more cells hold text than numbers."
             )
-            self.notes += notes
-        values = self.missing(j).blank(values)
-        return values, wrong | np.isinf(values)
+        return numeric, roles
 
-    def _on_wrong_cells(self, wrong: dict[int, Array], p: int) -> list[Problem]:
-        """Offer to do without the rows or without the column, whichever holds fewer values."""
-        problems, spared, codes = [], [], []
-        for j, marked in wrong.items():
-            quoted = quote_cells(self.cells(j), marked)
-            texts = list(dict.fromkeys(map(tidy, self.cells(j)[marked])))
-            if marked.mean() < 1 / p and self._can_be_codes(texts):
-                spared.append(quoted)
+    def _decimal_marks(self, positions: Sequence[int]) -> set[str]:
+        """Return the decimal marks that these columns are seen to use."""
+        marks = set()
+        numeric_columns = []
+        for position in positions:
+            text = self._text_column(position)
+            if text is None:
+                numeric_columns.append(self.sheet.cells[position])
+            elif mark := text.decimal_mark():
+                marks.add(mark)
+        # In a text file, a fraction that pandas could read was written with a point. Looking for
+        # one takes time, and matters only if some other column is still text.
+        has_text_columns = len(numeric_columns) < len(positions)
+        can_show_point = has_text_columns and self.sheet.delimiter
+        if can_show_point and any((column % 1 > 0).any() for column in numeric_columns):
+            marks.add(".")
+        return marks
+
+    def _convert_column(self, position: int, marks_in_file: set[str]) -> ConvertedColumn:
+        text = self._text_column(position)
+        invalid = np.zeros(len(self.group_codes), dtype=bool)
+        notes: list[str] = []
+        if text is None:
+            values = self.sheet.cells[position].to_numpy(float)
+        elif text.holds_dates():
+            return ConvertedColumn(text.to_days(), invalid, notes)
+        else:
+            values, invalid, notes = text.to_numbers(
+                self.request.decimal, marks_in_file, between_semicolons=self.sheet.delimiter == ";"
+            )
+        values = self.missing_codes(position).replace_by_nan(values)
+        return ConvertedColumn(values, invalid | np.isinf(values), notes)
+
+    def _invalid_cell_problems(
+        self, invalid_cells: dict[int, Array], n_variables: int
+    ) -> list[Problem]:
+        """Quote the cells that are not numbers, and offer the remedy that loses fewer values.
+
+        Treating them as missing loses their rows, and excluding their column loses one variable in
+        `n_variables`.
+        """
+        problems = []
+        quotations, codes = [], []
+        for position, invalid in invalid_cells.items():
+            column = self.sheet.column(position)
+            quotation = quote_cells(column, invalid)
+            texts = list(dict.fromkeys(map(tidy, column[invalid])))
+            if invalid.mean() < 1 / n_variables and self._are_safe_as_missing(texts):
+                quotations.append(quotation)
                 codes += texts
             else:
-                problems.append(Problem(f"{quoted}{_CORRECT}", {"exclude": [self.sheet.header[j]]}))
-        if spared:
-            text = f"{'. '.join(spared)}{_CORRECT}"
+                problems.append(Problem(f"{quotation}{_NOT_A_NUMBER}", {"exclude": [column.name]}))
+        if quotations:
+            text = ". ".join(quotations) + _NOT_A_NUMBER
             problems.insert(0, Problem(text, {"missing": list(dict.fromkeys(codes))}))
         return problems
 
-    def _can_be_codes(self, texts: list[str]) -> bool:
-        """Tell whether these texts, taken as missing, would take no number or label with them."""
-        missing = Missing.of(texts)
-        if len(texts) > MOST_CODES or np.isfinite(missing.numbers).any():
+    def _are_safe_as_missing(self, texts: list[str]) -> bool:
+        """Tell whether these texts can be declared missing without losing a number or a label."""
+        codes = MissingCodes.parse(texts)
+        if len(texts) > MAX_OFFERED_CODES or np.isfinite(codes.numbers).any():
             return False
-        places = [j for j, name in enumerate(self.sheet.header) if self.request.holds_labels(name)]
-        return not any(key(x) in missing.words for j in places for x in self.cells(j).unique())
+        for position, name in enumerate(self.sheet.header):
+            if self.request.holds_labels(name):
+                labels = map(folded, self.sheet.cells[position].unique())
+                if not codes.words.isdisjoint(labels):
+                    return False
+        return True
 
 
-def _left_out(roles: list[tuple[str, Role]]) -> Note:
-    each = [f"{name!r} ({role.what})" for name, role in roles]
-    return Note(
-        f"Left out {first_few(each, NAMED)}. To use such a column after all, name the measurements",
-        columns=...,
+def _left_out_note(header: Sequence[str], roles: Mapping[int, Role]) -> Note:
+    described = [f"{header[position]!r} ({role.description})" for position, role in roles.items()]
+    text = (
+        f"Left out {first_few(described, LISTED_COLUMNS)}. To analyse such a column anyway, name "
+        "the variables yourself"
+    )
+    return Note(text, columns=...)
+
+
+def _too_few_variables(names: Sequence[str]) -> str:
+    needed = "At least two numeric variables are needed"
+    if not names:
+        return f"{needed}, but there is none. "
+    return (
+        f"{needed}, but there is only {names[0]!r}. If it holds the values of several variables, "
+        "give each a column. "
     )
 
 
-def _on_a_unit(name: str, unit: str) -> Note:
+def _unit_note(name: str, unit: str) -> Note:
     return alert(
-        f"Column {name!r} is left out, since its numbers carry {unit!r}. To use it, remove that "
-        "from the cells."
+        f"Column {name!r} is left out, because its numbers are written with {unit!r}. To analyse "
+        "it, keep only the number in each cell."
     )
 
 
-def _with_way_out(problem: Problem) -> Problem:
-    way_out = Note(" To use the values as they are, name the measurements", columns=...)
-    return problem._replace(text=Note(problem.text, way_out))
-
-
-def _on_a_lone_code(column: Column) -> list[Note]:
-    """One such value may be a typing error, which the analysis names, so it is not refused."""
-    if column.distinct < 2 or column.levels[0] not in _LONE_CODES or column.counts[0] > 1:
-        return []
-    code = int(column.levels[0])
-    text = f"Column {column.name!r} holds {code}, which is used as a number. It may mean missing"
-    return [alert(text, missing=[code])] if column.levels[1] > code / 2 else []
+def _with_way_to_overrule(problem: Problem) -> Problem:
+    way = Note(" To analyse the values as they are, name the variables yourself", columns=...)
+    return problem._replace(text=Note(problem.text, way))

@@ -1,4 +1,4 @@
-"""From a file as people save it to `Groups`."""
+"""The steps from a file to `Groups`, in order."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,11 +18,11 @@ from cpcbook.reading.cells import tidy
 from cpcbook.reading.formats import open_table
 from cpcbook.reading.labels import read_labels
 from cpcbook.reading.limits import check_limit
-from cpcbook.reading.measurements import Measurements
-from cpcbook.reading.request import Request
-from cpcbook.reading.rows import individuals, joined_header
-from cpcbook.reading.selection import check_scopes, named_header, positions
-from cpcbook.reading.sheets import Sheet, is_filled
+from cpcbook.reading.measurements import MeasurementReader
+from cpcbook.reading.request import Request, check_missing_codes, find_columns
+from cpcbook.reading.rows import join_two_row_header, keep_observations
+from cpcbook.reading.sheets import Sheet, is_filled, name_rows
+from cpcbook.screening.names import is_automatic
 from cpcbook.text import listed
 
 
@@ -45,27 +45,87 @@ def read_groups(
     cluster: str | Sequence[str] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
 ) -> Groups:
-    """Read a text file, a workbook, or a file of SPSS, Stata or R, and split it into groups.
+    """Read a data file, and split its observations into groups.
 
-    The options are those of `Groups.from_frame`. Names match whatever their case and stray spaces,
-    and "FIRST:LAST" names a run of columns. Rows are labelled by their number in the file.
+    The file needs one row for each observation, a column of group labels, and at least two numeric
+    columns. Observations with a missing value are dropped, with a warning. Wherever columns are
+    named, letter case and stray spaces are ignored, and ``"FIRST:LAST"`` stands for those two
+    columns and all that lie between them.
 
     Parameters
     ----------
-    columns : list of names, optional
-        By default the numeric columns, but for identifiers, dates, codes and the like. A column
-        that is named here is used even if it looks like one of those.
+    path : str or path
+        A delimited text file, a workbook (xlsx, xls, xlsb or ods), or a data file of SPSS, Stata
+        or R. The format is recognised from the contents, whatever the file is called.
+    by : str or list of str
+        The column of group labels. Several columns are crossed, which gives group names such as
+        "blue / male".
+    columns : list of str, optional
+        The variables to analyse. By default, every numeric column is used unless it appears to
+        hold identifiers, dates, category codes or the like. A column that is named here is always
+        used.
+    log : bool, default False
+        Whether to take natural logarithms of the variables. Covariates are not transformed.
     sheet : str, optional
-        A workbook's sheet, or a data frame of an rda file.
+        The sheet of a workbook, or the data frame of an R workspace. By default it is the first
+        that has the column `by` and numeric data.
+    exclude : list of str, optional
+        Columns that are not to be used as variables.
+    covariates : list of str, optional
+        Columns whose effect on the means is removed by a linear regression within each group.
+        Numbers and dates enter it with a slope, and text and labelled codes as factors.
     groups : list of str, optional
-        Read only these groups.
-    encoding, sep, decimal, header_row : optional
-        Guessed unless given. The header's row is counted from 1. With 0 there is no header, and
-        the columns are called "1", "2" and so on.
-    missing : list of numbers or words, optional
-        Codes for a missing value, such as -9, beside the usual NA. A number counts in the
-        measurements and in numeric covariates, and a word in labels too. "glucose=0" counts in
-        that column only.
+        The groups to keep, in the order wanted. By default all are kept.
+    drop_small : bool, default False
+        Whether to drop, with a warning, any group that has too few observations for the number
+        of variables. Otherwise such a group raises an error.
+    components : int, optional
+        Replace the variables by their scores on this many principal components, as in
+        `Groups.from_frame`.
+    encoding : str, optional
+        The character encoding, such as "cp1252". By default it is detected.
+    sep : str, optional
+        The character that separates the columns of a text file, or one of the words "tab",
+        "space", "comma" and "semicolon". By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is detected.
+    header_row : int, optional
+        The row that holds the column names, counted from 1. By default it is detected. With 0 the
+        file has no header, and its columns are called "1", "2" and so on.
+    cluster : str or list of str, optional
+        The column that identifies clusters of dependent observations, such as families or the
+        subjects of repeated measurements. Several columns are crossed.
+    missing : number, str or list of these, optional
+        Codes for a missing value, such as -9, in addition to the usual ones such as NA. A number
+        applies to the variables and the numeric covariates, and a word to the labels as well. The
+        form ``"glucose=0"`` applies a code to one column only.
+
+    Returns
+    -------
+    Groups
+        The complete observations of each group, labelled by their row numbers in the file. Its
+        `variables` are the columns that were used, `left_out` names the others, and `notes`
+        repeats the warnings.
+
+    Raises
+    ------
+    InputError
+        If the file can't be read or analysed. The message names the cause and, where there is one,
+        an option that gets around it.
+
+    Warns
+    -----
+    DataWarning
+        When rows or columns are left out, or when the data deserve a closer look.
+
+    See Also
+    --------
+    Groups.from_frame : The same for data that are already in a data frame.
+
+    Notes
+    -----
+    The rules that choose the variables are heuristics of our own, and they can be wrong. Check
+    the `variables` of the result, or name them with `columns`.
 
     Examples
     --------
@@ -75,11 +135,13 @@ def read_groups(
     >>> groups.sizes.tolist(), groups.left_out
     ([50, 50, 50], ('unnamed column 1',))
     """
-    return announce(read_quietly(Request(**locals())))
+    # The parameters of this function are exactly the fields of a request.
+    request = Request(**locals())
+    return announce(read_quietly(request))
 
 
-class _Places(NamedTuple):
-    """The positions of the columns that a request names."""
+class _NamedColumns(NamedTuple):
+    """The positions of the columns to which the user has given a role other than variable."""
 
     by: list[int]
     covariates: list[int]
@@ -88,101 +150,164 @@ class _Places(NamedTuple):
 
 
 def read_quietly(request: Request) -> Groups:
-    """Do the work of `read_groups`, leaving the warnings in the notes."""
-    sheet, places = _individuals(request)
-    header = sheet.header
-    labels, remarks = _labels(sheet, places, request)
-    codes, names = group_codes(labels, places.by)
-    check_limit("groups", len(request.groups or names))
-    if request.groups is not None:
-        # Faults in the rows of other groups needn't stop this analysis.
-        kept = np.isin(codes, checks.positions(request.groups, names))
-        sheet, labels, codes = replace(sheet, cells=sheet.cells[kept]), labels[kept], codes[kept]
-    reader = Measurements(sheet, request, codes)
-    if problems := [problem for j in labels for problem in reader.uncalculated(j)]:
-        raise Refusal(*problems)
-    traits = _traits(reader, places, request)
+    """Do the work of `read_groups`, but only record the warnings in the notes of the result."""
+    sheet, named = _read_observations(request)
 
-    columns = dict(labels.items())
-    for j in places.covariates:
-        if j not in columns and reader.is_factor(j):
-            columns[j], _ = read_labels(reader.cells(j), reader.missing(j).words)
-    columns |= reader.convert(traits, [j for j in places.covariates if j not in columns])
-    frame = pd.DataFrame(columns, sheet.cells.index, copy=False).rename(columns=header.__getitem__)
-    found = replace(
+    labels, label_notes = _read_group_and_cluster_labels(sheet, named, request)
+    codes, group_names = group_codes(labels, named.by)
+    check_limit("groups", len(request.groups or group_names))
+    if request.groups is not None:
+        # The other groups go first, so that a fault in their rows can't stop this analysis.
+        wanted = np.isin(codes, checks.positions(request.groups, group_names))
+        sheet = replace(sheet, cells=sheet.cells[wanted])
+        labels, codes = labels[wanted], codes[wanted]
+
+    reader = MeasurementReader(sheet, request, codes)
+    if problems := reader.uncalculated_formulas(list(labels.columns)):
+        raise Refusal(*problems)
+    variables = _choose_variables(reader, named, request)
+    columns = _convert_columns(reader, labels, variables, named.covariates)
+
+    frame = pd.DataFrame(columns, sheet.cells.index, copy=False)
+    frame = frame.rename(columns=dict(enumerate(sheet.header)))
+    exact_request = replace(
         request,
-        by=[header[j] for j in places.by],
-        columns=[header[j] for j in traits],
-        covariates=[header[j] for j in places.covariates],
-        cluster=[header[j] for j in places.cluster],
+        by=sheet.names(named.by),
+        columns=sheet.names(variables),
+        covariates=sheet.names(named.covariates),
+        cluster=sheet.names(named.cluster),
         exclude=None,
     )
-    unused = [j for j in range(len(header)) if j not in columns]
-    groups = split_frame(frame, found, unused=sheet.named([j for j in unused if header[j]]))
-    shown = [j for j in unused if header[j] or is_filled(sheet.cells[[j]]).any(axis=None)]
+    unused = [position for position in range(len(sheet.header)) if position not in columns]
+    unused_with_names = [position for position in unused if sheet.header[position]]
+    groups = split_frame(frame, exact_request, unused=sheet.to_frame(unused_with_names))
+
+    hidden_notes = _hidden_cell_notes(sheet, variables)
     return replace(
         groups,
-        left_out=tuple(header[j] or f"unnamed column {j + 1}" for j in shown),
-        notes=(*sheet.notes, *remarks, *reader.notes, *_on_hidden(sheet, traits), *groups.notes),
+        left_out=_describe_unused(sheet, unused),
+        notes=(*sheet.notes, *label_notes, *reader.notes, *hidden_notes, *groups.notes),
         _source=request.path.name,
     )
 
 
-def _individuals(request: Request) -> tuple[Sheet, _Places]:
-    """Return the table with one row for each individual, and where the named columns are in it."""
+def _read_observations(request: Request) -> tuple[Sheet, _NamedColumns]:
+    """Return the table with one row for each observation, and locate the columns named in it."""
     sheet = open_table(request)
-    header = first_row = named_header(sheet.header)
+    first_header_row = ["" if is_automatic(name) else name for name in sheet.header]
+    header = first_header_row
+
     layout.check_not_matrices(sheet.cells, header)
     if request.header_row is None and sheet.header_is_guessed:
         layout.check_not_transposed(sheet.cells, header, request.by[0])
-        layout.check_header(sheet.cells, header, request.by)
-        header = joined_header(header, sheet.cells)
-    check_scopes(request.missing, header, sheet.cells)
-    named = request.by, request.covariates, request.cluster, request.exclude
-    places = _Places(*(list(dict.fromkeys(positions(names, header))) for names in named))
-    cells, skipped = individuals(sheet.cells, first_row, places.by[0])
-    return replace(sheet, header=header, cells=cells, notes=[*sheet.notes, *skipped]), places
+        layout.check_has_header(sheet.cells, header, request.by)
+        header = join_two_row_header(header, sheet.cells)
+    check_missing_codes(request.missing, header, sheet.cells)
+
+    def locate(names: Sequence[str]) -> list[int]:
+        return list(dict.fromkeys(find_columns(names, header)))
+
+    named = _NamedColumns(
+        by=locate(request.by),
+        covariates=locate(request.covariates),
+        cluster=locate(request.cluster),
+        exclude=locate(request.exclude),
+    )
+    cells, row_notes = keep_observations(sheet.cells, first_header_row, named.by[0])
+    return replace(sheet, header=header, cells=cells, notes=[*sheet.notes, *row_notes]), named
 
 
-def _labels(sheet: Sheet, places: _Places, request: Request) -> tuple[pd.DataFrame, list[str]]:
-    """Read the labels of groups and clusters. Two clusters may well differ in letter case alone."""
-    named = {tidy(part) for name in request.groups or () for part in (name, *name.split(" / "))}
+def _read_group_and_cluster_labels(
+    sheet: Sheet, named: _NamedColumns, request: Request
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the columns of group and cluster labels, keyed by position, and notes on them."""
+    requested_labels: set[str] = set()
+    for group in request.groups or ():
+        # A crossed group such as "blue / male" asks for one label in each of its columns.
+        requested_labels.update(map(tidy, [group, *group.split(" / ")]))
+
     columns, notes = {}, []
-    for j in dict.fromkeys([*places.by, *places.cluster]):
-        name, exact = sheet.header[j], named if j in places.by else None
-        missing = request.missing_in(name).words
-        columns[j], remarks = read_labels(sheet.cells[j].rename(name), missing, exact=exact)
-        notes += remarks
+    for position in dict.fromkeys([*named.by, *named.cluster]):
+        name = sheet.header[position]
+        columns[position], column_notes = read_labels(
+            sheet.column(position),
+            request.missing_in(name).words,
+            # Two of many cluster labels may well differ in letter case alone.
+            merge_case=position in named.by,
+            requested=requested_labels,
+        )
+        notes += column_notes
     return pd.DataFrame(columns), notes
 
 
-def _traits(reader: Measurements, places: _Places, request: Request) -> list[int]:
-    """Return the positions of the measurements, as named or as guessed."""
-    header, taken = reader.sheet.header, set().union(*places)
+def _choose_variables(
+    reader: MeasurementReader, named: _NamedColumns, request: Request
+) -> list[int]:
+    """Return the positions of the variables, which are guessed unless the user names them."""
+    sheet = reader.sheet
+    taken = {*named.by, *named.covariates, *named.cluster, *named.exclude}
     if request.columns is None:
-        if not places.cluster:
-            layout.check_not_long(reader.sheet.cells, header, places.by)
-        candidates = [j for j, name in enumerate(header) if name and j not in taken]
-        traits = reader.guess(candidates, ties=[*places.cluster, *places.exclude])
+        if not named.cluster:
+            layout.check_not_long_format(sheet.cells, sheet.header, named.by)
+        candidates = [
+            position for position, name in enumerate(sheet.header) if name and position not in taken
+        ]
+        variables = reader.guess_variables(candidates, [*named.cluster, *named.exclude])
     else:
-        if clash := [header[j] for j in places.by if header[j] in request.columns]:
-            raise InputError(f"Column {clash[0]!r} names the groups, so it is no measurement.")
-        traits = [j for j in positions(request.columns, header) if j not in taken]
+        for name in sheet.names(named.by):
+            if name in request.columns:
+                raise InputError(f"Column {name!r} names the groups, so it can't be a variable.")
+        requested = find_columns(request.columns, sheet.header)
+        variables = [position for position in requested if position not in taken]
     if request.components is None:
-        check_limit("variables", len(traits))
-    return traits
+        check_limit("variables", len(variables))
+    return variables
 
 
-def _on_hidden(sheet: Sheet, traits: list[int]) -> list[Note]:
+def _convert_columns(
+    reader: MeasurementReader, labels: pd.DataFrame, variables: list[int], covariates: list[int]
+) -> dict[int, pd.Series | np.ndarray]:
+    """Return every column that the analysis uses, keyed by position, as labels or as numbers."""
+    columns = dict(labels.items())
+    numeric_covariates = []
+    for position in covariates:
+        if position in columns:
+            continue
+        if reader.is_factor(position):
+            missing_words = reader.missing_codes(position).words
+            columns[position], _ = read_labels(reader.sheet.column(position), missing_words)
+        else:
+            numeric_covariates.append(position)
+    return columns | reader.convert(variables, numeric_covariates)
+
+
+def _describe_unused(sheet: Sheet, unused: list[int]) -> tuple[str, ...]:
+    """Name the unused columns. One with neither a name nor any contents is not worth a mention."""
+    names = []
+    for position in unused:
+        if sheet.header[position]:
+            names.append(sheet.header[position])
+        elif is_filled(sheet.cells[[position]]).any(axis=None):
+            names.append(f"unnamed column {position + 1}")
+    return tuple(names)
+
+
+def _hidden_cell_notes(sheet: Sheet, variables: list[int]) -> list[Note]:
+    """Point out the data that are analysed although the user can't see them in the workbook."""
     notes = []
-    if rows := sheet.cells.index.intersection(list(sheet.hidden_rows)).sort_values().tolist():
+    rows = sheet.cells.index.intersection(list(sheet.hidden_rows)).sort_values().tolist()
+    if rows:
         notes.append(
             caution(
-                f"Rows that are hidden or filtered out are used too: {listed(rows, 10)}. "
-                "To do without them, delete them."
+                f"The analysis includes {name_rows(rows)}, which the workbook hides or filters "
+                "out. Delete any row that should not be analysed."
             )
         )
-    if names := [sheet.header[j] for j in traits if j in sheet.hidden_columns]:
-        text = f"The hidden column {listed(names)} is used too, unless you leave it out"
+    names = sheet.names([position for position in variables if position in sheet.hidden_columns])
+    if names:
+        text = (
+            f"The variables include {listed(names)}, which the workbook hides. Leave out any "
+            "column that should not be analysed"
+        )
         notes.append(caution(text, exclude=names))
     return notes

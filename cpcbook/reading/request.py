@@ -1,21 +1,27 @@
-"""What the user asks to be read."""
+"""The user's options for reading a file, and how the columns that they name are found in it."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from cpcbook.errors import InputError, check_count
 from cpcbook.inputs.choices import Choices
+from cpcbook.inputs.columns import unknown_column
 from cpcbook.notes import Note
-from cpcbook.reading.cells import Missing, key
+from cpcbook.reading.cells import MissingCodes, folded, tidy
 from cpcbook.text import label
 
-_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+# Words for the separators that are awkward to type in a shell.
+_SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request(Choices):
-    """The options of `read_groups`, and of the command. None leaves a matter to be guessed."""
+    """The options of `read_groups` and of the command. An option that is None will be guessed."""
 
     path: Path
     sheet: str | None = None
@@ -27,11 +33,13 @@ class Request(Choices):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        vars(self).update(
-            path=Path(self.path),
-            sheet=None if self.sheet is None else str(self.sheet),
-            missing=self._names(self.missing),
-        )
+        object.__setattr__(self, "path", Path(self.path))
+        object.__setattr__(self, "missing", self._as_names(self.missing))
+        if self.sheet is not None:
+            object.__setattr__(self, "sheet", str(self.sheet))
+        self._check()
+
+    def _check(self) -> None:
         if not self.by:
             raise InputError(Note("Name the column that holds the groups", by=...))
         for name in "log", "drop_small":
@@ -46,25 +54,95 @@ class Request(Choices):
         if self.header_row is not None:
             check_count("The header row", self.header_row, least=0)
 
-    def _names(self, given: Any) -> list[str]:
-        """In a file, every name is text."""
-        return [label(name) for name in super()._names(given)]
+    def _as_names(self, given: Any) -> list[str]:
+        """Convert each name to text, since a file's header holds nothing else."""
+        return [label(name) for name in super()._as_names(given)]
 
     @property
     def separator(self) -> str | None:
-        return None if self.sep is None else _SEPARATORS.get(self.sep, str(self.sep))
+        """The character that `sep` stands for."""
+        if self.sep is None:
+            return None
+        return _SEPARATOR_WORDS.get(self.sep, str(self.sep))
 
     @property
-    def names(self) -> list[str]:
-        """Every column that is named."""
+    def column_names(self) -> list[str]:
+        """Every column name that occurs in the options."""
         return [*self.by, *(self.columns or ()), *self.exclude, *self.covariates, *self.cluster]
 
-    def missing_in(self, name: str) -> Missing:
-        """Return a column's codes for a missing value: the general ones, and any NAME=CODE."""
-        scoped = (code.rpartition("=") for code in self.missing)
-        own = [code for column, _, code in scoped if column and key(column) == key(name)]
-        return Missing.of([*self.missing, *own])
+    def missing_in(self, name: str) -> MissingCodes:
+        """Return a column's missing-value codes: the general ones, and any given as NAME=CODE."""
+        codes = list(self.missing)
+        for entry in self.missing:
+            column, _, code = entry.rpartition("=")
+            if column and folded(column) == folded(name):
+                codes.append(code)
+        return MissingCodes.parse(codes)
 
     def holds_labels(self, name: str) -> bool:
         """Tell whether a column names the groups or the clusters, and so must be read as text."""
-        return key(name) in map(key, [*self.by, *self.cluster])
+        return folded(name) in map(folded, [*self.by, *self.cluster])
+
+
+def find_columns(names: Sequence[str], header: Sequence[str]) -> list[int]:
+    """Return the positions of the named columns, where FIRST:LAST stands for a range of them."""
+    positions = []
+    for name in names:
+        position = _find_column(name, header)
+        matches = _find_range(name, header) if position is None else [position]
+        if not matches:
+            raise _unknown(name, header)
+        positions += matches
+    return positions
+
+
+def check_missing_codes(codes: Sequence[str], header: Sequence[str], cells: pd.DataFrame) -> None:
+    """Refuse a missing-value code NAME=CODE if there is no column of that name.
+
+    The equals sign may also be part of the code itself, so the code is accepted if some cell holds
+    exactly this text.
+    """
+    for code in codes:
+        name, _, _ = code.rpartition("=")
+        if name and _find_column(name, header) is None and not _occurs(code, cells):
+            raise _unknown(name, header)
+
+
+def _find_column(name: str, header: Sequence[str]) -> int | None:
+    """Find a column by its exact name, or failing that by its name in any letter case."""
+    for normalise in tidy, folded:
+        matches = [
+            position
+            for position, candidate in enumerate(header)
+            if candidate and normalise(candidate) == normalise(name)
+        ]
+        if len(matches) > 1:
+            raise InputError(f"The column name {name!r} occurs twice. Give each its own name.")
+        if matches:
+            return matches[0]
+    return None
+
+
+def _find_range(name: str, header: Sequence[str]) -> list[int]:
+    """Return the named columns from FIRST to LAST, or nothing if `name` is not such a range."""
+    # A column's own name may contain a colon, so each colon is tried in turn.
+    for colon in re.finditer(":", name):
+        first = _find_column(name[: colon.start()], header)
+        last = _find_column(name[colon.end() :], header)
+        if first is not None and last is not None:
+            between = range(min(first, last), max(first, last) + 1)
+            return [position for position in between if header[position]]
+    return []
+
+
+def _occurs(text: str, cells: pd.DataFrame) -> bool:
+    wanted = folded(text)
+    return any(
+        isinstance(cell, str) and folded(cell) == wanted
+        for _, column in cells.items()
+        for cell in column.unique()
+    )
+
+
+def _unknown(name: str, header: Sequence[str]) -> InputError:
+    return unknown_column(name, [column for column in header if column])

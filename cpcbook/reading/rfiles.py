@@ -1,7 +1,8 @@
-"""Find the data frame in a file of R.
+"""Read a data frame from an rds or rda file of R.
 
-rdata's own conversion drops the classes of dates and labels, and fails on any object that it
-doesn't know. So only the one data frame is converted, here, from rdata's tree.
+The rdata package parses the file into a tree of R objects. Its own conversion of that tree drops
+the classes of dates and labelled values, and fails on any object that it doesn't know, such as a
+fitted model in the same workspace. So we convert only the one data frame, and do it ourselves.
 """
 
 import warnings
@@ -13,152 +14,229 @@ import pandas as pd
 
 from cpcbook.errors import InputError
 from cpcbook.notes import Note
-from cpcbook.reading.cells import key
-from cpcbook.reading.declared import Variable, as_sheet
-from cpcbook.reading.limits import check_extent, unreadable
+from cpcbook.reading.cells import folded
+from cpcbook.reading.declared import DeclaredColumn, as_sheet
+from cpcbook.reading.limits import check_table_size, refusing_damaged_file
 from cpcbook.reading.request import Request
 from cpcbook.reading.rparser import parse
 from cpcbook.reading.sheets import Sheet
 from cpcbook.text import listed
 
-_DATES = {"Date": "D", "POSIXct": "s", "hms": "", "ITime": "", "yearmon": "", "yearqtr": ""}
+# R's classes of dates and times. Those that count from 1970 are given with their unit in pandas.
+_DATE_UNITS = {"Date": "D", "POSIXct": "s", "hms": "", "ITime": "", "yearmon": "", "yearqtr": ""}
+# The flags with which R marks the encoding of a string.
+_LATIN1_FLAG = 4
+_UTF8_FLAG = 8
+_MISSING_INTEGER64 = np.iinfo(np.int64).min  # how the package bit64 stores NA
 
 
-class Node:
-    """An object of R, whose unmarked text is in `encoding`."""
+class RObject:
+    """A node of rdata's tree. Strings without a mark of their own are decoded with `encoding`.
 
-    def __init__(self, parsed: Any, encoding: str) -> None:
-        self.parsed, self.encoding = parsed.referenced_object or parsed, encoding
-        self.kind = self.parsed.info.type.name
+    `type` is R's internal name for the type: "VEC" for a list or a data frame, "LIST" for a linked
+    list of pairs, and "STR", "LGL", "INT" or "REAL" for a vector.
+    """
 
-    def pairs(self) -> Iterator[tuple[str, "Node"]]:
-        """Yield the named items of a workspace, a list of attributes, or a list."""
-        if self.kind == "VEC":
-            names = self.get("names") or [""] * len(self.parsed.value)
-            for name, item in zip(names, self.parsed.value):
-                yield name or "", Node(item, self.encoding)
-        cell = self.parsed
-        while cell.info.type.name == "LIST" and cell.tag is not None:
-            name = self._text(Node(cell.tag, self.encoding).parsed.value)
-            yield name or "", Node(cell.value[0], self.encoding)
-            cell = cell.value[1]
+    def __init__(self, node: Any, encoding: str) -> None:
+        self.node = node.referenced_object or node
+        self.encoding = encoding
+        self.type = self.node.info.type.name
 
-    def attribute(self, name: str) -> "Node | None":
-        if self.parsed.attributes is None:
+    @property
+    def classes(self) -> list[str]:
+        return self.attribute_values("class")
+
+    @property
+    def is_data_frame(self) -> bool:
+        return self.type == "VEC" and "data.frame" in self.classes
+
+    def items(self) -> Iterator[tuple[str, "RObject"]]:
+        """Yield the names and the elements of a list, a workspace or a set of attributes."""
+        if self.type == "VEC":
+            names = self.attribute_values("names") or [""] * len(self.node.value)
+            for name, element in zip(names, self.node.value):
+                yield name or "", RObject(element, self.encoding)
+        pair = self.node
+        while pair.info.type.name == "LIST" and pair.tag is not None:
+            symbol = RObject(pair.tag, self.encoding)
+            element, pair = pair.value
+            yield self._decode(symbol.node.value) or "", RObject(element, self.encoding)
+
+    def attribute(self, name: str) -> "RObject | None":
+        if self.node.attributes is None:
             return None
-        return dict(Node(self.parsed.attributes, self.encoding).pairs()).get(name)
+        attributes = RObject(self.node.attributes, self.encoding)
+        return dict(attributes.items()).get(name)
 
-    def get(self, name: str) -> list[Any]:
-        """Return the items of an attribute, if there is one."""
+    def attribute_values(self, name: str) -> list[Any]:
+        """Return the elements of an attribute, or an empty list if there is no such attribute."""
         attribute = self.attribute(name)
-        return [] if attribute is None else attribute.vector().tolist()
+        return [] if attribute is None else attribute.to_array().tolist()
 
-    def vector(self) -> np.ndarray:
-        """Return numbers with NaN for NA, or else objects with None. A list gives nothing."""
-        value = self.parsed.value
-        if self.kind == "STR":
-            return np.array([self._text(item) for item in value], dtype=object)
-        if self.kind == "LGL":
+    def to_array(self) -> np.ndarray:
+        """Return a vector's elements, with NaN or None for NA. Other types give an empty array."""
+        value = self.node.value
+        if self.type == "STR":
+            return np.array([self._decode(string) for string in value], dtype=object)
+        if self.type == "LGL":
             return np.where(np.ma.getmaskarray(value), np.array(None), np.ma.getdata(value))
-        if self.kind == "REAL" and "integer64" in self.get("class"):
-            whole = value.view(np.int64)
-            return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
-        if self.kind in ("INT", "REAL"):
+        if self.type == "REAL" and "integer64" in self.classes:
+            integers = value.view(np.int64)
+            return np.where(integers == _MISSING_INTEGER64, np.nan, integers)
+        if self.type in ("INT", "REAL"):
             return np.ma.filled(value.astype(float), np.nan)
         return np.array([])
 
-    def _text(self, item: Any) -> str | None:
-        if item.value is None:
+    def _decode(self, string: Any) -> str | None:
+        if string.value is None:
             return None
-        encoding = "utf-8" if item.info.gp & 8 else "cp1252" if item.info.gp & 4 else self.encoding
+        if string.info.gp & _UTF8_FLAG:
+            encoding = "utf-8"
+        elif string.info.gp & _LATIN1_FLAG:
+            encoding = "cp1252"  # which is what R on Windows means by Latin-1
+        else:
+            encoding = self.encoding
         try:
-            return str(item.value.decode(encoding))
+            return str(string.value.decode(encoding))
         except (UnicodeError, LookupError):
-            return str(item.value.decode("latin-1"))
+            return str(string.value.decode("latin-1"))
 
 
 def read_r(request: Request) -> Sheet:
-    """Read the data frame of an rds file, or that of an rda file which has the group column."""
+    """Read the requested data frame, or else the first that has the grouping column and numbers."""
     path = request.path
-    with unreadable(path, "R data file"), warnings.catch_warnings(action="ignore"):
+    with refusing_damaged_file(path, "R data file"), warnings.catch_warnings(action="ignore"):
         parsed = parse(path)
-        root = Node(parsed.object, request.encoding or parsed.extra.encoding or "utf-8")
-        frames = dict(_data_frames(root, path.stem))
-        if not frames:
-            raise InputError(f"{path.name} holds no data frame. Save one, or write it as CSV.")
-        if request.sheet is not None and request.sheet not in frames:
-            raise InputError(
-                f"There is no data frame {request.sheet!r}. There are {listed(frames)}."
-            )
+        root = RObject(parsed.object, request.encoding or parsed.extra.encoding or "utf-8")
+        frames = dict(_find_data_frames(root, path.stem))
+        chosen = _choose_data_frame(frames, request)
 
-        def merit(name: str) -> tuple[bool, bool]:
-            columns = dict(frames[name].pairs())
-            numeric = sum(column.kind in ("INT", "REAL") for column in columns.values())
-            return key(request.by[0]) in map(key, columns), numeric >= 2 and "$" not in name
+        frame = frames[chosen]
+        n_rows = _count_rows(frame)
+        check_table_size(n_rows, len(frame.node.value))
+        columns: list[DeclaredColumn] = []
+        for name, element in frame.items():
+            columns += _expand_column(name, element, n_rows, request)
+        check_table_size(n_rows, len(columns))
 
-        name = request.sheet or max(frames, key=merit)
-        rows = _count_rows(frames[name])
-        check_extent(rows, len(frames[name].parsed.value))
-        variables = [x for pair in frames[name].pairs() for x in _variables(*pair, rows, request)]
-        check_extent(rows, len(variables))
-    guessed = len(frames) > 1 and request.sheet is None
-    note = Note(f"Read the data frame {name!r}, of {listed(frames)}", sheet=...)
-    return as_sheet(variables, request, [note] if guessed else [])
+    notes: list[str] = []
+    if len(frames) > 1 and request.sheet is None:
+        text = (
+            f"The file holds the data frames {listed(frames)}, and {chosen!r} was read. You can "
+            "choose another"
+        )
+        notes.append(Note(text, sheet=...))
+    return as_sheet(columns, request, notes)
 
 
-def _data_frames(node: Node, name: str, depth: int = 0) -> Iterator[tuple[str, Node]]:
-    """Yield the data frames, also from plain lists, but not those inside a fitted model."""
-    classes = node.get("class")
-    if node.kind == "VEC" and "data.frame" in classes:
-        yield name, node
-    elif depth == 0 or (depth == 1 and not classes):
-        for i, (inner, item) in enumerate(node.pairs(), 1):
-            own = inner or str(i)
-            yield from _data_frames(item, f"{name}${own}" if depth else own, depth + 1)
+def _find_data_frames(root: RObject, root_name: str) -> Iterator[tuple[str, RObject]]:
+    """Yield the data frames of a file, with their names as R would write them.
+
+    We look inside plain lists, but not inside objects with a class, such as fitted models.
+    """
+    if root.is_data_frame:
+        yield root_name, root
+        return
+    for name, element in _named_or_numbered(root):
+        if element.is_data_frame:
+            yield name, element
+        elif not element.classes:
+            for inner_name, inner in _named_or_numbered(element):
+                if inner.is_data_frame:
+                    yield f"{name}${inner_name}", inner
 
 
-def _count_rows(frame: Node) -> int:
-    names = frame.get("row.names")
-    # R stores the plain row names 1 to n as NA and n.
-    return int(abs(names[1])) if len(names) == 2 and pd.isna(names[0]) else len(names)
+def _named_or_numbered(container: RObject) -> Iterator[tuple[str, RObject]]:
+    for number, (name, element) in enumerate(container.items(), start=1):
+        yield name or str(number), element
 
 
-def _variables(name: str, column: Node, rows: int, request: Request) -> Iterator[Variable]:
-    """Yield a column, or each column of a matrix or data frame in its place, named as R would."""
-    classes, values = column.get("class"), column.vector()
-    if column.kind == "VEC" and "data.frame" in classes:
-        for inner, item in column.pairs():
-            yield from _variables(f"{name}.{inner}", item, rows, request)
-    elif len(values) == rows:
-        yield _variable(name, column, pd.Series(values), request)
-    elif len(values) and rows and len(values) % rows == 0:
-        dimnames = column.attribute("dimnames")
-        names = [item.vector().tolist() for _, item in dimnames.pairs()][-1] if dimnames else []
-        matrix = values.reshape(-1, rows)
-        for j, part in enumerate(matrix):
-            suffix = names[j] if len(names) == len(matrix) else j + 1
-            yield Variable(f"{name}.{suffix}", pd.Series(part))
+def _choose_data_frame(frames: dict[str, RObject], request: Request) -> str:
+    if not frames:
+        raise InputError(
+            f"{request.path.name} holds no data frame. Save your data as one, or as a CSV file."
+        )
+    if request.sheet is not None and request.sheet not in frames:
+        raise InputError(
+            f"There is no data frame {request.sheet!r}. The data frames are {listed(frames)}."
+        )
+
+    def suitability(name: str) -> tuple[bool, bool]:
+        columns = dict(frames[name].items())
+        has_group_column = folded(request.by[0]) in map(folded, columns)
+        n_numeric = sum(column.type in ("INT", "REAL") for column in columns.values())
+        is_inside_list = "$" in name
+        return has_group_column, n_numeric >= 2 and not is_inside_list
+
+    return request.sheet or max(frames, key=suitability)
+
+
+def _count_rows(frame: RObject) -> int:
+    row_names = frame.attribute_values("row.names")
+    # R abbreviates the default row names 1, …, n to the pair NA, ±n.
+    if len(row_names) == 2 and pd.isna(row_names[0]):
+        return int(abs(row_names[1]))
+    return len(row_names)
+
+
+def _expand_column(
+    name: str, element: RObject, n_rows: int, request: Request
+) -> Iterator[DeclaredColumn]:
+    """Yield the columns in one element of a data frame, which may be a matrix or a data frame."""
+    values = element.to_array()
+    if element.is_data_frame:
+        for inner_name, inner in element.items():
+            yield from _expand_column(f"{name}.{inner_name}", inner, n_rows, request)
+    elif len(values) == n_rows:
+        yield _vector_column(name, element, pd.Series(values), request)
+    elif len(values) and n_rows and len(values) % n_rows == 0:
+        # R stores a matrix column by column.
+        yield from _matrix_columns(name, element, values.reshape(-1, n_rows))
     else:
-        level = "date" if "POSIXlt" in classes else "list"
-        yield Variable(name, pd.Series(["a list"] * rows, dtype=object), level=level)
+        kind = "date" if "POSIXlt" in element.classes else "list"
+        yield DeclaredColumn(name, pd.Series(["a list"] * n_rows, dtype=object), kind=kind)
 
 
-def _variable(name: str, column: Node, values: pd.Series, request: Request) -> Variable:
-    classes = column.get("class")
+def _matrix_columns(name: str, matrix: RObject, columns: np.ndarray) -> Iterator[DeclaredColumn]:
+    """Yield the columns of a matrix m, named m.a, m.b or else m.1, m.2, as R would name them."""
+    suffixes = []
+    dimnames = matrix.attribute("dimnames")
+    if dimnames is not None:
+        names_by_axis = [names.to_array().tolist() for _, names in dimnames.items()]
+        suffixes = names_by_axis[-1]
+    if len(suffixes) != len(columns):
+        suffixes = list(range(1, len(columns) + 1))
+    for suffix, values in zip(suffixes, columns):
+        yield DeclaredColumn(f"{name}.{suffix}", pd.Series(values))
+
+
+def _vector_column(
+    name: str, vector: RObject, values: pd.Series, request: Request
+) -> DeclaredColumn:
+    """Interpret a vector as a factor, as dates, or as plain values that may have labels."""
+    classes = vector.classes
     if "factor" in classes:
-        levels = dict(enumerate(column.get("levels"), 1))
-        # Ordered levels that are numbers are ratings, and any others are text anyway.
-        return Variable(name, values.map(levels), level="" if "ordered" in classes else "factor")
-    if units := [_DATES[kind] for kind in classes if kind in _DATES]:
-        if units[0] and request.holds_labels(name):
-            dates = pd.to_datetime(values, unit=units[0], errors="coerce")
+        levels = dict(enumerate(vector.attribute_values("levels"), start=1))
+        # An ordered factor whose levels are numbers is a rating, and may serve as a variable.
+        kind = "" if "ordered" in classes else "factor"
+        return DeclaredColumn(name, values.map(levels), kind=kind)
+
+    date_classes = [class_name for class_name in classes if class_name in _DATE_UNITS]
+    if date_classes:
+        unit = _DATE_UNITS[date_classes[0]]
+        if unit and request.holds_labels(name):
+            dates = pd.to_datetime(values, unit=unit, errors="coerce")
             values = dates.astype(str).where(dates.notna())
-        return Variable(name, values, level="date")
-    # The haven package keeps what SPSS or Stata declared.
-    values = values.mask(values.isin(column.get("na_values")))
-    if bounds := column.get("na_range"):
-        values = values.mask(values.between(*bounds))
-    labels = column.attribute("labels")
-    named = {} if labels is None else dict(zip(labels.vector().tolist(), labels.get("names")))
-    dated = any(form.startswith("%t") for form in column.get("format.stata"))
-    return Variable(name, values, named, "date" if dated else "")
+        return DeclaredColumn(name, values, kind="date")
+
+    # The package haven keeps in these attributes whatever an SPSS or Stata file declared.
+    values = values.mask(values.isin(vector.attribute_values("na_values")))
+    if missing_range := vector.attribute_values("na_range"):
+        values = values.mask(values.between(*missing_range))
+    value_labels = {}
+    labelled_codes = vector.attribute("labels")
+    if labelled_codes is not None:
+        codes = labelled_codes.to_array().tolist()
+        value_labels = dict(zip(codes, labelled_codes.attribute_values("names")))
+    is_date = any(form.startswith("%t") for form in vector.attribute_values("format.stata"))
+    return DeclaredColumn(name, values, value_labels, kind="date" if is_date else "")

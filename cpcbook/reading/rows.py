@@ -1,123 +1,161 @@
-"""Rows that are no individuals: more of the header, units, totals and footnotes."""
+"""Find the rows of a table that are not observations: headers, units, summaries and footnotes."""
 
 import re
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from cpcbook.arrays import Array
 from cpcbook.inputs.columns import is_measurement
-from cpcbook.reading.cells import NO_NUMBER, key, looks_numeric, tidy
-from cpcbook.reading.sheets import HEAD, is_filled, last_data_row
-from cpcbook.text import listed
+from cpcbook.reading.cells import MISSING_NUMBERS, folded, looks_numeric, tidy
+from cpcbook.reading.sheets import PREVIEW_ROWS, is_filled, last_data_row, name_rows
 
-MOST_UNITS = 3  # rows
-_PLAINLY = r"(grand |sub-?|overall |group )?(means?|averages?|avg\.?|medians?|totals?|sums?)"
-_SUMMARY = re.compile(
-    rf"{_PLAINLY}(:| \(.*\)| of .*| \S+)?|\S+ {_PLAINLY}:?"
+# Survey programs write up to this many rows of questions, codes or units below the header.
+MAX_ROWS_UNDER_HEADER = 3
+
+# Labels that clearly mark a row of summary statistics, such as "Grand total" or "Site mean".
+_STATISTIC = r"(grand |sub-?|overall |group )?(means?|averages?|avg\.?|medians?|totals?|sums?)"
+_CLEAR_SUMMARY = re.compile(
+    rf"{_STATISTIC}(:| \(.*\)| of .*| \S+)?|\S+ {_STATISTIC}:?"
     r"|st(andar)?d?\.? ?(dev(iation|\.)?|err(or|\.)?)"
     "|mittelwert|summe|gesamt|moyenne|promedio|média|среднее|итого|平均|合計|合计"
 )
-# These may as well be a region or a name, so they count only beside a plain one.
-_PERHAPS = re.compile(r"n|count|s\.?d\.?|std|s\.?e\.?m?\.?|cv%?|var(iance)?|m(in|ax)(imum)?|range")
+# "SD" and "Max" may also be a region or a person, so these count only next to a clear summary.
+_POSSIBLE_SUMMARY = re.compile(
+    r"n|count|s\.?d\.?|std|s\.?e\.?m?\.?|cv%?|var(iance)?|m(in|ax)(imum)?|range"
+)
 
 
-def joined_header(header: list[str], cells: pd.DataFrame) -> list[str]:
-    """Add a second row of names, where the first has one banner over several columns of numbers."""
-    places = _words_over_numbers(cells)
-    banners = [header[j] for j in places]
-    if all(banners) and len(set(banners)) == len(banners):
+def join_two_row_header(header: list[str], cells: pd.DataFrame) -> list[str]:
+    """Complete the column names from the next row, if the header has two rows.
+
+    A heading "Wing" that spans the subheadings "length" and "width" gives "Wing length" and "Wing
+    width". If every such column already has a name of its own, the next row holds units instead.
+    """
+    subheaded = _numeric_columns_under_a_word(cells)
+    headings = [header[position] for position in subheaded]
+    if all(headings) and len(set(headings)) == len(headings):
         return header
-    joined, banner = list(header), ""
-    for j, name in enumerate(header):
-        banner = name or banner
-        if j in places:
-            joined[j] = tidy(f"{banner} {cells[j].iloc[0]}")
+
+    joined = list(header)
+    heading = ""
+    for position, name in enumerate(header):
+        if position in subheaded:
+            heading = name or heading
+            joined[position] = tidy(f"{heading} {cells[position].iloc[0]}")
         else:
-            banner = ""
+            heading = ""
     return joined
 
 
-def individuals(
-    cells: pd.DataFrame, header: Sequence[str], group: int
+def keep_observations(
+    cells: pd.DataFrame, header: Sequence[str], group_column: int
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Drop empty rows, footnotes, units, repeated headers, and totals or means; say which."""
-    cells, notes = cells[is_filled(cells).any(axis=1)], []
-    finders: dict[str, Callable[[pd.DataFrame, int], list[int]]] = {
-        "the text under the table": _footnotes,
-        "the header where it recurs": partial(_repeats_of, header),
-        "the units or other text under the header": _units,
-        "the totals, means or other summaries": _summaries,
-    }
-    for what, find in finders.items():
-        if rows := find(cells, group):
-            notes.append(f"Skipped {what}, in row {listed(rows, 12)}.")
-            cells = cells.drop(rows)
+    """Return the rows that are observations, and a note on each kind of row that was skipped."""
+    cells = cells[is_filled(cells).any(axis=1)]
+    notes = []
+
+    def skip(rows: list[int], contents: str) -> pd.DataFrame:
+        if not rows:
+            return cells
+        notes.append(f"Skipped {name_rows(rows)}, where the file has {contents}.")
+        return cells.drop(rows)
+
+    cells = skip(_footnotes(cells, group_column), "text below the table")
+    cells = skip(_repeated_headers(cells, header, group_column), "a copy of the header")
+    cells = skip(_units(cells, group_column), "units or other text below the header")
+    cells = skip(_summaries(cells, group_column), "totals, means or other summary statistics")
     return cells, notes
 
 
-def _repeats_of(header: Sequence[str], cells: pd.DataFrame, group: int) -> list[int]:
+def _footnotes(cells: pd.DataFrame, group_column: int) -> list[int]:
+    """Find the rows below the last row of numbers, other than incomplete ones of a known group."""
+    last_row = last_data_row(cells)
+    groups = set(map(folded, cells.loc[:last_row, group_column].unique())) - {""}
+    labels_below = cells.loc[last_row + 1 :, group_column]
+    return [row for row, label in labels_below.items() if folded(label) not in groups]
+
+
+def _repeated_headers(cells: pd.DataFrame, header: Sequence[str], group_column: int) -> list[int]:
     """Find the headers of tables that were pasted one under another."""
-    names = list(map(key, header))
-    suspects = cells[cells[group].isin([header[group]])]
-    return [
-        row
-        for row, *texts in suspects.itertuples()
-        if [key(x) if isinstance(x, str) else "" for x in texts] == names
-    ]
-
-
-def _footnotes(cells: pd.DataFrame, group: int) -> list[int]:
-    end = last_data_row(cells)
-    known = set(map(key, cells.loc[:end, group].unique())) - {""}
-    return [row for row, label in cells.loc[end + 1 :, group].items() if key(label) not in known]
-
-
-def _units(cells: pd.DataFrame, group: int) -> list[int]:
-    """Find the first few rows that have words above columns of numbers, and are in no group."""
+    names = [folded(name) for name in header]
+    candidates = cells[cells[group_column].isin([header[group_column]])]
     rows = []
-    for i in range(min(MOST_UNITS, len(cells))):
-        name, *later = map(key, cells[group].iloc[i:HEAD])
-        if (name and name in later) or not _words_over_numbers(
-            cells.iloc[i:HEAD].drop(columns=group)
-        ):
-            break
-        rows.append(int(cells.index[i]))
+    for row, *row_cells in candidates.itertuples():
+        texts = [folded(cell) if isinstance(cell, str) else "" for cell in row_cells]
+        if texts == names:
+            rows.append(row)
     return rows
 
 
-def _words_over_numbers(cells: pd.DataFrame) -> list[int]:
-    """Return the columns of numbers that begin with a word, unless any begins with a number."""
-    if len(cells) < 3:
-        return []
-    first, rest = cells.iloc[0], cells.iloc[1:HEAD]
-    numeric = [j for j in cells if rest[j].map(looks_numeric).mean() > 0.5]
-    if any(looks_numeric(first[j]) for j in numeric):
-        return []
-    return [j for j in numeric if key(first[j]) not in NO_NUMBER]
+def _units(cells: pd.DataFrame, group_column: int) -> list[int]:
+    """Find the leading rows that belong to no group, and have words above columns of numbers."""
+    rows = []
+    for position in range(min(MAX_ROWS_UNDER_HEADER, len(cells))):
+        remaining = cells.iloc[position:PREVIEW_ROWS]
+        label, *later_labels = map(folded, remaining[group_column])
+        if label and label in later_labels:
+            break
+        if not _numeric_columns_under_a_word(remaining.drop(columns=group_column)):
+            break
+        rows.append(int(cells.index[position]))
+    return rows
 
 
-def _summaries(cells: pd.DataFrame, group: int) -> list[int]:
-    plain, perhaps = np.zeros((2, len(cells)), dtype=bool)
-    # A word that stands more often than once for each group is a label, not a summary.
-    most = cells[group].nunique() + 1
+def _numeric_columns_under_a_word(cells: pd.DataFrame) -> list[int]:
+    """Return the numeric columns whose first cell is a word, if none begins with a number."""
+    if len(cells) < 3:  # a single row below the first shows too little
+        return []
+    first_row, later_rows = cells.iloc[0], cells.iloc[1:PREVIEW_ROWS]
+    numeric = [
+        position for position in cells if later_rows[position].map(looks_numeric).mean() > 0.5
+    ]
+    if any(looks_numeric(first_row[position]) for position in numeric):
+        return []
+    return [position for position in numeric if folded(first_row[position]) not in MISSING_NUMBERS]
+
+
+def _summaries(cells: pd.DataFrame, group_column: int) -> list[int]:
+    """Find the blocks of adjacent rows that hold totals, means and the like."""
+    is_clear, is_possible = _mark_summary_words(cells, group_column)
+    is_marked = is_clear | is_possible
+    labels = cells[group_column].to_numpy()
+    ordinary_labels = labels[~is_marked]
+    # Adjacent marked rows have the same number of ordinary rows above them, which identifies their
+    # block, and is also the position in `ordinary_labels` of the next ordinary row.
+    n_ordinary_above = np.cumsum(~is_marked)
+
+    rows = []
+    for block in np.unique(n_ordinary_above[is_clear]):
+        members = np.flatnonzero(is_marked & (n_ordinary_above == block))
+        # A summary ends its group or the table. Within a group, "average" is only a remark.
+        is_within_group = (
+            0 < block < len(ordinary_labels)
+            and ordinary_labels[block - 1] == labels[members[0]] == ordinary_labels[block]
+        )
+        if not is_within_group:
+            rows += cells.index[members].tolist()
+    return rows
+
+
+def _mark_summary_words(cells: pd.DataFrame, group_column: int) -> tuple[Array, Array]:
+    """Mark the rows with a clear word for a summary, and those with a possible one."""
+    is_clear = np.zeros(len(cells), dtype=bool)
+    is_possible = np.zeros(len(cells), dtype=bool)
+    # A summary occurs once for each group and once for the table. A commoner word is a label.
+    max_occurrences = cells[group_column].nunique() + 1
     for _, column in cells.items():
         if is_measurement(column):
             continue
-        codes, levels = pd.factorize(column.fillna(""))
-        for level in np.flatnonzero(np.bincount(codes) <= most):
-            text = levels[level].strip().casefold() if isinstance(levels[level], str) else ""
-            if _SUMMARY.fullmatch(text):
-                plain |= codes == level
-            elif _PERHAPS.fullmatch(text):
-                perhaps |= codes == level
-    # A summary ends its group or the table. In the midst of one, the word is a mere remark.
-    marked, labels = plain | perhaps, cells[group].to_numpy()
-    runs, others, rows = np.cumsum(~marked), np.flatnonzero(~marked), []
-    for run in np.unique(runs[plain]):
-        members = np.flatnonzero(marked & (runs == run))
-        amid = 0 < run < len(others) and labels[others[run - 1]] == labels[others[run]]
-        if not (amid and labels[members[0]] == labels[others[run]]):
-            rows += cells.index[members].tolist()
-    return rows
+        codes, texts = pd.factorize(column.fillna(""))
+        for code in np.flatnonzero(np.bincount(codes) <= max_occurrences):
+            text = texts[code]
+            if not isinstance(text, str):
+                continue
+            word = text.strip().casefold()
+            if _CLEAR_SUMMARY.fullmatch(word):
+                is_clear |= codes == code
+            elif _POSSIBLE_SUMMARY.fullmatch(word):
+                is_possible |= codes == code
+    return is_clear, is_possible

@@ -1,4 +1,10 @@
-"""Parse a file of R into rdata's tree of objects, whatever else a workspace holds."""
+"""Parse an R data file into rdata's tree of objects.
+
+A saved workspace may hold anything beside the data: functions, environments or raw bytes. The
+format is sequential, so all of these have to be parsed in order to reach the data frame, and rdata
+lacks some of their types. This module supplies them. The format is described under "Serialization
+Formats" in the manual R Internals.
+"""
 
 import bz2
 import gzip
@@ -12,105 +18,165 @@ from pathlib import Path
 from typing import Any
 
 from cpcbook.errors import InputError
-from cpcbook.reading.limits import check_limit
+from cpcbook.reading.limits import BLOCK_SIZE, check_limit
 
-_PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f": gzip.open, b"B": bz2.open, b"\xfd": lzma.open}
-_PARSERS = {b"X": ("_xdr", "XDR"), b"A": ("_ascii", "ASCII"), b"B": ("_binary", "Binary")}
-DEEPEST = 20_000  # calls: rdata descends once more for each object of a workspace
+# rdata recurses once more for each object of a workspace, so Python's default of 1,000 is too low.
+RECURSION_LIMIT = 20_000
 
-# R's numbers for its types, from "Serialization Formats" in R Internals.
-_INTEGERS, _POINTER, _WEAK_REFERENCE, _RAW = 13, 22, 23, 24
-_PAIRS, _CALL, _CODE = 2, 6, 21
-_PAIRS_IN_CODE, _CALL_IN_CODE, _REPEAT, _REPEATED = 239, 240, 243, 244
-_PERSISTENT, _PACKAGE, _NAMESPACE, _BASE, _UNBOUND, _NULL = 247, 248, 249, 250, 252, 254
+# By the first byte of a file: how to decompress it, and the module and class of rdata's parser.
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f": gzip.open,
+    b"B": bz2.open,
+    b"\xfd": lzma.open,
+}
+_PARSERS = {
+    b"X": ("_xdr", "ParserXDR"),
+    b"A": ("_ascii", "ParserASCII"),
+    b"B": ("_binary", "ParserBinary"),
+}
+
+# Each object begins with an integer of flags, whose lowest byte is one of R's codes for its type.
+_TYPE_MASK = 0xFF
+_PAIR_LIST = 2
+_CALL = 6
+_INTEGER_VECTOR = 13
+_BYTE_CODE = 21
+_EXTERNAL_POINTER = 22
+_WEAK_REFERENCE = 23
+_RAW_VECTOR = 24
+_PAIR_LIST_WITH_ATTRIBUTES = 239
+_CALL_WITH_ATTRIBUTES = 240
+_SHARED_CODE_REFERENCE = 243
+_SHARED_CODE_DEFINITION = 244
+_PERSISTENT_OBJECT = 247
+_PACKAGE = 248
+_NAMESPACE = 249
+_BASE_NAMESPACE = 250
+_UNBOUND_VALUE = 252
+_NULL = 254
+
+# Within byte code, objects of these types have no flags of their own after the type.
+_TYPES_WITHOUT_FLAGS = (
+    _PAIR_LIST,
+    _CALL,
+    _BYTE_CODE,
+    _CALL_WITH_ATTRIBUTES,
+    _SHARED_CODE_REFERENCE,
+    _SHARED_CODE_DEFINITION,
+)
 
 
 def parse(path: Path) -> Any:
-    """Return the file's `rdata.parser.RData`."""
+    """Return the contents of the file as an `rdata.parser.RData`."""
     import rdata
 
-    content = _unpacked(path)
-    if content.startswith(b"RD"):
+    content = _decompress(path)
+    if content.startswith(b"RD"):  # a workspace is an rds file with one more line at the top
         content = content[content.index(b"\n") + 1 :]
-    compact = defaultdict(lambda: _wrapped, rdata.parser.DEFAULT_ALTREP_MAP)
-    compact[b"deferred_string"] = _wrapped
-    options: dict[str, Any] = {"expand_altrep": True, "altrep_constructor_dict": compact}
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, DEEPEST))
+
+    # R stores some vectors in an alternative representation (ALTREP). We unwrap those that rdata
+    # doesn't know, and also numbers whose conversion to text R has deferred.
+    constructors = defaultdict(lambda: _unwrap_vector, rdata.parser.DEFAULT_ALTREP_MAP)
+    constructors[b"deferred_string"] = _unwrap_vector
+    options: dict[str, Any] = {"expand_altrep": True, "altrep_constructor_dict": constructors}
+
+    previous_limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(previous_limit, RECURSION_LIMIT))
     try:
         return rdata.parser.parse_data(content, extension=".rds", **options)
-    except Exception:  # after a type that it lacks, rdata may stumble in any way
+    except Exception:  # after meeting a type that it lacks, rdata may fail in any way
+        parser_class = _extended_parser(content[:1])
         body = memoryview(content)[content.index(b"\n") + 1 :]
-        return _lenient(content[:1])(body, **options).parse_all()
+        return parser_class(body, **options).parse_all()
     finally:
-        sys.setrecursionlimit(limit)
+        sys.setrecursionlimit(previous_limit)
 
 
-def _unpacked(path: Path) -> bytes:
+def _decompress(path: Path) -> bytes:
     with path.open("rb") as file:
-        head = file.read(2)
-    opener = open if head == b"B\n" else _PACKED.get(head[:1], open)
+        first_bytes = file.read(2)
+    is_native_binary = first_bytes == b"B\n"  # which begins with the same letter as bzip2
+    opener = open if is_native_binary else _DECOMPRESSORS.get(first_bytes[:1], open)
+
     # The size is counted in a pass of its own, so that too large a file costs no memory.
     with opener(path, "rb") as file:
         if not file.read(4).startswith((b"RD", b"X\n", b"A\n", b"A\r\n", b"B\n")):
-            raise InputError(f"{path.name} is compressed, and not an R data file. Unpack it first.")
+            raise InputError(
+                f"{path.name} is compressed, but is not an R data file. Unpack it first."
+            )
         size = 0
-        while block := file.read(2**22):
+        while block := file.read(BLOCK_SIZE):
             size += len(block)
             check_limit("bytes", size)
     with opener(path, "rb") as file:
         return bytes(file.read())
 
 
-def _wrapped(state: Any) -> tuple[Any, Any]:
-    """Return the vector inside a compact one. Numbers that R would turn into text stay numbers."""
-    inner = state.value[0] if state.info.type.name == "LIST" else state
-    return replace(inner.info, attributes=False), inner.value
+def _unwrap_vector(state: Any) -> tuple[Any, Any]:
+    """Return the type and the values of the ordinary vector inside an ALTREP object."""
+    vector = state.value[0] if state.info.type.name == "LIST" else state
+    return replace(vector.info, attributes=False), vector.value
 
 
-def _lenient(form: bytes) -> Any:
-    """Extend rdata's parser to the types that it lacks, by passing each off as one that it has.
+def _extended_parser(format_letter: bytes) -> Any:
+    """Return a subclass of rdata's parser that gets past the types which rdata lacks.
 
-    None of them holds a table. The classes are private to rdata, so this is the second attempt.
+    None of those types can hold a table, so their contents don't matter. The subclass presents each
+    to rdata as a type that it knows, by substituting integers in the stream that it reads. It rests
+    on classes that are private to rdata, and is therefore used only after the public parser fails.
     """
-    module, name = _PARSERS[form]
-    base: Any = getattr(import_module(f"rdata.parser.{module}"), f"Parser{name}")
+    module_name, class_name = _PARSERS[format_letter]
+    base_class: Any = getattr(import_module(f"rdata.parser.{module_name}"), class_name)
 
-    class Lenient(base):
-        ahead: tuple[int, ...] = ()  # numbers to hand out before the file's next
+    class ExtendedParser(base_class):
+        pending: tuple[int, ...] = ()  # integers that rdata is to read before the file's next
 
         def parse_int(self) -> int:
-            if not self.ahead:
+            if not self.pending:
                 return int(super().parse_int())
-            first, self.ahead = self.ahead[0], self.ahead[1:]
+            first = self.pending[0]
+            self.pending = self.pending[1:]
             return first
 
         def parse_R_object(
-            self, references: Any = None, repeats: Any = None, info_int: int | None = None
+            self, references: Any = None, shared_code: Any = None, info_int: int | None = None
         ) -> Any:
-            if info_int == _REPEATED:
-                place, kind = self.parse_int(), self.parse_int()
-                self.ahead = place, _CALL_IN_CODE if kind == _PAIRS_IN_CODE else kind
-            if info_int == _PAIRS_IN_CODE:
-                info_int = _CALL_IN_CODE
-            if info_int not in (_PAIRS, _CALL, _CODE, _CALL_IN_CODE, _REPEAT, _REPEATED):
-                numbers = self.disguised(self.parse_int())
-                self.ahead = (*numbers, *self.ahead)
-                repeats = None  # code inside an ordinary object has a table of its own
-            return super().parse_R_object(references, repeats, info_int)
+            # Within byte code, rdata has already read the type, and passes it as `info_int`. A list
+            # of pairs with attributes is laid out like a call with attributes, which rdata knows.
+            if info_int == _SHARED_CODE_DEFINITION:
+                position = self.parse_int()
+                type_code = self.parse_int()
+                if type_code == _PAIR_LIST_WITH_ATTRIBUTES:
+                    type_code = _CALL_WITH_ATTRIBUTES
+                self.pending = position, type_code
+            if info_int == _PAIR_LIST_WITH_ATTRIBUTES:
+                info_int = _CALL_WITH_ATTRIBUTES
+            if info_int not in _TYPES_WITHOUT_FLAGS:
+                substitutes = self.substitute(flags=self.parse_int())
+                self.pending = (*substitutes, *self.pending)
+                shared_code = None  # byte code inside an ordinary object has a table of its own
+            return super().parse_R_object(references, shared_code, info_int)
 
-        def disguised(self, flags: int) -> tuple[int, ...]:
-            kind, rest = flags & 255, flags & ~255
-            if kind == _RAW:
-                length = self.parse_int()
-                for _ in range(length if form == b"A" else 0):
-                    self.file.readline()
-                self.file.read(0 if form == b"A" else length)
-                return rest | _INTEGERS, 0
-            if kind == _WEAK_REFERENCE:
-                return rest | _POINTER, _NULL, _NULL
-            if kind in (_PERSISTENT, _PACKAGE):
+        def substitute(self, flags: int) -> tuple[int, ...]:
+            """Return the integers that rdata should read in place of an object's flags."""
+            type_code = flags & _TYPE_MASK
+            other_flags = flags & ~_TYPE_MASK
+            if type_code == _RAW_VECTOR:
+                self.skip_raw_bytes(self.parse_int())
+                return other_flags | _INTEGER_VECTOR, 0  # a vector of length 0
+            if type_code == _WEAK_REFERENCE:
+                return other_flags | _EXTERNAL_POINTER, _NULL, _NULL
+            if type_code in (_PERSISTENT_OBJECT, _PACKAGE):
                 return (_NAMESPACE,)
-            return (_NULL,) if kind in (_BASE, _UNBOUND) else (flags,)
+            if type_code in (_BASE_NAMESPACE, _UNBOUND_VALUE):
+                return (_NULL,)
+            return (flags,)
 
-    return Lenient
+        def skip_raw_bytes(self, count: int) -> None:
+            if format_letter == b"A":  # the ASCII format has one byte on each line
+                for _ in range(count):
+                    self.file.readline()
+            else:
+                self.file.read(count)
+
+    return ExtendedParser

@@ -1,4 +1,7 @@
-"""The data files of SPSS and Stata. pyreadstat blanks the values that they declare missing."""
+"""Read the data files of SPSS and Stata.
+
+pyreadstat parses them, and replaces by NaN the values that they declare missing.
+"""
 
 import re
 import warnings
@@ -7,12 +10,15 @@ from functools import partial
 from typing import Any
 
 from cpcbook.notes import Note
-from cpcbook.reading.declared import Variable, as_sheet
-from cpcbook.reading.limits import check_extent, unreadable
+from cpcbook.reading.declared import DeclaredColumn, as_sheet
+from cpcbook.reading.limits import check_table_size, refusing_damaged_file
 from cpcbook.reading.request import Request
 from cpcbook.reading.sheets import Sheet
 
-_DATE_FORMAT = re.compile(r"%-?[td].*|([AEJS]?DATE|[DM]?TIME|[QM]O?YR|WKYR|YMDHMS|WKDAY|MONTH).*")
+# Both programs store a date as a number, and only its display format shows what it is.
+_STATA_DATE_FORMAT = r"%-?[td].*"
+_SPSS_DATE_FORMAT = r"([AEJS]?DATE|[DM]?TIME|[QM]O?YR|WKYR|YMDHMS|WKDAY|MONTH).*"
+_DATE_FORMAT = re.compile(f"{_STATA_DATE_FORMAT}|{_SPSS_DATE_FORMAT}")
 
 
 def read_spss(request: Request) -> Sheet:
@@ -29,39 +35,49 @@ def read_stata(request: Request) -> Sheet:
     return _read(pyreadstat.read_dta, request, "Stata file")
 
 
-def _read(parse: Callable[..., Any], request: Request, kind: str) -> Sheet:
+def _read(parser: Callable[..., Any], request: Request, format_name: str) -> Sheet:
     from pyreadstat import ReadstatError
 
-    read = partial(parse, str(request.path))
     notes: list[str] = []
-    with unreadable(request.path, kind), warnings.catch_warnings(action="ignore"):
+    with refusing_damaged_file(request.path, format_name), warnings.catch_warnings(action="ignore"):
         try:
-            variables = _variables(partial(read, encoding=request.encoding), request)
+            columns = _read_columns(parser, request, request.encoding)
         except (ReadstatError, UnicodeDecodeError):
             if request.encoding is not None:
                 raise
-            # One bad byte in a remark must not stop the file, and any byte is valid Latin-1.
-            variables = _variables(partial(read, encoding="LATIN1"), request)
-            text = "The text is not in the encoding that the file declares, and was read as Latin-1"
-            notes.append(Note(f"{text}. If names look wrong, name another", encoding=...))
-    return as_sheet(variables, request, notes)
+            # One bad byte in a remark must not stop the file, and every byte is valid in Latin-1.
+            columns = _read_columns(parser, request, "LATIN1")
+            text = (
+                "The text is not in the encoding that the file declares, and was read as Latin-1. "
+                "If any names look wrong, specify the encoding"
+            )
+            notes.append(Note(text, encoding=...))
+    return as_sheet(columns, request, notes)
 
 
-def _variables(read: Callable[..., Any], request: Request) -> list[Variable]:
-    _, described = read(metadataonly=True)
-    check_extent(described.number_rows or 0, described.number_columns)
-    # pyreadstat converts only some formats of dates, and fails on a date beyond Python's years.
-    frame, described = read(disable_datetime_conversion=True)
-    formats = described.original_variable_types
+def _read_columns(
+    parser: Callable[..., Any], request: Request, encoding: str | None
+) -> list[DeclaredColumn]:
+    read = partial(parser, str(request.path), encoding=encoding)
+    _, metadata = read(metadataonly=True)
+    check_table_size(metadata.number_rows or 0, metadata.number_columns)
+
+    # Dates stay numbers, because pyreadstat converts only some of their formats, and fails on a
+    # date beyond the year 9999. They are converted only where they name the groups or the clusters.
+    frame, metadata = read(disable_datetime_conversion=True)
+    formats = metadata.original_variable_types
     dates = [name for name in frame if _DATE_FORMAT.fullmatch(formats.get(name) or "")]
-    if spelt_out := [name for name in dates if request.holds_labels(name)]:
-        frame[spelt_out] = read(usecols=spelt_out)[0][spelt_out]
+    date_labels = [name for name in dates if request.holds_labels(name)]
+    if date_labels:
+        converted, _ = read(usecols=date_labels)
+        frame[date_labels] = converted[date_labels]
+
     return [
-        Variable(
+        DeclaredColumn(
             name,
-            column,
-            described.variable_value_labels.get(name, {}),
-            "date" if name in dates else described.variable_measure.get(name, ""),
+            values,
+            value_labels=metadata.variable_value_labels.get(name, {}),
+            kind="date" if name in dates else metadata.variable_measure.get(name, ""),
         )
-        for name, column in frame.items()
+        for name, values in frame.items()
     ]

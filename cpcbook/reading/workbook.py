@@ -1,146 +1,206 @@
-"""Find the table in a workbook: xlsx, xls, xlsb or ods."""
+"""Read a table from a workbook in the format xlsx, xls, xlsb or ods, with the calamine library."""
 
 from datetime import date, datetime, time, timedelta
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from cpcbook.errors import InputError
 from cpcbook.notes import Note
-from cpcbook.reading.cells import key, tidy
-from cpcbook.reading.extents import Merged, Survey, survey
-from cpcbook.reading.limits import check_extent, unreadable
+from cpcbook.reading.cells import folded, tidy
+from cpcbook.reading.limits import check_table_size, refusing_damaged_file
 from cpcbook.reading.request import Request
-from cpcbook.reading.sheets import HEAD, Sheet, find_header, is_data, numbered
-from cpcbook.screening.roles import Role
+from cpcbook.reading.sheets import (
+    PREVIEW_ROWS,
+    Sheet,
+    find_header,
+    looks_like_data,
+    numbered_header,
+)
+from cpcbook.reading.workbook_scan import MergedRange, SheetScan, scan_workbook
+from cpcbook.screening.roles import DATE_OR_TIME, Role
 from cpcbook.text import label, listed
 
-_NUMBERS = (int, float)
-_DATES = (date, datetime, time, timedelta)
-_ORIGIN = datetime(1899, 12, 30)
+# The rows of a sheet from its first, each with a Python object for every cell. Empty cells hold "".
+Grid: TypeAlias = list[list[Any]]
+
+# Cells are compared with these types exactly, since `isinstance` would take True for a number.
+_NUMBER_TYPES = (int, float)
+_DATE_TYPES = (date, datetime, time, timedelta)
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
 def read_workbook(request: Request) -> Sheet:
-    """Read the named sheet, or else the first visible one that has the group column and numbers."""
+    """Read the requested sheet, or else the first visible one with the groups and some numbers."""
     from python_calamine import CalamineWorkbook
 
     path = request.path
-    with unreadable(path, "xlsx, xls, xlsb or ods workbook"), path.open("rb") as file:
-        # An xls file may hold a zipped theme, for which `is_zipfile` would fall.
-        surveyed = survey(path) if file.read(2) == b"PK" else {}
+    with refusing_damaged_file(path, "xlsx, xls, xlsb or ods workbook"), path.open("rb") as file:
+        # `zipfile.is_zipfile` would be misled by an xls file that contains a zipped theme.
+        is_zipped = file.read(2) == b"PK"
+        scans = scan_workbook(path) if is_zipped else {}
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
-        name, notes = _choose_sheet(book, surveyed, request)
-        seen = surveyed.get(name, Survey())
-        sheet = _load(book, name, seen)
-        grid, merged = _grid(sheet, None), sheet.merged_cell_ranges or seen.merged
-    top = find_header(grid[:HEAD], request.by[0]).position
-    if request.header_row is not None:
-        top = request.header_row - 1
-    if len(grid) < top + 2:
+        name, notes = _choose_sheet(book, scans, request)
+        scan = scans.get(name, SheetScan())
+        worksheet = _load(book, name, scan)
+        grid = _to_grid(worksheet)
+        merged_ranges = worksheet.merged_cell_ranges or scan.merged_ranges
+
+    if request.header_row is None:
+        header_position = find_header(grid[:PREVIEW_ROWS], request.by[0]).position
+    else:
+        header_position = request.header_row - 1  # which is -1 if there is no header
+    if len(grid) <= header_position + 1:
         raise InputError(f"Sheet {name!r} holds no table with a header and rows of data.")
-    _fill(grid, merged, top)
-    header = numbered(len(grid[0])) if top < 0 else [tidy(label(cell)) for cell in grid[top]]
-    cells = pd.DataFrame(grid[top + 1 :], range(top + 2, len(grid) + 1), dtype=object)
-    roles = {}
-    for j, column in cells.items():
-        kinds = column[column != ""].map(type)
-        if request.holds_labels(header[j]):
-            cells[j] = column.map(label)
-        elif kinds.isin(_NUMBERS).all():
-            cells[j] = column.mask(column == "").astype(float)
-        elif kinds.isin(_DATES).mean() > 0.5:
-            roles[j] = Role("a date or time")
-            cells[j] = column.map(_in_days)
-        else:
-            cells[j] = column.map(lambda cell: cell if type(cell) in _NUMBERS else str(cell))
+    _fill_merged_cells(grid, merged_ranges, header_position)
+    if header_position < 0:
+        header = numbered_header(len(grid[0]))
+    else:
+        header = [tidy(label(cell)) for cell in grid[header_position]]
+
+    row_numbers = range(header_position + 2, len(grid) + 1)
+    cells = pd.DataFrame(grid[header_position + 1 :], row_numbers, dtype=object)
+    roles = _convert_types(cells, header, request)
     uncalculated: dict[int, list[int]] = {}
-    for row, j in sorted(seen.uncalculated):
-        uncalculated.setdefault(j, []).append(row + 1)
+    for row, column in sorted(scan.uncalculated):
+        uncalculated.setdefault(column, []).append(row + 1)
     return Sheet(
         header,
         cells,
-        "",
-        notes,
+        notes=notes,
         roles=roles,
         uncalculated=uncalculated,
-        hidden_rows={row + 1 for row in seen.hidden_rows},
-        hidden_columns=seen.hidden_columns,
+        hidden_rows={row + 1 for row in scan.hidden_rows},
+        hidden_columns=scan.hidden_columns,
     )
 
 
-def _in_days(cell: Any) -> Any:
-    """Turn a date or a time into the number that a spreadsheet stores."""
-    if type(cell) not in _DATES:
-        return cell if type(cell) in _NUMBERS else str(cell)
-    if isinstance(cell, date):
-        cell = datetime.fromisoformat(cell.isoformat()) - _ORIGIN
-    elif isinstance(cell, time):
-        cell = datetime.combine(_ORIGIN, cell) - _ORIGIN
-    return cell / timedelta(days=1)
-
-
-def _load(book: Any, name: str, seen: Survey) -> Any:
-    check_extent(seen.last_row, seen.width)
+def _load(book: Any, name: str, scan: SheetScan) -> Any:
+    """Load a sheet, unless the scan shows that it is too large."""
+    check_table_size(scan.last_row, scan.n_columns)
     return book.get_sheet_by_name(name)
 
 
-def _grid(sheet: Any, rows: int | None) -> list[list[Any]]:
-    if sheet.end is None:
+def _to_grid(worksheet: Any, max_rows: int | None = None) -> Grid:
+    if worksheet.end is None:
         return []
-    check_extent(sheet.end[0], sheet.end[1] + 1)
-    return list(sheet.to_python(skip_empty_area=False, nrows=rows))
+    last_row, last_column = worksheet.end
+    check_table_size(last_row, last_column + 1)
+    return list(worksheet.to_python(skip_empty_area=False, nrows=max_rows))
 
 
-def _fill(grid: list[list[Any]], merged: list[Merged], header: int) -> None:
-    """Copy a merged cell down its rows. Across columns it is a banner, not a value of each."""
-    for (top, left), (bottom, _) in merged:
-        if top < len(grid) and left < len(grid[top]):
-            # A tall cell of the header must not spill into the data.
-            last = min(bottom, header if top <= header else len(grid) - 1)
-            for row in grid[top + 1 : last + 1]:
-                row[left] = grid[top][left]
+def _fill_merged_cells(grid: Grid, merged_ranges: list[MergedRange], header_position: int) -> None:
+    """Copy the value of each merged cell into all of its rows, in place.
+
+    It is not copied into further columns, where it would be a heading and not a value of each.
+    """
+    for (top, left), (bottom, _) in merged_ranges:
+        if top >= len(grid) or left >= len(grid[top]):
+            continue
+        if top <= header_position:  # a tall cell of the header must not spill into the data
+            bottom = min(bottom, header_position)
+        for row in grid[top + 1 : bottom + 1]:
+            row[left] = grid[top][left]
+
+
+def _convert_types(cells: pd.DataFrame, header: list[str], request: Request) -> dict[int, Role]:
+    """Convert each column to numbers or text, in place, and return the roles of those of dates."""
+    roles = {}
+    for position, column in cells.items():
+        types = column[column != ""].map(type)
+        if request.holds_labels(header[position]):
+            cells[position] = column.map(label)
+        elif types.isin(_NUMBER_TYPES).all():
+            cells[position] = column.mask(column == "").astype(float)
+        elif types.isin(_DATE_TYPES).mean() > 0.5:
+            roles[position] = DATE_OR_TIME
+            cells[position] = column.map(_as_days)
+        else:
+            cells[position] = column.map(_as_number_or_text)
+    return roles
+
+
+def _as_number_or_text(cell: Any) -> Any:
+    return cell if type(cell) in _NUMBER_TYPES else str(cell)
+
+
+def _as_days(cell: Any) -> Any:
+    """Convert a date, a time or a duration to the number of days that a spreadsheet stores."""
+    if type(cell) not in _DATE_TYPES:
+        return _as_number_or_text(cell)
+    if isinstance(cell, date):
+        duration = datetime.fromisoformat(cell.isoformat()) - _SPREADSHEET_EPOCH
+    elif isinstance(cell, time):
+        duration = datetime.combine(_SPREADSHEET_EPOCH, cell) - _SPREADSHEET_EPOCH
+    else:
+        duration = cell
+    return duration / timedelta(days=1)
 
 
 def _choose_sheet(
-    book: Any, surveyed: dict[str, Survey], request: Request
+    book: Any, scans: dict[str, SheetScan], request: Request
 ) -> tuple[str, list[str]]:
+    """Return the name of the sheet to read, and a note if we chose it from several."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
     if request.sheet is not None:
         for name in names:
-            if key(name) == key(request.sheet):
+            if folded(name) == folded(request.sheet):
                 return name, []
         raise InputError(f"There is no sheet {request.sheet!r}. The sheets are {listed(names)}.")
+
+    by = request.by[0]
+    previews, errors = _preview_sheets(book, names, scans, request)
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    heads: dict[str, list[list[Any]]] = {}
-    faults = []
+    with_groups = {name for name in names if find_header(previews[name], by).has_group_column}
+    with_data = {name for name in names if any(map(looks_like_data, previews[name]))}
+    usable = with_groups & with_data
+    # An unreadable sheet matters only if no other has the table.
+    if errors and usable.isdisjoint(visible):
+        raise errors[0]
+    tables = [name for name in visible if name in with_data]
+    if len(tables) > 1 and not with_groups and request.header_row is None:
+        raise _one_sheet_per_group_error(tables, previews[tables[0]], by)
+
+    def suitability(name: str) -> tuple[bool, ...]:
+        return name in usable, name in visible, name in with_groups, name in with_data
+
+    chosen = max(names, key=suitability)
+    if len(names) == 1:
+        return chosen, []
+    described = repr(chosen) if chosen in visible else f"the hidden sheet {chosen!r}"
+    text = (
+        f"The workbook has the sheets {listed(names)}, and {described} was read. You can choose "
+        "another"
+    )
+    return chosen, [Note(text, sheet=...)]
+
+
+def _preview_sheets(
+    book: Any, names: list[str], scans: dict[str, SheetScan], request: Request
+) -> tuple[dict[str, Grid], list[InputError]]:
+    """Return the first rows of each sheet, and the errors of those that can't be loaded."""
+    previews: dict[str, Grid] = {}
+    errors = []
     for name in names:
         try:
-            with unreadable(request.path, "workbook"):
-                heads[name] = _grid(_load(book, name, surveyed.get(name, Survey())), HEAD)
-        except InputError as fault:  # which matters only if no other sheet has the table
-            heads[name] = []
-            faults.append(fault)
-    has_groups = {name: find_header(heads[name], request.by[0]).found for name in names}
-    has_data = {name: any(map(is_data, heads[name])) for name in names}
-    if faults and not any(has_groups[name] and has_data[name] for name in visible):
-        raise faults[0]
-    tables = [name for name in visible if has_data[name]]
-    if len(tables) > 1 and not any(has_groups.values()) and request.header_row is None:
-        columns = heads[tables[0]][find_header(heads[tables[0]], "").position]
-        raise InputError(
-            f"None of the sheets {listed(tables)} has a column {request.by[0]!r}. The columns of "
-            f"{tables[0]!r} are {listed(filter(None, columns))}. If each sheet is one group, stack "
-            f"them: copy their rows under one header, and add a column {request.by[0]!r} with "
-            "the sheet's name."
-        )
-    chosen = max(
-        names,
-        key=lambda n: (has_groups[n] and has_data[n], n in visible, has_groups[n], has_data[n]),
+            with refusing_damaged_file(request.path, "workbook"):
+                worksheet = _load(book, name, scans.get(name, SheetScan()))
+                previews[name] = _to_grid(worksheet, PREVIEW_ROWS)
+        except InputError as error:
+            previews[name] = []
+            errors.append(error)
+    return previews, errors
+
+
+def _one_sheet_per_group_error(tables: list[str], first_table: Grid, by: str) -> InputError:
+    header = first_table[find_header(first_table, "").position]
+    column_names = [cell for cell in header if cell]
+    return InputError(
+        f"None of the sheets {listed(tables)} has a column {by!r}. The columns of {tables[0]!r} "
+        f"are {listed(column_names)}. If each sheet holds one group, stack them: copy their rows "
+        f"under one header, and add a column {by!r} with the name of the sheet."
     )
-    hidden = "" if chosen in visible else "the hidden "
-    note = Note(f"Read {hidden}sheet {chosen!r}, of {listed(names)}", sheet=...)
-    return chosen, [note] if len(names) > 1 else []

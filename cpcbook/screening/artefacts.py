@@ -1,4 +1,8 @@
-"""Numbers that were not measured: codes for a missing value, computed columns, and copied rows."""
+"""Find numbers that were never measured: missing-value codes, computed columns and copied rows.
+
+Each of these distorts a covariance matrix without causing any error. The rules are heuristics of
+our own, so the user can always overrule them.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,212 +15,374 @@ from cpcbook.arrays import Array
 from cpcbook.errors import Problem
 from cpcbook.notes import Note, alert
 from cpcbook.screening import rank
-from cpcbook.screening.names import is_of_a_ratio
-from cpcbook.screening.patterns import COMMON, FEW, Column
-from cpcbook.text import label, listed
+from cpcbook.screening.names import is_ratio
+from cpcbook.screening.patterns import COMMON_COUNT, FEW_VALUES, Column
+from cpcbook.text import counted, first_few, in_words, label, listed
 
-FAR, VERY_FAR = 4, 10  # standard deviations, for a usual code and for any other value
-MOST_ROWS = 5000  # among which copies are sought
-MOST_COLUMNS = 120  # among which functions are sought
-_USUAL_CODE = re.compile(r"0|-[1-9]|9|-?(9+[6-9]|88+|77+)(\.9+)?")
+# Missing-value codes
+
+# The customary codes: 0, a negative digit, and numbers such as 9, 99, −999, 98, 88, 77 or 99.9.
+_CUSTOMARY_CODE = re.compile(r"0|-[1-9]|9|-?(9+[6-9]|88+|77+)(\.9+)?")
+SINGLE_CODES = (-99, -999, -9999)  # so unlike a measurement that one occurrence deserves a warning
+
+# A customary code is suspected if it occurs twice and lies 4 standard deviations from the nearest
+# group mean. Any other value must occur three times and lie 10 away.
+CUSTOMARY_CODE_COUNT, CUSTOMARY_CODE_DISTANCE = 2, 4
+OTHER_CODE_COUNT, OTHER_CODE_DISTANCE = 3, 10
+MAX_CODES_PER_END = 3  # as with 97, 98 and 99 for three reasons why an answer is missing
+MIN_LEVELS = 4  # with fewer distinct values, none of them can be said to lie apart
+# A standard deviation on few degrees of freedom may be far too small. So we need a minimum, and we
+# multiply the distances above by 1 + SMALL_SAMPLE_ALLOWANCE / df.
+MIN_DF = 6
+SMALL_SAMPLE_ALLOWANCE = 10
+# A code is also separated from the other values by an empty gap, which a heavy tail is not. The gap
+# is measured in standard deviations, and in typical steps between neighbouring values. Counts and
+# ratings skip a few steps by chance, so for them the number of steps grows with the distance.
+MIN_GAP_IN_SD = 1.5
+MIN_GAP_IN_STEPS = 4
+INTEGER_STEPS_PER_DISTANCE = 0.8
+# Once a code is found in one column, a smaller gap is enough in the others.
+CONFIRMED_GAP_IN_STEPS = 3
+LARGEST_ORDINARY_DIGIT = 6  # up to here, a number that could be a code is probably a real value
+# The codes that lie just beyond a rating scale, and the number of answers that show where it ends.
+CODES_BESIDE_SCALE = (-1, 9)
+MIN_ANSWERS_AT_END = 20
+LISTED_COLUMNS = 10  # in one message, which keeps it to a few lines
+
+# Copied rows
+
+ROWS_SEARCHED_FOR_COPIES = 5000  # which keeps the search fast in a large file
+# A warning needs this share of the distinct rows to recur, and this many times as many recurrences
+# as independent columns would give. The factor leaves room for correlations between the columns.
+MIN_COPIED_SHARE = 0.25
+MIN_EXCESS_OVER_CHANCE = 100
+
+# Computed columns
+
+MAX_COLUMNS_SEARCHED = 120  # every pair is compared, and wider tables are reduced anyway
+SAMPLED_ROWS = 500  # an exact relation shows in these as well as in all rows
+# Two closely correlated variables are not in exactly the same order at this many distinct values.
+# A column that divides another into classes needs a few well-filled classes instead.
+CONCLUSIVE_POINTS = 30
+MIN_CLASSES = 3
+# With fewer points the relation must also be linear, perhaps in logarithms, with 1 − r² this small.
+MIN_POINTS = 5
+MAX_UNEXPLAINED = 1e-5
+# The logarithms of a ratio and its parts are collinear only if rounding is slight, so we need
+# columns with many values, and enough rows to estimate their covariance matrix.
+MIN_LEVELS_FOR_RATIO = 10
+MIN_ROWS_FOR_RATIO = 20
+# An index such as weight / height² has whole exponents, to within this relative error. Variables
+# that are merely correlated have exponents of any size.
+EXPONENT_TOLERANCE = 0.06
+COMPUTED_DECIMALS = 6  # instruments seldom give so many
 
 
 def placeholders(columns: Sequence[Column]) -> list[Problem]:
-    """Find repeated values far from the rest of their column, such as −999."""
-    far = {column: _far_values(column) for column in columns}
-    codes = sorted({*_past_the_scale(columns)}.union(*far.values()))
-    # A code in one column is one in the others too, unless it lies among their values.
-    found = {
-        column: own
-        for column in columns
-        if (own := [c for c in codes if c in far[column] or _lies_apart(column, c)])
-    }
-    if not found:
+    """Find repeated values far from the rest of their column, such as −999 for "missing"."""
+    isolated = {column: _isolated_values(column) for column in columns}
+    codes = sorted(set(_codes_beside_rating_scale(columns)).union(*isolated.values()))
+
+    # A code in one column is a code in the others too, except where it lies among their values.
+    codes_by_column = {}
+    for column in columns:
+        present = [code for code in codes if code in isolated[column] or _lies_apart(column, code)]
+        if present:
+            codes_by_column[column] = present
+    if not codes_by_column:
         return []
-    places = [
-        f"{column.name!r} has {' or '.join(map(label, own))} in "
-        f"{_rows(int(np.isin(column.values, own).sum()))}"
-        for column, own in found.items()
-    ]
-    more = f" (and likewise {len(places) - 10} more columns)" if len(places) > 10 else ""
+
+    findings = []
+    for column, present in codes_by_column.items():
+        values = in_words([label(code) for code in present], "or")
+        n_rows = int(np.isin(column.values, present).sum())
+        findings.append(f"{column.name!r} has {values} in {counted(n_rows, 'row')}")
     text = (
-        f"Column {', '.join(places[:10])}{more}, far from the other values. That looks like a "
-        "code for a missing value."
+        f"Column {first_few(findings, LISTED_COLUMNS)}, far from the other values. That looks like "
+        "a code for a missing value."
     )
-    real = [c.name for c in columns if np.isin(codes, c.levels).sum() > len(found.get(c, ()))]
-    if not real:
-        return [Problem(text, {"missing": [int(c) if c.is_integer() else c for c in codes]})]
-    each = [f"{column.name}={label(code)}" for column, own in found.items() for code in own]
-    return [Problem(f"{text} In {listed(real, 5)} the same number looks real.", {"missing": each})]
+
+    with_real_values = [
+        column.name
+        for column in columns
+        if np.isin(codes, column.levels).sum() > len(codes_by_column.get(column, ()))
+    ]
+    if not with_real_values:
+        numbers = [int(code) if code.is_integer() else code for code in codes]
+        return [Problem(text, {"missing": numbers})]
+    text += f" In {listed(with_real_values, LISTED_COLUMNS)} the same number looks like real data."
+    scoped_codes = [
+        f"{column.name}={label(code)}"
+        for column, present in codes_by_column.items()
+        for code in present
+    ]
+    return [Problem(text, {"missing": scoped_codes})]
 
 
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count} rows"
+def on_single_code(column: Column) -> list[Note]:
+    """Warn of one isolated −999 or the like.
 
-
-def _past_the_scale(columns: Sequence[Column]) -> list[float]:
-    """Find a 9 or a −1 to which several ratings skip from the same well-used end."""
-    beside: dict[tuple[float, float], list[int]] = {}
-    for column in (column for column in columns if column.few and column.distinct > 3):
-        for end, inner in (0, 1), (-1, -2):
-            code, last = column.levels[[end, inner]]
-            if code in (-1, 9) and abs(code - last) > 1:
-                beside.setdefault((code, last), []).append(column.counts[inner])
-    return [float(code) for (code, _), n in beside.items() if len(n) > 1 and sum(n) >= 20]
-
-
-def _far_values(column: Column) -> list[float]:
-    if column.distinct == column.n or column.distinct < 4:
+    It may equally be a typing error, which the analysis will report as an outlier, so it is no
+    reason to refuse the file.
+    """
+    if column.n_levels < 2 or column.levels[0] not in SINGLE_CODES or column.counts[0] > 1:
         return []
-    ends = sorted({*range(3), *range(column.distinct - 3, column.distinct)})
-    usual = [i for i in ends if _USUAL_CODE.fullmatch(label(column.levels[i]))]
-    # Codes are set aside together, or each would hide the others.
-    found = [i for i in usual if column.counts[i] >= 2 and _is_far(column, i, usual, FAR)]
-    for i in 0, column.distinct - 1:
-        if i not in usual and column.counts[i] >= 3 and _is_far(column, i, [i, *found], VERY_FAR):
-            found.append(i)
-    return [float(column.levels[i]) for i in found]
+    code = int(column.levels[0])
+    if column.levels[1] <= code / 2:  # other values are of a similar size
+        return []
+    text = (
+        f"Column {column.name!r} holds {code}, which is analysed as a number. It may be a code for "
+        "a missing value"
+    )
+    return [alert(text, missing=[code])]
 
 
-def _is_far(column: Column, i: int, aside: list[int], limit: float) -> bool:
-    value, rest = column.levels[i], np.delete(column.levels, aside)
-    if len(rest) < 2:
+def _is_customary_code(value: float) -> bool:
+    return _CUSTOMARY_CODE.fullmatch(label(value)) is not None
+
+
+def _codes_beside_rating_scale(columns: Sequence[Column]) -> list[float]:
+    """Find a 9 or a −1 to which several ratings jump from the same well-used end of their scale."""
+    answers_at_end: dict[tuple[float, float], list[int]] = {}
+    for column in columns:
+        if not column.has_few_integers or column.n_levels < MIN_LEVELS:
+            continue
+        for outermost, next_inward in (0, 1), (-1, -2):
+            code, end_of_scale = column.levels[outermost], column.levels[next_inward]
+            if code in CODES_BESIDE_SCALE and abs(code - end_of_scale) > 1:
+                n_answers = column.counts[next_inward]
+                answers_at_end.setdefault((code, end_of_scale), []).append(n_answers)
+    return [
+        float(code)
+        for (code, _), counts in answers_at_end.items()
+        if len(counts) > 1 and sum(counts) >= MIN_ANSWERS_AT_END
+    ]
+
+
+def _isolated_values(column: Column) -> list[float]:
+    """Return the repeated values at either end of a column that lie far from all the others."""
+    n_levels = column.n_levels
+    if n_levels == column.n or n_levels < MIN_LEVELS:
+        return []
+    ends = sorted({*range(MAX_CODES_PER_END), *range(n_levels - MAX_CODES_PER_END, n_levels)})
+    customary = [index for index in ends if _is_customary_code(column.levels[index])]
+
+    # All candidates are set aside together, since each would mask the others.
+    isolated = [
+        index
+        for index in customary
+        if column.counts[index] >= CUSTOMARY_CODE_COUNT
+        and _is_isolated(column, index, set_aside=customary, is_customary=True)
+    ]
+    for index in 0, n_levels - 1:
+        is_candidate = index not in customary and column.counts[index] >= OTHER_CODE_COUNT
+        if is_candidate and _is_isolated(column, index, [index, *isolated], is_customary=False):
+            isolated.append(index)
+    return [float(column.levels[index]) for index in isolated]
+
+
+def _is_isolated(column: Column, index: int, set_aside: list[int], is_customary: bool) -> bool:
+    """Tell whether the level at `index` lies far from the levels that are not `set_aside`."""
+    value = column.levels[index]
+    other_levels = np.delete(column.levels, set_aside)
+    if len(other_levels) < 2:
         return False
-    gap = max(rest[0] - value, value - rest[-1])
-    # Counts and ratings skip a few steps by chance.
-    if gap < (0.8 * limit if column.whole else 4) * np.median(np.diff(rest)):
+    min_distance = CUSTOMARY_CODE_DISTANCE if is_customary else OTHER_CODE_DISTANCE
+    min_steps = INTEGER_STEPS_PER_DISTANCE * min_distance if column.is_integer else MIN_GAP_IN_STEPS
+    gap = max(other_levels[0] - value, value - other_levels[-1])
+    if gap < min_steps * np.median(np.diff(other_levels)):
         return False
-    if value < 0 <= rest[0] and limit == FAR:
+    if is_customary and value < 0 <= other_levels[0]:  # the only negative value
         return True
-    kept = ~np.isin(column.values, column.levels[aside])
+
+    # Measuring in units of the gap keeps the squares from overflowing.
+    kept = ~np.isin(column.values, column.levels[set_aside])
     values, groups = column.values[kept] / gap, column.groups[kept]
-    sizes = np.bincount(groups)
-    df = len(values) - np.count_nonzero(sizes)
-    if df < 6:
+    group_sizes = np.bincount(groups)
+    df = len(values) - np.count_nonzero(group_sizes)
+    if df < MIN_DF:
         return False
-    means = np.bincount(groups, values) / sizes.clip(1)
-    spread = np.linalg.norm(values - means[groups]) / np.sqrt(df)
-    distance = np.abs(means[sizes > 0] - value / gap).min()
-    return bool(spread < 2 / 3 and distance > limit * (1 + 10 / df) * spread)
+    group_means = np.bincount(groups, values) / group_sizes.clip(min=1)
+    pooled_sd = np.linalg.norm(values - group_means[groups]) / np.sqrt(df)
+    distance = np.abs(group_means[group_sizes > 0] - value / gap).min()
+    has_wide_gap = pooled_sd < 1 / MIN_GAP_IN_SD
+    is_distant = distance > min_distance * (1 + SMALL_SAMPLE_ALLOWANCE / df) * pooled_sd
+    return bool(has_wide_gap and is_distant)
 
 
 def _lies_apart(column: Column, code: float) -> bool:
-    """Tell whether a number occurs, and is neither amid the other values nor next to them."""
-    rest = column.levels[column.levels != code]
-    if len(rest) == column.distinct or not len(rest):
+    """Tell whether a code occurs in a column, and is neither among its values nor next to them."""
+    other_levels = column.levels[column.levels != code]
+    if len(other_levels) in (0, column.n_levels):
         return False
-    usual = [bool(_USUAL_CODE.fullmatch(label(x))) and abs(x) > 6 for x in rest[[0, -1]]]
-    rest = rest[int(usual[0]) : len(rest) - int(usual[1])] if len(rest) > 3 else rest
-    reach = 1 if column.few or len(rest) < 2 else 3 * np.median(np.diff(rest))
-    return not rest[0] - reach <= code <= rest[-1] + reach
+
+    def may_be_another_code(value: float) -> bool:
+        return abs(value) > LARGEST_ORDINARY_DIGIT and _is_customary_code(value)
+
+    if len(other_levels) >= MIN_LEVELS:
+        if may_be_another_code(other_levels[0]):
+            other_levels = other_levels[1:]
+        if may_be_another_code(other_levels[-1]):
+            other_levels = other_levels[:-1]
+    if column.has_few_integers or len(other_levels) < 2:
+        margin = 1.0
+    else:
+        margin = CONFIRMED_GAP_IN_STEPS * np.median(np.diff(other_levels))
+    return not other_levels[0] - margin <= code <= other_levels[-1] + margin
 
 
 def on_copies(columns: Sequence[Column]) -> list[Note]:
-    """Raise an alert if many complete rows recur, though their values are too varied for that."""
+    """Warn if many complete rows recur, although their values are too varied for coincidence."""
     if len(columns) < 2:
         return []
-    rows = pd.DataFrame({j: c.cells[:MOST_ROWS] for j, c in enumerate(columns)}).dropna()
-    counts = rows.value_counts()
-    copied = int((counts > 1).sum())
-    # People give the same answer to every item far more often than chance would have it.
-    if copied < max(COMMON, len(counts) / 4) or rows.nunique().max() <= FEW:
+    first_cells = [column.cells[:ROWS_SEARCHED_FOR_COPIES] for column in columns]
+    rows = pd.DataFrame(dict(enumerate(first_cells))).dropna()
+    occurrences = rows.value_counts()
+    n_distinct = len(occurrences)
+    n_recurring = int((occurrences > 1).sum())
+    if n_recurring < max(COMMON_COUNT, MIN_COPIED_SHARE * n_distinct):
         return []
-    chance = np.prod([np.sum(rows[j].value_counts(normalize=True) ** 2) for j in rows])
-    if len(counts) ** 2 / 2 * chance > copied / 100:
+    # Respondents give the same answer to every item far more often than independence predicts.
+    if rows.nunique().max() <= FEW_VALUES:
         return []
-    first = "the first " if len(columns[0].cells) > MOST_ROWS else ""
+
+    # Two rows agree in a column with probability Σ f², over the relative frequencies of its values.
+    agreements = [np.sum(rows[j].value_counts(normalize=True) ** 2) for j in rows]
+    expected_matches = n_distinct**2 / 2 * np.prod(agreements)
+    if expected_matches > n_recurring / MIN_EXCESS_OVER_CHANCE:
+        return []
+    the_first = "the first " if len(columns[0].cells) > ROWS_SEARCHED_FOR_COPIES else ""
     text = (
-        f"Only {len(counts):,} of {first}{len(rows):,} rows differ from each other. If rows "
-        "were entered more than once, the p-values are too small: delete the copies."
+        f"Only {n_distinct:,} of {the_first}{len(rows):,} rows differ from each other. If "
+        "observations were entered more than once, the p-values are too small, and the copies "
+        "should be deleted."
     )
     return [alert(text)]
 
 
 def functions(columns: Sequence[Column]) -> list[Problem]:
-    """Find the columns that are computed from others, such as a logarithm or a ratio.
+    """Find the columns that were computed from others, such as a logarithm or a ratio.
 
-    Sums are left to the check of rank.
+    Sums and other linear combinations are left to `rank.check_dimension`.
     """
-    if not 2 <= len(columns) <= MOST_COLUMNS:
+    if not 2 <= len(columns) <= MAX_COLUMNS_SEARCHED:
         return []
-    sources = _monotone(columns)
-    sources |= _products([column for column in columns if column not in sources])
+    sources = _monotone_functions(columns)
+    sources |= _ratios_and_products([column for column in columns if column not in sources])
     if not sources:
         return []
-    each = [
-        f"{derived.name!r} is a function of {' and '.join(repr(x.name) for x in inputs)}"
+    findings = [
+        f"{derived.name!r} is a function of {in_words([repr(source.name) for source in inputs])}"
         for derived, inputs in sources.items()
     ]
     text = (
-        f"Column {', '.join(each)}. That adds no trait, and can pass off a difference in means as "
-        "one in covariances."
+        f"Column {', '.join(findings)}. A computed column adds no information, and it can make a "
+        "difference between the group means look like a difference between covariance matrices."
     )
-    return [Problem(text, {"exclude": [column.name for column in sources]})]
+    return [Problem(text, {"exclude": [derived.name for derived in sources]})]
 
 
-def _monotone(columns: Sequence[Column]) -> dict[Column, list[Column]]:
-    """Map each column that rises or falls with another without fail to that other."""
-    some = _some_rows(columns)
-    moves = (some[1:] > some[:-1]).astype(float) - (some[1:] < some[:-1])
-    agreeing, both = moves.T @ moves, np.abs(moves).T @ np.abs(moves)
+def _sampled_rows(columns: Sequence[Column]) -> Array:
+    step = 1 + len(columns[0].cells) // SAMPLED_ROWS
+    return np.array([column.cells[::step] for column in columns]).T
+
+
+def _monotone_functions(columns: Sequence[Column]) -> dict[Column, list[Column]]:
+    """Find the columns that always rise, or always fall, with another. Map each to that other."""
+    # A quick first pass keeps the pairs that move in step from each sampled row to the next.
+    rows = _sampled_rows(columns)
+    directions = (rows[1:] > rows[:-1]).astype(float) - (rows[1:] < rows[:-1])
+    net_agreement = directions.T @ directions
+    n_joint_moves = np.abs(directions).T @ np.abs(directions)
+    move_in_step = (np.abs(net_agreement) == n_joint_moves) & (n_joint_moves > 0)
+
     sources: dict[Column, list[Column]] = {}
-    for i, j in np.argwhere(np.triu((np.abs(agreeing) == both) & (both > 0), 1)).tolist():
+    for i, j in np.argwhere(np.triu(move_in_step, 1)).tolist():
+        # The later column is taken for the computed one, unless the earlier is much coarser.
         source, derived = columns[i], columns[j]
-        if source.distinct < derived.distinct / 2:
+        if source.n_levels < derived.n_levels / 2:
             source, derived = derived, source
-        if source not in sources and derived not in sources:
-            known = source.known & derived.known
-            if _follows(source.cells[known], np.sign(agreeing[i, j]), derived.cells[known]):
-                sources[derived] = [source]
+        if source in sources or derived in sources:
+            continue
+        complete = source.observed & derived.observed
+        direction = np.sign(net_agreement[i, j])
+        if _is_monotone_function(source.cells[complete], derived.cells[complete], direction):
+            sources[derived] = [source]
     return sources
 
 
-def _products(columns: Sequence[Column]) -> dict[Column, list[Column]]:
-    """Find ratios and products: but for rounding, their logarithms are sums of the others'."""
-    columns = [column for column in columns if column.distinct >= 10 and column.levels[0] > 0]
+def _is_monotone_function(x: Array, y: Array, direction: float) -> bool:
+    """Tell whether y is monotone in x, at more points than a close correlation would explain."""
+    increasing = direction * y
+    order = np.lexsort([increasing, x])
+    if (np.diff(increasing[order]) < 0).any():
+        return False
+
+    n_x_values = len(np.unique(x))
+    _, y_counts = np.unique(y, return_counts=True)
+    has_many_y_values = len(y_counts) >= CONCLUSIVE_POINTS
+    has_classes = np.sum(y_counts >= COMMON_COUNT) >= MIN_CLASSES
+    if n_x_values >= CONCLUSIVE_POINTS and (has_many_y_values or has_classes):
+        return True
+    if min(n_x_values, len(y_counts)) < MIN_POINTS:
+        return False
+    if len(x) < CONCLUSIVE_POINTS and np.ptp(x - increasing) == 0:
+        return False  # Two short columns of ratings may simply agree.
+    return any(
+        1 - np.corrcoef(x_form, y_form)[0, 1] ** 2 < MAX_UNEXPLAINED
+        for x_form in _usual_transformations(x)
+        for y_form in _usual_transformations(y)
+    )
+
+
+def _usual_transformations(values: Array) -> list[Array]:
+    """Return the values themselves, scaled against overflow, and ln x and ln(x + 1) if defined."""
+    logarithms = [np.log(values + shift) for shift in (0, 1) if values.min() + shift > 0]
+    return [values / np.abs(values).max(), *logarithms]
+
+
+def _ratios_and_products(columns: Sequence[Column]) -> dict[Column, list[Column]]:
+    """Find the columns z = x^a y^b, for which ln z = a ln x + b ln y holds except for rounding."""
+    columns = [
+        column
+        for column in columns
+        if column.n_levels >= MIN_LEVELS_FOR_RATIO and column.levels[0] > 0
+    ]
     if len(columns) < 3:
         return {}
-    rows = _some_rows(columns)
+    rows = _sampled_rows(columns)
     logs = np.log(rows[np.isfinite(rows).all(axis=1)])
-    if len(logs) < max(20, 2 * len(columns)) or not np.ptp(logs, axis=0).all():
+    if len(logs) < max(MIN_ROWS_FOR_RATIO, 2 * len(columns)) or not np.ptp(logs, axis=0).all():
         return {}
-    pooled = covariance(logs)
-    if not rank.is_nearly_singular(pooled):
+    log_covariance = covariance(logs)
+    if not rank.is_nearly_singular(log_covariance):
         return {}
+
     sources: dict[Column, list[Column]] = {}
-    for tie in rank.short_ties(pooled, rank.rounding_noise(logs, True), len(logs) - 1):
-        for last in sorted(tie, key=lambda j: (_looks_computed(columns[j]), j), reverse=True):
-            inputs = sorted(set(tie) - {last})
-            powers = np.linalg.lstsq(pooled[np.ix_(inputs, inputs)], pooled[inputs, last])[0]
-            # Close traits have powers of any size, and an index has whole ones.
-            whole = np.abs(powers - powers.round()) < 0.06 * np.abs(powers)
-            involved = any(columns[last] in (x, *others) for x, others in sources.items())
-            if len(inputs) > 1 and whole.all() and not involved:
-                sources[columns[last]] = [columns[j] for j in inputs]
+    rounding = rank.rounding_noise(logs, log=True)
+    for members in rank.small_dependencies(log_covariance, rounding, df=len(logs) - 1):
+        # Any member can be written in terms of the others. Try first those that look computed,
+        # and among equals the later column.
+        candidates = sorted(members, key=lambda j: (_looks_computed(columns[j]), j), reverse=True)
+        for candidate in candidates:
+            derived = columns[candidate]
+            inputs = sorted(set(members) - {candidate})
+            is_taken = derived in sources or any(derived in used for used in sources.values())
+            if len(inputs) < 2 or is_taken:
+                continue
+            if _has_whole_exponents(log_covariance, candidate, inputs):
+                sources[derived] = [columns[j] for j in inputs]
                 break
     return sources
 
 
+def _has_whole_exponents(log_covariance: Array, derived: int, inputs: list[int]) -> bool:
+    """Regress one logarithm on the others, and tell whether all slopes are whole numbers."""
+    among_inputs = log_covariance[np.ix_(inputs, inputs)]
+    exponents, *_ = np.linalg.lstsq(among_inputs, log_covariance[inputs, derived])
+    errors = np.abs(exponents - exponents.round())
+    return bool((errors < EXPONENT_TOLERANCE * np.abs(exponents)).all())
+
+
 def _looks_computed(column: Column) -> bool:
-    return column.decimals >= 6 or is_of_a_ratio(column.name)
-
-
-def _some_rows(columns: Sequence[Column]) -> Array:
-    return np.array([column.cells[:: 1 + len(column.cells) // 500] for column in columns]).T
-
-
-def _follows(x: Array, sign: float, y: Array) -> bool:
-    """Tell whether y is monotone in x, at more points than two close traits would be by chance."""
-    if (np.diff((sign * y)[np.lexsort([sign * y, x])]) < 0).any():
-        return False
-    points, counts = len(np.unique(x)), np.unique(y, return_counts=True)[1]
-    if points >= 30 and (len(counts) >= 30 or np.sum(counts >= COMMON) >= 3):
-        return True
-    if min(points, len(counts)) < 5 or (len(x) < 30 and np.ptp(x - sign * y) == 0):
-        return False  # two short columns of ratings may agree
-    forms = [[v / np.abs(v).max(), *_logarithms(v)] for v in (x, y)]
-    return any(1 - np.corrcoef(u, v)[0, 1] ** 2 < 1e-5 for u in forms[0] for v in forms[1])
-
-
-def _logarithms(values: Array) -> list[Array]:
-    return [np.log(values + shift) for shift in (0, 1) if values.min() + shift > 0]
+    return column.decimals >= COMPUTED_DECIMALS or is_ratio(column.name)

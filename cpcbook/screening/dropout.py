@@ -1,4 +1,8 @@
-"""Whether the rows dropped for a missing value may have biased the groups that remain."""
+"""Warn when dropping the incomplete observations may have biased the comparison.
+
+An analysis of the complete cases is safe if values are missing completely at random. Otherwise the
+observations that remain are a selected sample, and selection changes a covariance matrix.
+"""
 
 from collections.abc import Sequence
 
@@ -8,57 +12,99 @@ from scipy import stats
 
 from cpcbook.arrays import Array
 from cpcbook.notes import Note, alert
-from cpcbook.text import listed
+from cpcbook.text import in_words, listed
 
-MANY = 0.2  # of all rows
-UNEVEN = 0.1  # between two groups' shares
-FEWEST = 5  # dropped rows that can show a pattern
-FALSE_ALARM = 0.002
+MIN_DROPPED = 5  # fewer observations can't show a pattern
+LARGE_SHARE = 0.2  # a loss beyond this is worth a warning even if no pattern shows in it
+# In a large sample even a trivial difference between two groups' losses is significant, so it must
+# also exceed this.
+MIN_DIFFERENCE_IN_SHARES = 0.1
+# The level of each of the two tests. It is low so that a warning is rarely given without cause.
+ALPHA = 0.002
+SAMPLED_ROWS = 5000  # for each group; a difference that these can't show is too small to matter
+LISTED_VARIABLES = 3  # the warning stands in the first lines of the answer, so it must be short
 
 
-def on_dropout(values: Array, codes: Array, gaps: pd.DataFrame, names: Sequence[str]) -> list[Note]:
-    """Raise an alert if the dropped rows are many, uneven between groups, or unlike the others.
+def on_dropout(
+    values: Array, codes: Array, missing: pd.DataFrame, names: Sequence[str]
+) -> list[Note]:
+    """Warn if the dropped observations are many, uneven between the groups, or unlike the others.
 
-    `codes` gives each row's group, or −1. `gaps` marks what is missing, the measurements first.
+    Parameters
+    ----------
+    values : array of shape (n, p)
+        The variables, with NaN for missing values.
+    codes : array of shape (n,)
+        Each observation's group, as a position in `names`, or -1 if it has none.
+    missing : DataFrame
+        Which values are missing: first in the p variables, and then in any other column in use.
+    names : sequence of str
+        The names of the groups.
     """
-    dropped = gaps.any(axis=1).to_numpy() & (codes >= 0)
-    if dropped.sum() < FEWEST:
+    dropped = missing.any(axis=1).to_numpy() & (codes >= 0)
+    if dropped.sum() < MIN_DROPPED:
         return []
-    totals = np.bincount(codes[codes >= 0], minlength=len(names))
-    lost = np.bincount(codes[dropped], minlength=len(names))
-    shares, overall = lost / np.maximum(totals, 1), lost.sum() / totals.sum()
-    signs = [f"are {overall:.0%} of all"] if overall > MANY else []
-    excess = np.sum(totals * (shares - overall) ** 2) / max(overall * (1 - overall), 1e-12)
-    if np.ptp(shares) > UNEVEN and stats.chi2.sf(excess, len(names) - 1) < FALSE_ALARM:
-        most, least = int(shares.argmax()), int(shares.argmin())
-        signs.append(
-            f"make up {shares[most]:.0%} of group {names[most]!r} but {shares[least]:.0%} of "
-            f"{names[least]!r}"
+    group_sizes = np.bincount(codes[codes >= 0], minlength=len(names))
+    n_dropped = np.bincount(codes[dropped], minlength=len(names))
+    shares = n_dropped / np.maximum(group_sizes, 1)
+    overall_share = n_dropped.sum() / group_sizes.sum()
+
+    findings = []
+    if overall_share > LARGE_SHARE:
+        findings.append(f"are {overall_share:.0%} of all observations")
+    if _shares_differ(shares, overall_share, group_sizes):
+        highest, lowest = int(shares.argmax()), int(shares.argmin())
+        findings.append(
+            f"make up {shares[highest]:.0%} of group {names[highest]!r} but "
+            f"{shares[lowest]:.0%} of {names[lowest]!r}"
         )
-    if unlike := _unlike(values, codes, dropped):
-        signs.append(f"differ from the kept ones in {listed(gaps.columns[unlike], 3)}")
-    if not signs:
+    if differing := _variables_that_differ(values, codes, dropped):
+        variables = listed(missing.columns[differing], LISTED_VARIABLES)
+        findings.append(f"differ from the complete ones in {variables}")
+    if not findings:
         return []
+
     text = (
-        f"The rows dropped for a missing value {', and '.join(signs)}. Losing rows by their values "
-        "can make equal groups differ."
+        f"The observations that were dropped for a missing value {in_words(findings)}. If values "
+        "are not missing completely at random, this can make equal covariance matrices appear to "
+        "differ."
     )
-    p, worst = values.shape[1], int(gaps[dropped].sum().argmax())
-    if worst >= p or p < 3:
+    # Offer to do without the column with the most missing values, if it is a variable and at least
+    # two others would remain.
+    p = values.shape[1]
+    most_incomplete = int(missing[dropped].sum().argmax())
+    if most_incomplete >= p or p <= 2:
         return [alert(text)]
-    return [
-        alert(f"{text} See whether the answer holds with more rows", exclude=[gaps.columns[worst]])
-    ]
+    advice = "Check whether the result holds without the variable that is missing most often"
+    return [alert(f"{text} {advice}", exclude=[missing.columns[most_incomplete]])]
 
 
-def _unlike(values: Array, codes: Array, dropped: Array) -> list[int]:
-    """Return the columns whose ranks differ between some group's dropped and kept rows."""
+def _shares_differ(shares: Array, overall: float, group_sizes: Array) -> bool:
+    """Compare the groups' shares f_g of dropped observations by Pearson's test of homogeneity.
+
+    With the overall share f, X² = Σ n_g (f_g − f)² / (f (1 − f)), on k − 1 degrees of freedom.
+    """
+    if np.ptp(shares) <= MIN_DIFFERENCE_IN_SHARES or overall == 1:
+        return False
+    statistic = np.sum(group_sizes * (shares - overall) ** 2) / (overall * (1 - overall))
+    return bool(stats.chi2.sf(statistic, df=len(shares) - 1) < ALPHA)
+
+
+def _variables_that_differ(values: Array, codes: Array, dropped: Array) -> list[int]:
+    """Return the variables in which some group's dropped and complete observations differ.
+
+    Each group and variable gets a Wilcoxon rank-sum test, with a Bonferroni correction over all.
+    """
     pvalues = {}
-    for h in np.flatnonzero(np.bincount(codes[dropped]) >= FEWEST):
-        rows = np.flatnonzero(codes == h)
-        rows = rows[:: 1 + len(rows) // 5000]  # which show any gap that matters
-        for j, column in enumerate(values[rows].T):
-            gone, kept = column[dropped[rows] & ~np.isnan(column)], column[~dropped[rows]]
-            if min(len(gone), len(kept)) >= FEWEST:
-                pvalues[h, j] = stats.ranksums(gone, kept).pvalue
-    return sorted({j for (_, j), pvalue in pvalues.items() if pvalue * len(pvalues) < FALSE_ALARM})
+    for group in np.flatnonzero(np.bincount(codes[dropped]) >= MIN_DROPPED):
+        rows = np.flatnonzero(codes == group)
+        rows = rows[:: 1 + len(rows) // SAMPLED_ROWS]
+        is_dropped = dropped[rows]
+        for variable, column in enumerate(values[rows].T):
+            of_dropped = column[is_dropped & ~np.isnan(column)]
+            of_complete = column[~is_dropped]
+            if min(len(of_dropped), len(of_complete)) >= MIN_DROPPED:
+                pvalues[group, variable] = stats.ranksums(of_dropped, of_complete).pvalue
+    n_tests = len(pvalues)
+    differing = {variable for (_, variable), pvalue in pvalues.items() if pvalue * n_tests < ALPHA}
+    return sorted(differing)

@@ -1,4 +1,9 @@
-"""What a column's name suggests. No name decides a role unless the values fit it."""
+"""The words in column names that we understand. No other module has a list of them.
+
+A name is only a hint. A column called "year" may hold an age, so no column is left out for its
+name unless its values agree. Every pattern here is matched against a name in the form that `words`
+gives it: in lower case, without accents, and with one space between its words.
+"""
 
 import re
 import unicodedata
@@ -6,16 +11,30 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 Hint: TypeAlias = Literal[
-    "id", "trait", "year", "month", "day", "date", "latitude", "longitude", "serial", "code",
-    "numbered", "circumstance", "either", "",
-]  # fmt: skip
+    "id",  # contains the word ID
+    "variable",  # a count, a score or a rating, such as "visits per year"
+    "year",
+    "month",
+    "day",
+    "date",
+    "latitude",
+    "longitude",
+    "serial",  # a serial number, such as "specimen no"
+    "category",  # a categorical factor, such as "site" or "sex"
+    "numbered",  # ends in "number", so it may be an identifier or a count, such as "egg no"
+    "covariate",  # numeric, but not usually a response, such as "age"
+    "ambiguous",  # a category or a measurement, such as "litter"
+    "",  # none of these
+]
 
 _NUMBER = r"(n[or]|nro|num(ber|mer|ero)?|code|#)"
-_UNIT = (
+# Things that are given serial numbers.
+_NUMBERED_THING = (
     r"(row ?(names?)?|obs(ervation)?|case|specimen|sample|subj(ect)?|ind(ividu(al|um|o)?)?"
     r"|participant|patient|proband|student|animal|tag|ring|field)"
 )
-_CODE = (
+# Factors of a design, places, relatives, and the background questions of a survey.
+_CATEGORY = (
     r"(blo(ck?|que|co|k)|blk|rep(l|licate|etition|eticao|eticion|eat)?|wiederholung|batch"
     r"|(sub)?plot|parcel(a|le)|sit(e|io)|standort|station|transect|quadrat|stratum|data ?set|study"
     r"|experiment|trial|session|visit|wave|recording|cohort|treatment|tratam(i?)ento|traitement|trt"
@@ -24,59 +43,140 @@ _CODE = (
     r"|sesso|geschlecht|gender|genero|race|ra[cz]a|ethnic(ity)?|etnia|educ(ation)?|escolaridade?"
     r"|status|marital|occupation|religion|nationality|пол|性别|性別)"
 )
-# A litter may be a label or its size, and condition a treatment or a bird's fatness.
-_EITHER = (
+# "Litter" may be the label or the size of a litter, and "condition" a treatment or a bird's weight.
+_AMBIGUOUS = (
     r"(run|plate|condition|class|state|pop(ulation)?|line|strain|litter|brood|nest|pair"
     r"|colony|tank|cage|cent(re|er)|inst(itution)?|quarter|week|hour|number)"
 )
+# Words that may stand beside "lat" and "long" in a coordinate, unlike those in "long spine".
 _DEGREES = r"((decimal|dec|gps|site|start|end|deg(rees)?|dd|wgs ?84|[nsew]) ?)*"
-# The first pattern counts that matches the whole name: lower case, without accents, and spaced.
+
+# A name gets the first hint whose pattern matches all of it.
 _HINTS: dict[Hint, str] = {
     "id": r"(.* )?ids?|id .*",
-    "trait": r"(.* )?(per|last|past|counts?|scores?|ratings?|scale|items?|likert|agree\w*|total)"
-    r"( .*)?|(n|no|num|number) .+",
+    "variable": (
+        r"(.* )?(per|last|past|counts?|scores?|ratings?|scale|items?|likert|agree\w*|total)( .*)?"
+        r"|(n|no|num|number) .+"
+    ),
     "year": r"(.* )?(year|yr|jahr|annee|ann?o|rok|год|年份?)( .*)?",
     "month": r"(.* )?(month|monat|mois|mese?|maand|месяц|月份?)|mon?",
     "day": r"day|jour|dia|giorno|dag|день|日|doy|yday|day of .*|julian( day)?",
     "date": r"(.* )?(date|fecha|дата|timestamp)|.*datum|.+ dt|日期|日付",
     "latitude": rf"{_DEGREES}lat ?{_DEGREES}|(.* )?(latitud(e|ine)?|northing|широта|纬度)( .*)?",
-    "longitude": rf"{_DEGREES}(long?|lng) ?{_DEGREES}"
-    r"|(.* )?(longitud(e|ine)?|easting|долгота|经度)( .*)?",
-    "serial": r"(.* )?(idx|serial|catalog(ue)?|accession|voucher|barcode|record)( .*)?"
-    rf"|n[or]|nro|num(mer|ero)?|code|#|номер|编号|番号|index|unnamed.*|{_UNIT} ?{_NUMBER}?",
-    "code": rf"{_CODE}( ?({_NUMBER}|level|status|group|type))?|{_EITHER} ?{_NUMBER}"
-    r"|.+ (code|group|type|category)",
+    "longitude": (
+        rf"{_DEGREES}(long?|lng) ?{_DEGREES}|(.* )?(longitud(e|ine)?|easting|долгота|经度)( .*)?"
+    ),
+    "serial": (
+        r"(.* )?(idx|serial|catalog(ue)?|accession|voucher|barcode|record)( .*)?"
+        r"|n[or]|nro|num(mer|ero)?|code|#|номер|编号|番号|index|unnamed.*"
+        rf"|{_NUMBERED_THING} ?{_NUMBER}?"
+    ),
+    "category": (
+        rf"{_CATEGORY}( ?({_NUMBER}|level|status|group|type))?|{_AMBIGUOUS} ?{_NUMBER}"
+        r"|.+ (code|group|type|category)"
+    ),
     "numbered": rf".+ {_NUMBER}|.+(nr|nummer)",
-    "circumstance": r"(age|alter|edad|idade|eta|leeftijd|wiek|возраст|年龄|年齢)( .*)?"
-    r"|(altitude?|elev(ation)?|dose)( m)?|(sampling|survey) weight",
-    "either": rf"{_EITHER}|.+ ({_CODE}|{_EITHER})",
+    "covariate": (
+        r"(age|alter|edad|idade|eta|leeftijd|wiek|возраст|年龄|年齢)( .*)?"
+        r"|(altitude?|elev(ation)?|dose)( m)?|(sampling|survey) weight"
+    ),
+    "ambiguous": rf"{_AMBIGUOUS}|.+ ({_CATEGORY}|{_AMBIGUOUS})",
 }
+
+# The columns of a table in long format, which say whose row it is, and when or what was measured.
+_SUBJECT_COLUMN = (
+    r"(^|[\W_])(id|subj(ect)?|indiv(idual)?|specimen|patient|participant|animal|person)($|[\W_])"
+)
+_OCCASION_COLUMN = (
+    r"time(point)?|visit|occasion|wave|session|day|week|month|trial|rep(licate|etition|eat)?"
+)
+_VARIABLE_COLUMN = r"variable|trait|measure(ment)?|character|item|name|key|landmark"
+
+# Columns that are usually computed from others.
+_RATIO_WORDS = {"ratio", "index", "bmi", "per", "relative"}
+_COMPONENT_SCORE = r"(pc|pca|prin|comp|cv|ld|rw|dim|factor) ?\d+"
+
+
+def words(name: str) -> list[str]:
+    """Split a name into words, in lower case and without accents.
+
+    >>> words("añoCaptura"), words("Specimen_#")
+    (['ano', 'captura'], ['specimen', '#'])
+    """
+    decomposed = unicodedata.normalize("NFKD", name)
+    unaccented = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    # A capital begins a new word only after two small letters, so that "pH" stays whole.
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unaccented)
+    return re.findall(r"[^\W_]+|#", spaced.casefold())
+
+
+def _matches(pattern: str, name: str) -> bool:
+    return re.fullmatch(pattern, " ".join(words(name))) is not None
 
 
 @lru_cache(maxsize=4096)
 def hint(name: str) -> Hint:
-    """Say what kind of column is usually called so."""
-    spelling = " ".join(words(name))
-    return next((kind for kind, pattern in _HINTS.items() if re.fullmatch(pattern, spelling)), "")
+    """Say what kind of column usually has this name.
+
+    >>> hint("MouseID"), hint("Site code"), hint("wing length")
+    ('id', 'category', '')
+    """
+    for kind, pattern in _HINTS.items():
+        if _matches(pattern, name):
+            return kind
+    return ""
 
 
-def is_of_a_ratio(name: str) -> bool:
-    """Tell whether a column is called as ratios and indices are."""
-    return "/" in name or not {"ratio", "index", "bmi", "per", "relative"}.isdisjoint(words(name))
+def names_subjects(name: str) -> bool:
+    """Tell whether a column of this name would say which subject a row belongs to."""
+    return re.search(_SUBJECT_COLUMN, name.casefold()) is not None
 
 
-def is_of_a_score(name: str) -> bool:
-    """Tell whether a column is called as scores on principal or other axes are."""
-    return bool(re.fullmatch(r"(pc|pca|prin|comp|cv|ld|rw|dim|factor) ?\d+", " ".join(words(name))))
+def names_occasions(name: str) -> bool:
+    """Tell whether a column of this name would say on which occasion a row was measured."""
+    return re.fullmatch(_OCCASION_COLUMN, name.casefold()) is not None
 
 
-def words(name: str) -> list[str]:
-    """Split a name such as "añoCaptura" into plain words: "ano" and "captura"."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold())
+def names_variables(name: str) -> bool:
+    """Tell whether a column of this name would say which variable a row holds."""
+    return re.fullmatch(_VARIABLE_COLUMN, name.casefold()) is not None
 
 
-def stem(name: str) -> str:
-    """Return what numbered columns such as Q1, Q2 and Q3r share, or else nothing."""
+def ends_in_id(name: str) -> bool:
+    """Tell "Mouse ID" from "ID of the tube", among the names with the hint "id"."""
+    return words(name)[-1].startswith("id")
+
+
+def is_plain_date(name: str) -> bool:
+    """Tell "Date" from "laying date", among the names with the hint "date"."""
+    return words(name)[0] in ("date", "datum")
+
+
+def is_spelt_out_coordinate(name: str) -> bool:
+    """Tell "Latitude" and "Easting" from "lat" and "long", which have other meanings too."""
+    return words(name)[-1].endswith(("itude", "ing"))
+
+
+def is_ratio(name: str) -> bool:
+    """Tell whether a name is that of a ratio or an index."""
+    return "/" in name or not _RATIO_WORDS.isdisjoint(words(name))
+
+
+def is_component_score(name: str) -> bool:
+    """Tell whether a name is that of scores on principal components or similar axes."""
+    return _matches(_COMPONENT_SCORE, name)
+
+
+def is_automatic(name: str) -> bool:
+    """Tell whether a name is what pandas or R's readr invents for a column that has none."""
+    return re.fullmatch(r"unnamed: ?\d+(\.\d+)?|\.\.\.\d+", name, re.IGNORECASE) is not None
+
+
+def series_prefix(name: str) -> str:
+    """Return the text before the number in a numbered name, or "" for any other name.
+
+    >>> series_prefix("Q3r"), series_prefix("mass")
+    ('Q', '')
+    """
     numbered = re.fullmatch(r"(\D+)\d[\d_.]*[a-zA-Z]?", name)
     return numbered[1] if numbered else ""

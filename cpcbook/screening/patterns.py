@@ -1,7 +1,12 @@
-"""What the values of one numeric column show. `roles` weighs this evidence.
+"""Patterns in the values of one numeric column, which `roles` weighs as evidence.
 
-Where a pattern could arise by chance, its strength is a surprise: minus the logarithm of the
-probability that a trait would show it.
+People give identifiers and codes a regularity that measurements lack: they count upwards, repeat in
+cycles, or occur equally often. Where such a pattern could also arise by chance, we measure the
+evidence for it as −ln P, where P approximates the probability that a measured variable would show
+the pattern.
+
+These rules are heuristics of our own. Their thresholds are judgements, which err on the side of
+keeping a column. The tests check them on simulated tables whose true variables are known.
 """
 
 from functools import cached_property
@@ -12,263 +17,441 @@ from scipy import special, stats
 from cpcbook.arrays import Array
 from cpcbook.screening.names import hint
 
-FEW = 12  # values, as of a rating or a code
-COMMON = 5  # rows with one value
+FEW_VALUES = 12  # a rating scale or a set of codes has no more, as with 0 to 10 or the months
+COMMON_COUNT = 5  # a value that occurs this often is no accident
+# A column has repeated values if it has at most this many distinct ones for each row.
+REPEATED_SHARE = 0.7
+# An identifier may have a few duplicates from clerical errors. The second share is more lenient,
+# because `evidence_of_avoiding_ties` goes on to allow for the duplicates.
+UNIQUE_SHARE = 0.98
+NEARLY_UNIQUE_SHARE = 0.95
+
+MAX_DECIMALS = 8  # a value with more was computed, and not recorded
+SAMPLED_LEVELS = 200  # enough to show how many decimals were recorded
+DECIMAL_TOLERANCE = 1e-10  # for the error of storing a decimal fraction in binary
+
+CONSECUTIVE_SHARE = 0.9  # of the steps between row numbers, which leaves room for deleted rows
+
+# A cycle shows only after several rounds, and a few thousand rows show it as well as a million.
+MIN_ROUNDS = 3
+MIN_ROWS_FOR_CYCLE = 18
+SAMPLED_ROWS = 5000
+# A count that restarts: most steps go up by one or back to the start, far more than by chance.
+RESTARTING_STEP_SHARE = 0.7
+RESTARTING_PVALUE = 1e-5
+# A cycle with a fixed period may be broken by a few errors.
+PERIODIC_SHARE = 0.95
+# A sorted variable with few values would pass for either, but often repeats the value before.
+MAX_TIES_IF_RESTARTING = 0.15
+MAX_TIES_IF_PERIODIC = 0.1
+
+MIN_BLOCKS = 6  # with fewer values, a sorted rating would pass for the labels of families
+
+# Irregular spacing needs enough rows and values to be seen, and values that nearly all recur.
+MIN_ROWS_FOR_SPACING = 20
+MIN_LEVELS_FOR_SPACING = 4
+MAX_SINGLETON_SHARE = 0.3
+MAX_LEVELS_GROWING_BY_CHANCE = 5  # so few gaps may happen to be in increasing order
+# The typical gap spans at least this many steps of the grid that the values lie on, and differs
+# from the next gap by more than this on the log scale, which is a factor of 1.65.
+MIN_GRID_STEPS_PER_GAP = 4
+MIN_LOG_RATIO_OF_GAPS = 0.5
+
+# A variable with more values than this has gaps in its tails. A gap counts if it is this wide,
+# which means that at least two integers are skipped.
+MAX_LEVELS_FOR_GAPS = 30
+MIN_GAP = 3
+
+# Estimates are heaped on multiples of 5 if those hold over twice their expected share of a fifth.
+HEAPED_SHARE = 0.45
+MIN_HEAPS = 3
+MIN_LEVELS_FOR_HEAPS = 11  # a few labels may be round numbers by design
+
+DIP_STANDARD_ERRORS = 3.5  # by which a count must fall below its neighbours, rare even among twelve
+
+# A uniform distribution has its mean near its midrange and no heap at either end. Its log
+# likelihood ratio to a normal distribution is 0.12 to 0.18 for each row, by the number of values.
+MAX_MEAN_OFFSET = 0.12  # as a share of the range
+MAX_END_COUNT = 3  # as a multiple of the mean count
+UNIFORMITY_PER_ROW = (0.1, 0.3)
+
+# Rows with the same label must make up this share of the table, or they may be a few duplicates.
+MIN_REPEATED_LABEL_SHARE = 0.25
+# Numbers within a label, such as the pups of a litter, run not far beyond its largest size.
+MAX_NUMBERS_PER_MEMBER = 1.5
 
 
 class Column:
-    """A name and its `cells`. The `values` are the finite ones, and `groups` codes their groups.
+    """A numeric column, with the summaries of it that the screening rules use.
 
-    `levels` are the distinct values in rising order, and `counts` say how often each occurs.
+    Attributes
+    ----------
+    name : str
+    hint : str
+        What the name suggests; see `names.Hint`.
+    cells : array
+        The whole column, with NaN for missing values.
+    observed : array of bool
+        Which cells are finite.
+    values : array
+        The finite cells, of which there are `n`.
+    levels, counts : arrays
+        The `n_levels` distinct values in increasing order, and how often each occurs.
+    is_integer : bool
+        Whether all values are whole numbers.
     """
 
     def __init__(self, name: str, cells: Array, groups: Array) -> None:
-        self.name, self.hint, self.cells = name, hint(name), cells
-        self.known = np.isfinite(cells)
-        complete = self.known.all()
-        self.values = cells if complete else cells[self.known]
-        self._groups = groups if complete else groups[self.known]
+        """`groups` holds each row's group, counted from 0, or -1 for a row without one."""
+        self.name = name
+        self.hint = hint(name)
+        self.cells = cells
+        self.observed = np.isfinite(cells)
+        is_complete = self.observed.all()  # in which case a long column needn't be copied
+        self.values = cells if is_complete else cells[self.observed]
+        self._group_codes = groups if is_complete else groups[self.observed]
         self.levels, self.counts = np.unique(self.values, return_counts=True)
-        self.n, self.distinct = len(self.values), len(self.levels)
-        self.whole = bool((self.levels == np.rint(self.levels)).all())
+        self.n = len(self.values)
+        self.n_levels = len(self.levels)
+        self.is_integer = bool((self.levels == np.rint(self.levels)).all())
 
     @cached_property
     def groups(self) -> Array:
-        """Codes from 0, where the rows without a group form one of their own."""
-        return self._groups + 1
+        """Each value's group, counted from 1. The rows without a group form group 0."""
+        return self._group_codes + 1
 
     @property
-    def unit(self) -> float:
-        """The largest absolute value. Dividing by it keeps squares within floating point."""
+    def span(self) -> tuple[float, float]:
+        """The smallest and the largest value."""
+        return self.levels[0], self.levels[-1]
+
+    @property
+    def scale(self) -> float:
+        """The largest absolute value. Dividing by it keeps squares from overflowing."""
         return float(np.abs(self.span).max() or 1)
 
     @cached_property
     def residuals(self) -> Array:
-        """The values less their group's mean, over `unit`."""
-        values = self.values / self.unit
-        means = np.bincount(self.groups, values) / np.bincount(self.groups).clip(1)
-        return values - means[self.groups]
+        """The deviations of the values from their group's mean, in units of `scale`."""
+        scaled = self.values / self.scale
+        group_sizes = np.bincount(self.groups).clip(min=1)
+        group_means = np.bincount(self.groups, scaled) / group_sizes
+        return scaled - group_means[self.groups]
 
     @cached_property
-    def table(self) -> Array:
-        """How often each value occurs in each group, for the pairs that occur."""
-        pairs = self.groups * self.distinct + np.searchsorted(self.levels, self.values)
-        return np.unique(pairs, return_counts=True)[1]
+    def counts_within_groups(self) -> Array:
+        """The frequency of each combination of a group and a value that occurs."""
+        return np.unique(self._combination_codes(), return_counts=True)[1]
 
     @property
-    def span(self) -> tuple[float, float]:
-        return self.levels[0], self.levels[-1]
-
-    @property
-    def repeats(self) -> bool:
-        return self.distinct <= 0.7 * self.n
-
-    @property
-    def mostly_whole(self) -> bool:
-        """Labels such as 507 may have a 507.2 among them."""
-        return bool(np.mean(self.values == np.rint(self.values)) > 0.5)
-
-    @property
-    def few(self) -> bool:
-        return self.whole and self.distinct <= FEW
-
-    @property
-    def is_numbered(self) -> bool:
-        """The values are 1, 2, 3 and so on, or 0, 1, 2, without a gap."""
-        return self.whole and self.span in ((0, self.distinct - 1), (1, self.distinct))
-
-    @property
-    def unique(self) -> bool:
-        """Hardly any value occurs twice in a group."""
-        return len(self.table) > 0.98 * self.n
+    def n_combinations(self) -> int:
+        """The number of distinct values within each group, summed over the groups."""
+        return len(self.counts_within_groups)
 
     @cached_property
     def decimals(self) -> int:
-        """The number of decimals that were recorded, up to 8."""
-        some = self.levels[:: 1 + self.distinct // 200].clip(-1e9, 1e9)
-        return next((d for d in range(8) if np.abs(some - some.round(d)).max() < 1e-10), 8)
+        """The number of decimals that were recorded, up to `MAX_DECIMALS`."""
+        sample = self.levels[:: 1 + self.n_levels // SAMPLED_LEVELS]
+        sample = sample.clip(-1e9, 1e9)  # rounding a huge value would overflow
+        for decimals in range(MAX_DECIMALS):
+            if np.abs(sample - sample.round(decimals)).max() < DECIMAL_TOLERANCE:
+                return decimals
+        return MAX_DECIMALS
 
-    def within(self, low: float, high: float) -> bool:
+    @property
+    def has_repeats(self) -> bool:
+        return self.n_levels <= REPEATED_SHARE * self.n
+
+    @property
+    def has_few_integers(self) -> bool:
+        return self.is_integer and self.n_levels <= FEW_VALUES
+
+    @property
+    def is_mostly_integer(self) -> bool:
+        """Identifiers such as 507 may have an occasional 507.2 among them."""
+        return bool(np.mean(self.values == np.rint(self.values)) > 0.5)
+
+    @property
+    def is_consecutive(self) -> bool:
+        """Whether the levels are 1, 2, 3 and so on, or 0, 1, 2 and so on, without a gap."""
+        return self.is_integer and self.span in ((0, self.n_levels - 1), (1, self.n_levels))
+
+    @property
+    def is_unique_within_groups(self) -> bool:
+        return self.n_combinations > UNIQUE_SHARE * self.n
+
+    def lies_within(self, low: float, high: float) -> bool:
         return bool(low <= self.levels[0] and self.levels[-1] <= high)
 
-    def is_constant_in_groups(self) -> bool:
-        k = int(np.count_nonzero(np.bincount(self.groups)))
-        return self.distinct <= k and self.n > 2 * k and len(self.table) == k
+    def is_constant_within_groups(self) -> bool:
+        """Tell whether each group has one value, in groups of over two rows on average."""
+        n_groups = int(np.count_nonzero(np.bincount(self.groups)))
+        if self.n_levels > n_groups or self.n <= 2 * n_groups:
+            return False
+        return self.n_combinations == n_groups
 
     def is_date(self) -> bool:
-        """Recognise dates written as 20240131."""
-        if not (self.whole and self.within(19000101, 21001231)):
+        """Recognise dates that are written as 20240131."""
+        if not (self.is_integer and self.lies_within(1900_01_01, 2100_12_31)):
             return False
-        return bool((self.levels % 100 <= 31).all() and (self.levels // 100 % 100 <= 12).all())
+        days = self.levels % 100
+        months = self.levels // 100 % 100
+        return bool((days <= 31).all() and (months <= 12).all())
 
-    def counts_rows(self) -> bool:
-        """Recognise row numbers, be they shuffled, in larger steps, or new in every group."""
-        steps, (low, high) = np.diff(self.values), self.span
-        rising = np.mean(steps == 1) > 0.9 or (steps[0] > 0 and (steps == steps[0]).all())
-        return (bool(rising) or self.distinct == self.n == high - low + 1) and self.unique
+    def is_row_number(self) -> bool:
+        """Recognise row numbers, even if they are shuffled, take larger steps or restart."""
+        steps = np.diff(self.values)
+        low, high = self.span
+        counts_up = np.mean(steps == 1) > CONSECUTIVE_SHARE
+        has_constant_step = steps[0] > 0 and (steps == steps[0]).all()
+        is_permutation = self.n_levels == self.n == high - low + 1
+        is_sequence = bool(counts_up or has_constant_step or is_permutation)
+        return is_sequence and self.is_unique_within_groups
 
-    def avoids_ties(self) -> float:
-        """Return the surprise that whole numbers hardly ever recur, though they lie so close.
+    def evidence_of_avoiding_ties(self) -> float:
+        """Measure the evidence that integers are distinct by design, as identifiers are.
 
-        The numbering may run through the table, or start anew in each group.
+        This is the birthday problem. Among n values that are drawn from w integers, the number of
+        ties is about Poisson with a mean of at least n (n − 1) / 2w. We return −ln P(so few ties),
+        for the whole column or within the groups, whichever is larger.
         """
-        width, surprises = self.levels[-1] - self.levels[0] + 1, [0.0]
-        for sizes, distinct in (self.n, self.distinct), (np.bincount(self.groups), len(self.table)):
-            if distinct > 0.95 * self.n:
-                expected = np.sum(sizes * (sizes - 1.0) / 2) / width
-                chance = stats.poisson.cdf(self.n - distinct, expected)
-                surprises.append(-np.log(max(chance, 1e-300)))
-        return max(surprises)
+        low, high = self.span
+        n_integers = high - low + 1
+        whole_column = self.n, self.n_levels
+        within_groups = np.bincount(self.groups), self.n_combinations
+        evidence = 0.0
+        for sizes, n_distinct in whole_column, within_groups:
+            if n_distinct > NEARLY_UNIQUE_SHARE * self.n:
+                expected_ties = np.sum(sizes * (sizes - 1.0) / 2) / n_integers
+                probability = stats.poisson.cdf(self.n - n_distinct, expected_ties)
+                evidence = max(evidence, -np.log(max(probability, np.finfo(float).tiny)))
+        return evidence
 
-    def cycles(self) -> bool:
-        """Recognise 1, 2, 3, 1, 2, 3, 1, 3, …, and any other values that come round in turn."""
-        if self.n < 18 or self.distinct > self.n / 2:
+    def is_cyclic(self) -> bool:
+        """Recognise values that come round in turn, as in 1, 2, 3, 1, 2, 1, 2, 3, 4."""
+        if self.n < MIN_ROWS_FOR_CYCLE or self.n_levels > self.n / 2:
             return False
-        ranks = np.searchsorted(self.levels, self.values[:5000])
-        steps, period, shares = np.diff(ranks), self.distinct, self.counts / self.n
-        anew = (steps < 0) & (ranks[1:] == 0)
-        in_turn = np.sum((steps == 1) | anew)
-        # A short trait that is sorted within its groups would pass, but for its ties.
-        if in_turn > 0.7 * len(steps) and np.mean(steps == 0) < 0.15 and anew.sum() >= 3:
-            by_chance = shares[:-1] @ shares[1:] + shares[0] * (1 - shares[0])
-            if stats.binom.sf(in_turn - 1, len(steps), by_chance) < 1e-5:
-                return True
-        if len(ranks) < 3 * period or np.mean(steps == 0) > 0.1:
-            return False
-        return bool(np.mean(ranks[period:] == ranks[:-period]) > 0.95)
+        ranks = np.searchsorted(self.levels, self.values[:SAMPLED_ROWS])
+        return self._counts_up_and_restarts(ranks) or self._is_periodic(ranks)
 
-    def balance(self) -> float:
-        """Return the surprise that, in every group, all of its values are equally frequent."""
-        if self.distinct > self.n / 2 or np.ptp(self.counts):
-            return 0
-        sizes = np.bincount(self.groups)
-        sizes = sizes[sizes > 0]
-        if len(self.table) != len(sizes) * self.distinct:
-            return 0
-        table = self.table.reshape(len(sizes), self.distinct)
-        if np.ptp(table, axis=1).any():
-            return 0
-        ways = special.gammaln(sizes + 1).sum() - special.gammaln(table + 1).sum()
-        return float(self.n * np.log(self.distinct) - ways)
-
-    def comes_in_runs(self) -> bool:
-        """Within a group, the rows with one value lie together, and are mostly several."""
-        return bool(np.count_nonzero(np.diff(self.values)) <= len(self.table) <= self.n / 2)
-
-    def numbers_runs(self) -> bool:
-        """Recognise labels of families or sites that lie in runs, but not because of sorting."""
-        if not (self.whole and self.distinct >= 6 and self.comes_in_runs()):
-            return False
-        steps, k = np.diff(self.values), self.groups.max()
-        if min(np.sum(steps > 0), np.sum(steps < 0)) > k:
-            return True
-        # In rising order, they count on from one group to the next.
-        return bool(self.is_numbered and not self.few and len(self.table) < self.distinct + k)
-
-    def is_scattered(self) -> bool:
-        """Tell whether values repeat at odd intervals, where a trait would fill the gaps between.
-
-        Rounded, converted and transformed measurements repeat too, but at even intervals.
-        """
-        if not 4 <= self.distinct <= self.n / 2 or self.n < 20 or np.mean(self.counts == 1) > 0.3:
-            return False
-        gaps = np.diff(self.levels)
-        # Shares of small counts are uneven too, and so are titres and other growing steps.
-        if self.within(0, 1) or (self.distinct > 5 and (np.diff(gaps) >= 0).all()):
-            return False
-        ticks = np.rint((self.levels * 10.0**self.decimals).clip(-1e15, 1e15)).astype(np.int64)
-        ticks //= np.gcd.reduce(ticks) or 1
-        if self.distinct > 10 and self._is_heaped(ticks):
-            return False
-        coarse = np.median(np.diff(ticks)) >= 4 * np.gcd.reduce(np.diff(ticks))
-        return bool(coarse and np.median(np.abs(np.diff(np.log(gaps)))) > 0.5)
-
-    def holes(self) -> float:
-        """Return the surprise at whole numbers that never occur, between two that are common.
-
-        Both must be common in one group. A count may well skip from zero.
-        """
-        if not self.whole or not 4 <= self.distinct <= 30 or self._is_heaped(self.levels):
-            return 0
-        cells = self.groups * self.distinct + np.searchsorted(self.levels, self.values)
-        counts = np.bincount(cells, minlength=(self.groups.max() + 1) * self.distinct)
-        table = counts.reshape(-1, self.distinct)
-        beside = np.minimum(table[:, 1:], table[:, :-1]).sum(axis=0)
-        gaps = np.diff(self.levels)
-        skips = (gaps >= max(3, 2 * gaps.min())) & (beside >= COMMON) & (self.levels[:-1] != 0)
-        return float(beside[skips].sum())
-
-    def _is_heaped(self, ticks: Array) -> bool:
-        """People who estimate favour round numbers. `ticks` are the levels as whole numbers."""
-        heaps = self.counts[ticks % 5 == 0]
-        return bool(len(heaps) >= 3 and heaps.sum() > 0.45 * self.n)
-
-    def is_jagged(self) -> bool:
-        """Tell whether classes are numbered from 0 or 1, with a rare one between common ones."""
-        if not self.few or self.levels[0] not in (0, 1) or not 3 < self.levels[-1] <= FEW:
-            return False
-        # Counts may have many zeros, and ratings may be drawn to both ends.
-        counts = np.bincount(self.values.astype(int))[1:]
-        return _dips(counts[1:]) or _dips(counts[:-1])
-
-    @cached_property
-    def flatness(self) -> float:
-        """The log likelihood ratio of an even spread to a normal one within each group."""
-        if self.distinct < 3 or not (variance := np.mean(self.residuals**2)):
-            return 0
-        levels = self.levels / self.unit
-        width = np.ptp(levels) + np.diff(levels).min()
-        return float(self.n * np.log(np.sqrt(2 * np.pi * np.e * variance) / width))
-
-    def is_even(self) -> bool:
-        """Tell whether the values fill their range, without thin ends or a heap at either."""
-        levels = self.levels / self.unit
-        off_centre = abs(np.average(levels, weights=self.counts) - (levels[0] + levels[-1]) / 2)
+    def _counts_up_and_restarts(self, ranks: Array) -> bool:
+        steps = np.diff(ranks)
+        restarts = (steps < 0) & (ranks[1:] == 0)
+        n_in_order = np.sum((steps == 1) | restarts)
         if (
-            off_centre > 0.12 * np.ptp(levels)
-            or self.counts[[0, -1]].max() > 3 * self.counts.mean()
+            n_in_order <= RESTARTING_STEP_SHARE * len(steps)
+            or np.mean(steps == 0) >= MAX_TIES_IF_RESTARTING
+            or restarts.sum() < MIN_ROUNDS
         ):
             return False
-        # An even spread has a flatness of 0.12 to 0.18 for each row.
-        return 0.1 < self.flatness / self.n < 0.3
+        # The probability of a step up by one, or back to the start, between independent values.
+        shares = self.counts / self.n
+        probability = shares[:-1] @ shares[1:] + shares[0] * (1 - shares[0])
+        return bool(stats.binom.sf(n_in_order - 1, len(steps), probability) < RESTARTING_PVALUE)
+
+    def _is_periodic(self, ranks: Array) -> bool:
+        period = self.n_levels
+        if len(ranks) < MIN_ROUNDS * period or np.mean(np.diff(ranks) == 0) > MAX_TIES_IF_PERIODIC:
+            return False
+        return bool(np.mean(ranks[period:] == ranks[:-period]) > PERIODIC_SHARE)
+
+    def evidence_of_balance(self) -> float:
+        """Measure the evidence that a design made all levels equally frequent in every group.
+
+        If the m levels were equally likely, the counts n_gl of level l in group g would have the
+        multinomial probability P = m^(−n) Π_g (n_g! / Π_l n_gl!). We return −ln P if the counts
+        are exactly balanced, and otherwise 0.
+        """
+        if self.n_levels > self.n / 2 or np.ptp(self.counts) > 0:
+            return 0
+        group_sizes = np.bincount(self.groups)
+        group_sizes = group_sizes[group_sizes > 0]
+        if self.n_combinations != len(group_sizes) * self.n_levels:
+            return 0
+        table = self.counts_within_groups.reshape(len(group_sizes), self.n_levels)
+        if np.ptp(table, axis=1).any():
+            return 0
+        log_arrangements = special.gammaln(group_sizes + 1).sum() - special.gammaln(table + 1).sum()
+        return float(self.n * np.log(self.n_levels) - log_arrangements)
+
+    def comes_in_blocks(self) -> bool:
+        """Tell whether equal values are adjacent within each group, two or more on average."""
+        n_changes = np.count_nonzero(np.diff(self.values))
+        return bool(n_changes <= self.n_combinations <= self.n / 2)
+
+    def labels_blocks(self) -> bool:
+        """Recognise the numbers of families or sites, whose blocks don't come from sorting."""
+        if not (self.is_integer and self.n_levels >= MIN_BLOCKS and self.comes_in_blocks()):
+            return False
+        steps = np.diff(self.values)
+        n_groups = self.groups.max()
+        # A sorted variable changes its direction only where a new group begins.
+        if min(np.sum(steps > 0), np.sum(steps < 0)) > n_groups:
+            return True
+        # Labels in increasing order count on from one group to the next, so groups hardly overlap.
+        groups_hardly_overlap = self.n_combinations < self.n_levels + n_groups
+        return bool(self.is_consecutive and not self.has_few_integers and groups_hardly_overlap)
+
+    def is_irregularly_spaced(self) -> bool:
+        """Tell whether a few values recur at irregular intervals, with nothing between them.
+
+        That suggests a property of a site or a family, copied to each of its rows. Measurements
+        that were rounded, converted or transformed recur too, but at regular intervals.
+        """
+        if (
+            self.n < MIN_ROWS_FOR_SPACING
+            or not MIN_LEVELS_FOR_SPACING <= self.n_levels <= self.n / 2
+            or np.mean(self.counts == 1) > MAX_SINGLETON_SHARE
+        ):
+            return False
+        gaps = np.diff(self.levels)
+        # Proportions of small counts are irregular too, and so are titres, whose steps grow.
+        has_growing_steps = (
+            self.n_levels > MAX_LEVELS_GROWING_BY_CHANCE and (np.diff(gaps) >= 0).all()
+        )
+        if self.lies_within(0, 1) or has_growing_steps:
+            return False
+
+        # Express the levels as the smallest possible integers, within what a float holds exactly.
+        without_decimals = (self.levels * 10.0**self.decimals).clip(-1e15, 1e15)
+        integers = np.rint(without_decimals).astype(np.int64)
+        integers //= np.gcd.reduce(integers) or 1
+        if self.n_levels >= MIN_LEVELS_FOR_HEAPS and self._is_heaped(integers):
+            return False
+        grid_step = np.gcd.reduce(np.diff(integers))
+        is_sparse = np.median(np.diff(integers)) >= MIN_GRID_STEPS_PER_GAP * grid_step
+        log_ratios = np.abs(np.diff(np.log(gaps)))
+        return bool(is_sparse and np.median(log_ratios) > MIN_LOG_RATIO_OF_GAPS)
+
+    def evidence_of_gaps(self) -> float:
+        """Measure the evidence that integers are skipped between two that are common in a group.
+
+        A variable would take the skipped value about as often as the rarer of its neighbours. If
+        that is c times, a Poisson count is zero with probability exp(−c), so the evidence is c.
+        """
+        if not (self.is_integer and MIN_LEVELS_FOR_SPACING <= self.n_levels <= MAX_LEVELS_FOR_GAPS):
+            return 0
+        if self._is_heaped(self.levels):
+            return 0
+        n_cells = (self.groups.max() + 1) * self.n_levels
+        table = np.bincount(self._combination_codes(), minlength=n_cells).reshape(-1, self.n_levels)
+        rarer_neighbour = np.minimum(table[:, 1:], table[:, :-1]).sum(axis=0)
+
+        gaps = np.diff(self.levels)
+        is_wide = gaps >= max(MIN_GAP, 2 * gaps.min())
+        starts_at_zero = self.levels[:-1] == 0  # a count with many zeros may well jump from there
+        is_suspicious = is_wide & (rarer_neighbour >= COMMON_COUNT) & ~starts_at_zero
+        return float(rarer_neighbour[is_suspicious].sum())
+
+    def has_rare_middle_value(self) -> bool:
+        """Recognise categories numbered from 0 or 1, by a rare one between two common ones."""
+        low, high = self.span
+        if not self.has_few_integers or low not in (0, 1):
+            return False
+        if not MIN_LEVELS_FOR_SPACING <= high <= FEW_VALUES:
+            return False
+        # Counts may have many zeros, so we ignore those. Ratings may be drawn to both ends of their
+        # scale, so the dip must remain when one of the ends is ignored.
+        counts = np.bincount(self.values.astype(int))[1:]
+        return _has_dip(counts[1:]) or _has_dip(counts[:-1])
+
+    @cached_property
+    def uniformity(self) -> float:
+        """The log likelihood ratio of a uniform distribution to a normal one within each group.
+
+        With the range w and the within-group variance σ², it is n ln(√(2πe σ²) / w).
+        """
+        if self.n_levels <= 2:
+            return 0
+        variance = np.mean(self.residuals**2)
+        if variance == 0:
+            return 0
+        levels = self.levels / self.scale
+        width = np.ptp(levels) + np.diff(levels).min()  # half a step beyond each end
+        return float(self.n * np.log(np.sqrt(2 * np.pi * np.e * variance) / width))
+
+    def is_uniform(self) -> bool:
+        """Tell whether the values fill their range evenly, without thin tails or a heaped end."""
+        levels = self.levels / self.scale
+        mean = np.average(levels, weights=self.counts)
+        midrange = (levels[0] + levels[-1]) / 2
+        if abs(mean - midrange) > MAX_MEAN_OFFSET * np.ptp(levels):
+            return False
+        if max(self.counts[0], self.counts[-1]) > MAX_END_COUNT * self.counts.mean():
+            return False
+        lowest, highest = UNIFORMITY_PER_ROW
+        return lowest < self.uniformity / self.n < highest
+
+    def _combination_codes(self) -> Array:
+        """Give each row a number that identifies its combination of group and level."""
+        return self.groups * self.n_levels + np.searchsorted(self.levels, self.values)
+
+    def _is_heaped(self, integer_levels: Array) -> bool:
+        """Tell whether multiples of 5 are favoured, as they are when people estimate a number."""
+        heaps = self.counts[integer_levels % 5 == 0]
+        return bool(len(heaps) >= MIN_HEAPS and heaps.sum() > HEAPED_SHARE * self.n)
 
 
-def _dips(counts: Array) -> bool:
-    """Tell whether some count is far below one on either side."""
-    left, right = np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1]
-    rim = np.minimum(left, right)
-    return bool((rim - counts > 3.5 * np.sqrt(rim + counts)).any())
+def _has_dip(counts: Array) -> bool:
+    """Tell whether some count is significantly below a count on its left and one on its right.
+
+    The difference between two Poisson counts a and b has the standard error √(a + b).
+    """
+    highest_to_left = np.maximum.accumulate(counts)
+    highest_to_right = np.maximum.accumulate(counts[::-1])[::-1]
+    lower_peak = np.minimum(highest_to_left, highest_to_right)
+    standard_errors = np.sqrt(lower_peak + counts)
+    return bool((lower_peak - counts > DIP_STANDARD_ERRORS * standard_errors).any())
 
 
-class Labels:
-    """A column that ties rows together. `codes` is −1 where it is missing."""
+class LabelColumn:
+    """A column that sorts the rows into sites, families or the like.
+
+    `codes` numbers each row's label from 0, and is -1 where the label is missing.
+    """
 
     def __init__(self, name: str, codes: Array) -> None:
-        self.name, self.codes = name, codes
+        self.name = name
+        self.codes = codes
 
-    def fix(self, column: Column) -> float:
-        """Return the surprise that rows with one label have one value."""
-        codes, values = self._beside(column)
-        last = np.empty(codes.max(initial=0) + 1)
-        last[codes] = values
-        if not len(codes) or (last[codes] != values).any():
-            return 0
-        echoes = len(codes) - np.count_nonzero(np.bincount(codes))
-        if echoes < column.n / 4:  # a few rows that were entered twice
-            return 0
-        return float(-echoes * np.log(np.unique(values, return_counts=True)[1].max() / len(codes)))
+    def evidence_of_constancy(self, column: Column) -> float:
+        """Measure the evidence that a column describes the labels, and not the single rows.
 
-    def are_numbered_by(self, column: Column) -> float:
-        """Return the surprise that rows with one label never share one of a few values."""
-        codes, values = self._beside(column)
+        If r rows repeat a label, and the commonest value has the relative frequency f, independent
+        values agree within every label with a probability of at most f^r. We return −r ln f if they
+        all agree, and otherwise 0.
+        """
+        codes, values = self._complete_rows(column)
+        if not len(codes):
+            return 0
+        one_value_per_label = np.empty(codes.max() + 1)
+        one_value_per_label[codes] = values
+        if (one_value_per_label[codes] != values).any():
+            return 0
+        n_repeats = len(codes) - np.count_nonzero(np.bincount(codes))
+        if n_repeats < MIN_REPEATED_LABEL_SHARE * column.n:
+            return 0
+        _, counts = np.unique(values, return_counts=True)
+        return float(-n_repeats * np.log(counts.max() / len(codes)))
+
+    def evidence_of_numbering(self, column: Column) -> float:
+        """Measure the evidence that a column numbers the rows within each label.
+
+        With m equally likely values, labels of the sizes n_i would hold Σ n_i (n_i − 1) / 2m tied
+        pairs on average. That mean is −ln P(no tie), and we return it if there is no tie.
+        """
+        codes, values = self._complete_rows(column)
+        if not len(codes):
+            return 0
         sizes = np.bincount(codes)
-        if not len(codes) or not sizes.max() <= column.distinct <= 1.5 * sizes.max():
+        if not sizes.max() <= column.n_levels <= MAX_NUMBERS_PER_MEMBER * sizes.max():
             return 0
-        pairs = codes * column.distinct + np.searchsorted(column.levels, values)
-        if len(np.unique(pairs)) < len(pairs):
+        combinations = codes * column.n_levels + np.searchsorted(column.levels, values)
+        if len(np.unique(combinations)) < len(combinations):
             return 0
-        return float(np.sum(sizes * (sizes - 1) / 2) / column.distinct)
+        return float(np.sum(sizes * (sizes - 1) / 2) / column.n_levels)
 
-    def _beside(self, column: Column) -> tuple[Array, Array]:
-        both = column.known & (self.codes >= 0)
-        return self.codes[both], column.cells[both]
+    def _complete_rows(self, column: Column) -> tuple[Array, Array]:
+        """Return the label codes and the column's values, in the rows that have both."""
+        complete = column.observed & (self.codes >= 0)
+        return self.codes[complete], column.cells[complete]

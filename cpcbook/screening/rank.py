@@ -1,4 +1,10 @@
-"""The real dimension of data: what is left without exact ties between columns, and rounding."""
+"""Find the real dimension of the data: their rank, once rounding error is discounted.
+
+Percentages that add up to 100 have a singular covariance matrix. If they were rounded, the matrix
+has full rank, but one of its directions holds nothing but rounding error. A test would treat that
+direction like any other, so we must recognise it first. We compare the variance in each direction
+with the variance that rounding alone would give. This rule is our own.
+"""
 
 from collections.abc import Sequence
 
@@ -8,120 +14,208 @@ from scipy import linalg
 from cpcbook.algebra.matrices import SINGULAR, correlation
 from cpcbook.arrays import Array
 from cpcbook.errors import Problem, Refusal
-from cpcbook.screening.names import is_of_a_score
-from cpcbook.text import listed
+from cpcbook.screening.names import is_component_score
+from cpcbook.text import counted, listed
 
-# A direction holds only rounding if its variance is below both of these:
-NEAR = 0.02  # times what its variables would give if they were uncorrelated
-ROUNDING = 2.5  # times what rounding alone would give
-GAP = 100  # between the smallest variance and the next, in data that are tied in other ways too
-SAMPLE = 300  # rows that show how a column was rounded
+# A direction holds only rounding error if its variance is below both of two bounds. The first is a
+# multiple of the variance from rounding, which leaves room for sampling error. The second is a
+# share of the variance that it would have if the variables were uncorrelated, and it protects
+# coarse variables such as ratings, whose real variance is not much more than their rounding.
+ROUNDING_MULTIPLE = 2.5
+NEARLY_SINGULAR = 0.02
+
+SAMPLED_ROWS = 300  # enough to show how a column was rounded
+MAX_DIGITS = 10  # with more, rounding error is as negligible as floating-point error
+MIN_SIGNIFICANT_DIGITS = 3  # with fewer, values are taken as rounded to a number of decimals
+MULTIPLE_TOLERANCE = 1e-4  # for the floating-point error in a whole multiple of the rounding step
+
+# A variable takes part in a linear dependency if its standardised weight exceeds this share of the
+# largest. Rounding error gives every variable a small weight, whereas an exact dependency doesn't.
+MIN_WEIGHT = 0.05
+MIN_WEIGHT_IF_EXACT = 1e-5
+EQUAL_WEIGHT_TOLERANCE = 0.05  # weights this close to each other indicate a constant sum
+MAX_SMALL_DEPENDENCY = 4  # variables, as in a total and three parts
+# Of the variables that are equally redundant, the last is the likeliest to have been computed. This
+# slight extra weight for later columns breaks the draw, and overrides nothing else.
+LAST_COLUMN_WEIGHT = 1.2
+# Scaling landmarks to unit size confines them to a curved surface that is nearly flat. That leaves
+# one eigenvalue which is more than rounding error, but this many times smaller than the next.
+CURVATURE_RATIO = 100
+LISTED_SCORES = 5  # the offer to exclude them names them all
 
 
 def rounding_noise(rows: Array, log: bool) -> Array:
-    """Return each column's variance from rounding, by its decimals or its significant digits."""
-    x = rows[:: 1 + len(rows) // SAMPLE]
-    x = np.abs(np.exp(x) if log else x)
-    magnitudes = np.floor(np.log10(np.where(x > 0, x, 1e-100).clip(1e-100, 1e100)))
-    steps = np.zeros_like(x)
-    for digits in range(10):
-        for step in np.full_like(x, 10.0**-digits), 10 ** (magnitudes - digits - 2):
-            multiples = x / step
-            fits = (np.abs(multiples - multiples.round()) < 1e-4) & (multiples < 1e10)
-            steps = np.maximum(steps, step * fits.all(axis=0))
-    if log:
-        steps = steps / x
-    # Values that were stored in single precision, or written with its seven digits.
-    return np.mean(np.maximum(steps, 0 if log else _single_precision(x)) ** 2, axis=0) / 12
+    """Estimate the variance that rounding contributes to each column.
+
+    Rounding to multiples of h adds an error that is about uniform, with the variance h² / 12. If
+    the rows hold logarithms, it is the original x that was rounded, and by the delta method the
+    step becomes h / x.
+    """
+    sample = rows[:: 1 + len(rows) // SAMPLED_ROWS]
+    recorded = np.abs(np.exp(sample) if log else sample)
+    steps = _decimal_steps(recorded)
+    steps = steps / recorded if log else np.maximum(steps, _single_precision_steps(recorded))
+    return np.mean(steps**2, axis=0) / 12
 
 
-def _single_precision(x: Array) -> Array:
-    single = x.clip(max=1e30).astype(np.float32)
-    return np.spacing(single) * (single == x).all(axis=0)
+def _decimal_steps(recorded: Array) -> Array:
+    """Return for each value the coarsest rounding step that fits its whole column, or else 0.
+
+    A column may have been rounded to a number of decimals, or of significant digits.
+    """
+    exponents = np.floor(np.log10(recorded.clip(1e-100, 1e100)))  # zero has no logarithm
+    steps = np.zeros_like(recorded)
+    for digits in range(MAX_DIGITS):
+        by_decimals = np.full_like(recorded, 10.0**-digits)
+        n_significant = MIN_SIGNIFICANT_DIGITS + digits
+        by_significant_digits = 10 ** (exponents + 1 - n_significant)
+        for step in by_decimals, by_significant_digits:
+            multiples = recorded / step
+            is_whole = np.abs(multiples - multiples.round()) < MULTIPLE_TOLERANCE
+            column_fits = (is_whole & (multiples < 10**MAX_DIGITS)).all(axis=0)
+            steps = np.maximum(steps, step * column_fits)
+    return steps
+
+
+def _single_precision_steps(recorded: Array) -> Array:
+    """Return the spacing of 32-bit floats in the columns that were stored as such, or else 0."""
+    single = recorded.clip(max=1e30).astype(np.float32)  # a larger value might overflow
+    was_single = (single == recorded).all(axis=0)
+    return np.spacing(single) * was_single
 
 
 def is_nearly_singular(pooled: Array) -> bool:
-    """Tell whether `real_dimension` could be below p. It is cheaper than `rounding_noise`."""
-    return bool(np.linalg.eigvalsh(correlation(pooled))[0] < NEAR)
+    """Tell whether the real dimension could be below p. This is a cheap first check."""
+    smallest_eigenvalue = np.linalg.eigvalsh(correlation(pooled))[0]
+    return bool(smallest_eigenvalue < NEARLY_SINGULAR)
 
 
-def real_dimension(pooled: Array, noise: Array, df: int) -> int:
-    """Count the directions that hold real variance, in a matrix on `df` degrees of freedom."""
-    varying = np.diag(pooled) > 0
-    if not varying.any():
+def real_dimension(pooled: Array, rounding: Array, df: int) -> int:
+    """Count the directions that hold more than rounding error.
+
+    `pooled` is a covariance matrix on `df` degrees of freedom, and `rounding` holds each variable's
+    variance from `rounding_noise`.
+    """
+    varies = np.diag(pooled) > 0
+    if not varies.any():
         return 0
-    values, _ = _against_floor(pooled[np.ix_(varying, varying)], noise[varying], df)
-    return min(df, int((values > 1).sum()))
+    ratios, _ = _variance_ratios(pooled[np.ix_(varies, varies)], rounding[varies], df)
+    return min(df, int((ratios > 1).sum()))
 
 
-def check_dimension(pooled: Array, noise: Array, df: int, variables: Sequence[str]) -> None:
-    """Refuse variables that have fewer real dimensions than their number."""
-    values, directions = _against_floor(pooled, noise, df)
-    p, dimension = len(variables), int((values > 1).sum())
-    if dimension == p:
+def check_dimension(pooled: Array, rounding: Array, df: int, variables: Sequence[str]) -> None:
+    """Refuse variables whose real dimension is below their number, and name the likely cause."""
+    ratios, directions = _variance_ratios(pooled, rounding, df)
+    p = len(variables)
+    dimension = int((ratios > 1).sum())
+    n_redundant = p - dimension
+    if n_redundant == 0:
         return
-    exactly = np.linalg.eigvalsh(correlation(pooled))[p - dimension - 1] < SINGULAR
-    text = f"The {p} variables have only {dimension} real dimension{'' if dimension == 1 else 's'}"
-    text += "." if exactly else ": the rest is rounding noise, which would be tested as if real."
+    eigenvalues = np.linalg.eigvalsh(correlation(pooled))
+    is_exact = eigenvalues[n_redundant - 1] < SINGULAR
+    finding = f"The {p} variables have only {counted(dimension, 'real dimension')}."
+    if not is_exact:
+        finding += " The rest is rounding error, which a test would mistake for real variation."
+
     if dimension < 2:
-        raise Refusal(Problem(f"{text} At least two are needed."))
-    scores = [name for name in variables if is_of_a_score(name)]
-    if 0 < len(scores) <= p - dimension:
-        cause = f"The scores {listed(scores, 5)} seem to be computed from the others."
-        raise Refusal(Problem(f"{text} {cause}", {"exclude": scores}))
-    if dimension < p - 1:
-        if ties := short_ties(pooled, noise, df):
-            each = "; ".join(listed(variables[j] for j in tie) for tie in ties)
-            cause = f"In each of these sets, one column follows from the others: {each}."
-            redundant = [variables[tie[-1]] for tie in ties]
-            raise Refusal(Problem(f"{text} {cause}", {"exclude": redundant}))
-        cause = "That is usual for aligned coordinates, and for columns computed from others."
-        spread = np.linalg.eigvalsh(correlation(pooled))[p - dimension :]
-        if dimension > 2 and spread[0] < spread[1] / GAP:
-            # Scaling shapes to one size ties them by a curved surface, which is nearly a plane.
-            text = (
-                f"The {p} variables have only {dimension - 1} real dimensions: their rank is "
-                f"{dimension}{'' if exactly else ' but for rounding'}, and one more direction "
-                "holds next to nothing."
-            )
-            dimension -= 1
-        raise Refusal(Problem(f"{text} {cause}", {"components": dimension}))
-    weights = directions[:, 0]
-    sizes = np.abs(weights) * np.sqrt(np.diag(pooled))
-    involved = np.flatnonzero(sizes > (1e-5 if exactly else 0.05) * sizes.max())
+        raise Refusal(Problem(f"{finding} At least two dimensions are needed."))
+    scores = [name for name in variables if is_component_score(name)]
+    if 0 < len(scores) <= n_redundant:
+        cause = (
+            f"The scores {listed(scores, LISTED_SCORES)} seem to have been computed from the other "
+            "variables."
+        )
+        raise Refusal(Problem(f"{finding} {cause}", {"exclude": scores}))
+    if n_redundant == 1:
+        cause, redundant = _explain_dependency(directions[:, 0], pooled, variables, is_exact)
+        raise Refusal(Problem(f"{finding} {cause}", {"exclude": [redundant]}))
+    if dependencies := small_dependencies(pooled, rounding, df):
+        sets = "; ".join(listed(variables[j] for j in members) for members in dependencies)
+        cause = f"In each of these sets, one variable is a linear function of the others: {sets}."
+        last_of_each = [variables[members[-1]] for members in dependencies]
+        raise Refusal(Problem(f"{finding} {cause}", {"exclude": last_of_each}))
+
+    smallest_real, next_smallest = eigenvalues[n_redundant : n_redundant + 2]
+    if dimension > 2 and smallest_real < next_smallest / CURVATURE_RATIO:
+        qualification = "" if is_exact else " apart from rounding error"
+        finding = (
+            f"The {p} variables have only {dimension - 1} real dimensions: their rank is "
+            f"{dimension}{qualification}, and one more direction has almost no variance."
+        )
+        dimension -= 1
+    cause = "That is usual for aligned landmark coordinates, and for columns computed from others."
+    raise Refusal(Problem(f"{finding} {cause}", {"components": dimension}))
+
+
+def _explain_dependency(
+    weights: Array, pooled: Array, variables: Sequence[str], is_exact: bool
+) -> tuple[str, str]:
+    """Describe a linear combination that is constant, and name the last variable in it."""
+    standardised = np.abs(weights) * np.sqrt(np.diag(pooled))
+    min_weight = MIN_WEIGHT_IF_EXACT if is_exact else MIN_WEIGHT
+    involved = np.flatnonzero(standardised > min_weight * standardised.max())
     names = [variables[j] for j in involved.tolist()]
-    if np.allclose(weights[involved], weights[involved].mean(), rtol=0.05, atol=0):
-        cause = f"Columns {listed(names)} have a constant sum, as parts of a whole do."
+    mean_weight = weights[involved].mean()
+    if np.allclose(weights[involved], mean_weight, rtol=EQUAL_WEIGHT_TOLERANCE, atol=0):
+        cause = f"Columns {listed(names)} have a constant sum, as the parts of a whole do."
     else:
-        cause = f"Columns {listed(names)} are collinear: one follows from the others."
-    raise Refusal(Problem(f"{text} {cause}", {"exclude": names[-1:]}))
+        cause = f"Columns {listed(names)} are collinear: one is a linear function of the others."
+    return cause, names[-1]
 
 
-def short_ties(pooled: Array, noise: Array, df: int) -> list[list[int]]:
-    """Return the columns of each tie, the redundant one last, if every tie binds only a few."""
-    values, directions = _against_floor(pooled, noise, df)
-    p, count = len(pooled), int((values <= 1).sum())
-    if not count:
+def small_dependencies(pooled: Array, rounding: Array, df: int) -> list[list[int]]:
+    """Split the linear dependencies into small sets of variables, each with its redundant one last.
+
+    The result is empty if that can't be done. Aligned coordinates, for example, all take part in
+    every dependency, and none of them is more redundant than another.
+    """
+    ratios, directions = _variance_ratios(pooled, rounding, df)
+    p = len(pooled)
+    n_dependencies = int((ratios <= 1).sum())
+    if n_dependencies == 0:
         return []
-    basis = np.linalg.qr(directions[:, :count] * np.sqrt(np.diag(pooled))[:, None]).Q
-    # Of columns that serve equally well, the later is likelier to be the computed one.
-    redundant = linalg.qr(basis.T * np.linspace(1, 1.2, p), pivoting=True)[2][:count]
-    weights = basis @ np.linalg.inv(basis[redundant])
-    ties = [
-        [*(int(j) for j in np.flatnonzero(np.abs(tie) > 0.05) if j != last), int(last)]
-        for last, tie in sorted(zip(redundant, weights.T), key=lambda pair: pair[0])
-    ]
-    longest, bound = max(map(len, ties)), set().union(*ties)
-    # Coordinates are all tied, and none is more redundant than another.
-    return ties if longest <= 2 or (longest <= 4 and (count == 1 or len(bound) < p)) else []
+
+    # Take an orthonormal basis of the null space of the standardised variables. A QR decomposition
+    # with pivoting then picks one variable for each dependency, which it can be solved for.
+    standardised = directions[:, :n_dependencies] * np.sqrt(np.diag(pooled))[:, None]
+    null_space = np.linalg.qr(standardised).Q
+    preference = np.linspace(1, LAST_COLUMN_WEIGHT, p)
+    _, _, pivots = linalg.qr(null_space.T * preference, pivoting=True)
+    redundant = pivots[:n_dependencies]
+    # In this basis, each dependency gives its own redundant variable the weight 1, and the other
+    # redundant variables 0.
+    weights = null_space @ np.linalg.inv(null_space[redundant])
+
+    dependencies = []
+    for index in np.argsort(redundant):
+        last = int(redundant[index])
+        involved = np.flatnonzero(np.abs(weights[:, index]) > MIN_WEIGHT).tolist()
+        dependencies.append([j for j in involved if j != last] + [last])
+
+    largest_set = max(map(len, dependencies))
+    if largest_set <= 2:
+        return dependencies
+    involves_all_variables = len(set().union(*dependencies)) == p
+    if largest_set > MAX_SMALL_DEPENDENCY or (n_dependencies > 1 and involves_all_variables):
+        return []
+    return dependencies
 
 
-def _against_floor(pooled: Array, noise: Array, df: int) -> tuple[Array, Array]:
-    """Return each direction's variance over the most that could be mere noise, smallest first."""
+def _variance_ratios(pooled: Array, rounding: Array, df: int) -> tuple[Array, Array]:
+    """Compare the variance in each direction with the most that rounding could explain.
+
+    We solve S v = λ F v, where the diagonal matrix F holds that bound for each variable. A
+    direction v with λ ≤ 1 holds only rounding error. Returns the λ in increasing order, and the v
+    as columns.
+    """
     variances = np.diag(pooled)
-    # With few rows, the other variables explain a part of the noise by chance.
+    # A regression on p variables explains about p / df of the rounding error by chance.
     unexplained = max(0, 1 - len(pooled) / df)
-    floor = np.clip(ROUNDING * unexplained * noise, SINGULAR * variances, NEAR * variances)
-    units = np.sqrt(floor)
-    values, vectors = np.linalg.eigh(pooled / np.outer(units, units))
-    return values, vectors / units[:, None]
+    bounds = np.clip(
+        ROUNDING_MULTIPLE * unexplained * rounding,
+        SINGULAR * variances,
+        NEARLY_SINGULAR * variances,
+    )
+    scales = np.sqrt(bounds)
+    ratios, vectors = np.linalg.eigh(pooled / np.outer(scales, scales))
+    return ratios, vectors / scales[:, None]

@@ -1,8 +1,15 @@
-"""Decide which numeric columns are no traits: the one place that gives a column its role.
+"""Decide which numeric columns are not variables, but identifiers, dates, codes or the like.
 
-A column is judged by a name that its values bear out, by its values alone, by the labels that tie
-rows together, and last by how it stands among the columns that are left. Strong evidence gives a
-sure role, and weak a doubt.
+`find_roles` weighs four kinds of evidence in turn:
+
+1. the column's name, if its values agree with it (see `names`);
+2. patterns in its values alone (see `patterns`);
+3. its relation to columns that label sites, families or the like;
+4. a comparison with the columns that remain (see `context`).
+
+Strong evidence gives a column a sure role, and a file is then read without that column. Weak
+evidence only raises a doubt: the column is used, and the user is warned. These rules are heuristics
+of our own, and the user can overrule them all by naming the variables.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,256 +19,402 @@ import numpy as np
 import pandas as pd
 
 from cpcbook.notes import Note, alert
-from cpcbook.screening.company import (
-    Standing,
-    coarser_and_wider,
-    in_series,
-    on_one_scale,
-    standings,
-)
-from cpcbook.screening.names import words
-from cpcbook.screening.patterns import Column, Labels
+from cpcbook.screening import context, names
+from cpcbook.screening.context import Association
+from cpcbook.screening.patterns import MAX_DECIMALS, Column, LabelColumn
 
-# Surprises, which a trait reaches once in a million tables, and once in a thousand.
-STRONG, WEAK = 14, 7
-MOST_LABELS = 50  # columns
-_OF_LABELS = ("code", "serial", "numbered", "either")  # hints
+# Evidence is measured as −ln P. A measured variable reaches these levels about once in a thousand
+# tables, and once in a million.
+WEAK_EVIDENCE = 7
+STRONG_EVIDENCE = 14
+# Absence of ties must be twice as strong, because it is the only sign that such a column gives.
+STRONG_EVIDENCE_FROM_TIES = 2 * STRONG_EVIDENCE
+
+MIN_VALUES = 6  # fewer values show no pattern, so such a column is not judged
+
+# The ranges of values that agree with a name. Longitudes may run from −180 or from 0.
+YEARS = (1000, 2100)
+MONTHS = (1, 12)
+DAYS = (0, 366)
+DEGREES = (-180, 360)
+RECENT_YEARS = (1950, 2050)  # narrow enough to suggest years in a column of any name
+# Measurements are seldom recorded with five digits before the point. Serial numbers, map
+# coordinates and a spreadsheet's dates are, and they vary little in proportion to their size.
+LONG_NUMBER = 10_000
+MAX_RATIO_OF_LONG_NUMBERS = 1.1
+
+# Codes for no and yes, together with the customary code for "unknown".
+BINARY_WITH_UNKNOWN = ([0, 1, 9], [1, 2, 9], [0, 1, 99], [1, 2, 99])
+BINARY_CODES = (-1, 2)  # the range of the usual pairs: 0 and 1, 1 and 2, or −1 and 1
+# Two adjacent integers between these bounds are taken for a count, such as 8 or 9 fin rays.
+MERISTIC_COUNTS = (2, 1000)
+MIN_SHARE_OF_RARER_VALUE = 0.2  # below this, two values look like a count that hardly varies
+# In this many rows, a count or a rating would almost surely have shown a third value. It takes more
+# for a count of rare events that starts at 0, and most for one item in a series of ratings.
+ROWS_FOR_THIRD_VALUE = 30
+ROWS_FOR_THIRD_VALUE_FROM_ZERO = 60
+ROWS_FOR_THIRD_VALUE_IN_SERIES = 100
+
+# Each column is compared with each column of labels, so their number is capped for speed.
+MAX_TEXT_LABEL_COLUMNS = 50
+MAX_LABEL_COLUMNS = 100
+LABEL_HINTS = ("category", "serial", "numbered", "ambiguous")
+
+# A table is a questionnaire if it has some numbered ratings, and only a few other columns.
+MIN_QUESTIONNAIRE_ITEMS = 3
+MAX_COLUMNS_BESIDE_ITEMS = 3
+THIN_TAIL_SHARE = 0.05  # a largest value that is rarer than this suggests a count, and not a code
+
+EXTRA_DECIMALS_OF_COORDINATES = 2  # beyond the median of the table's columns
+# Uniformly distributed integers look like labels if they are this few, or this large.
+MAX_LEVELS_OF_SETTING = 6
+MIN_UNIFORM_LABEL = 1000
+PERCENTAGE_MAXIMA = (95, 100)  # a column that ends here is probably a percentage
+MIN_SERIAL_NUMBER = 100  # a column such as "egg no" with smaller values is probably a count
+MAX_LEVELS_OF_COUNT = 30  # a column such as "litter" with more values is probably a label
 
 
 class Role(NamedTuple):
-    """What a column is if it is no trait, and whether that is `sure`."""
+    """What a column is, if it is not a variable, and whether we are `sure` of that.
 
-    what: str
+    The description completes the sentence "The column looks like …".
+    """
+
+    description: str
     sure: bool = True
 
 
-def find_roles(columns: Sequence[Column], others: pd.DataFrame) -> dict[Column, Role]:
-    """Return the roles of the columns that may be no traits. `others` are those without numbers."""
-    columns = [column for column in columns if column.n >= 6]
-    series = in_series(columns)
+DATE_OR_TIME = Role("a date or time")
+_IDENTIFIER = "an identifier"
+_CATEGORY_CODE = "a category code"
+_BINARY_CODE = "a code with two values"
+_SHARED_LABEL = "a label that several observations share"
+
+
+def find_roles(columns: Sequence[Column], other_columns: pd.DataFrame) -> dict[Column, Role]:
+    """Return a role for each of the numeric columns that may not be a variable.
+
+    The `other_columns` of the table are not judged, but may label sites or families.
+    """
+    columns = [column for column in columns if column.n >= MIN_VALUES]
+    series = context.numbered_series(columns)
     roles: dict[Column, Role] = {}
 
-    def add(column: Column, role: Role | None) -> None:
-        if role and (column not in roles or role.sure > roles[column].sure):
+    def record(column: Column, role: Role | None) -> None:
+        """Keep the first role that is found, unless a later one turns a doubt into certainty."""
+        if role is None:
+            return
+        if column not in roles or (role.sure and not roles[column].sure):
             roles[column] = role
 
-    def unsettled() -> list[Column]:
+    def undecided() -> list[Column]:
         return [column for column in columns if column not in roles or not roles[column].sure]
 
     for column in columns:
-        add(column, _by_name(column, columns))
-    for column in unsettled():
-        add(column, _by_values(column, column in series))
-    tied = _by_labels(unsettled(), [c for c in roles if roles[c].sure], others)
-    roles |= {column: Role(what) for column, what in tied.items()}
-    if len(unsettled()) < 2:
-        # Where nearly all columns follow a label or a cycle, it is the rows that are repeated.
-        for column in *tied, *filter(Column.cycles, roles):
-            if column.few or not column.is_numbered:
+        record(column, _role_from_name(column, columns))
+    for column in undecided():
+        record(column, _role_from_values(column, is_in_series=column in series))
+
+    decided = [column for column, role in roles.items() if role.sure]
+    from_labels = _roles_from_labels(undecided(), decided, other_columns)
+    roles |= from_labels
+    if len(undecided()) < 2:
+        # If nearly every column follows a label or a cycle, the likelier explanation is that whole
+        # rows are repeated. Those columns then become doubts, except for long runs of numbering.
+        cyclic = [column for column in roles if column.is_cyclic()]
+        for column in *from_labels, *cyclic:
+            if column.has_few_integers or not column.is_consecutive:
                 roles[column] = roles[column]._replace(sure=False)
-    for column, role in _by_company(unsettled(), series).items():
-        add(column, role)
-    if stranger := coarser_and_wider([column for column in columns if column not in roles]):
-        roles[stranger] = Role("another kind of quantity than the rest", sure=False)
+
+    for column, role in _roles_from_context(undecided(), series).items():
+        record(column, role)
+    unsuspected = [column for column in columns if column not in roles]
+    if odd_one_out := context.quantity_of_another_kind(unsuspected):
+        roles[odd_one_out] = Role("a different kind of quantity from the others", sure=False)
     return {column: roles[column] for column in columns if column in roles}
 
 
 def on_doubts(roles: Mapping[Any, Role]) -> list[Note]:
-    """Raise an alert on columns that are used in spite of these roles."""
+    """Warn that columns are used as variables in spite of these roles, which are keyed by name."""
     if not roles:
         return []
-    looks = [f"{name!r} looks like {role.what}" for name, role in roles.items()]
-    if len(looks) == 1:
-        text = f"Column {looks[0]}, but is used as a measurement. If it is none, leave it out"
+    doubts = [f"{name!r} looks like {role.description}" for name, role in roles.items()]
+    if len(doubts) == 1:
+        text = (
+            f"Column {doubts[0]}, but is analysed as a variable. If it is not a measurement, leave "
+            "it out"
+        )
     else:
-        text = f"Some columns that are used may be no measurements: {'; '.join(looks)}. If so, "
-        text += "leave them out"
+        text = (
+            "Some columns that are analysed as variables may not be measurements: "
+            f"{'; '.join(doubts)}. If they are not, leave them out"
+        )
     return [alert(text, exclude=list(roles))]
 
 
-def _by_name(column: Column, columns: Sequence[Column]) -> Role | None:
-    """Believe a name if the values are what it promises."""
-    whole, name = column.whole, words(column.name)
+def _role_from_name(column: Column, columns: Sequence[Column]) -> Role | None:
+    """Believe a name if the values are what it leads one to expect."""
+    name = column.name
     match column.hint:
-        case "id" if column.mostly_whole:
-            return Role("an identifier")
-        case "id" if name[-1].startswith("id"):
-            # It may as well be an inner diameter.
-            return Role("an identifier", sure=False)
-        case "serial" if column.mostly_whole and (column.unique or column.comes_in_runs()):
-            return Role("an identifier")
-        case "year" if whole and (len(name) == 1 or column.within(1000, 2100)):
-            return Role("a year")
-        case "month" if whole and column.within(1, 12):
+        case "id":
+            if column.is_mostly_integer:
+                return Role(_IDENTIFIER)
+            if names.ends_in_id(name):  # with decimals, it may also be an inner diameter
+                return Role(_IDENTIFIER, sure=False)
+        case "serial" if column.is_mostly_integer:
+            if column.is_unique_within_groups or column.comes_in_blocks():
+                return Role(_IDENTIFIER)
+        case "year" if column.is_integer:
+            if len(names.words(name)) == 1 or column.lies_within(*YEARS):
+                return Role("a year")
+        case "month" if column.is_integer and column.lies_within(*MONTHS):
             return Role("a month")
-        case "day" if whole and column.within(0, 366):
+        case "day" if column.is_integer and column.lies_within(*DAYS):
             return Role("a day")
         case "date":
-            # A date of laying or flowering may be a trait, but is not counted from long ago.
-            return Role("a date", name[0] in ("date", "datum") or column.levels[0] > 10_000)
+            # A date of laying or flowering may be a variable, but is then a day of the season.
+            return Role("a date", sure=names.is_plain_date(name) or column.levels[0] > LONG_NUMBER)
         case "latitude" | "longitude":
-            paired = {"latitude", "longitude"} <= {other.hint for other in columns}
-            spelt_out = name[-1].endswith(("itude", "ing"))
-            if (column.within(-180, 360) or column.levels[0] > 10_000) and (paired or spelt_out):
-                return Role("a coordinate of a place")
+            is_in_range = column.lies_within(*DEGREES) or column.levels[0] > LONG_NUMBER
+            table_has_both = {"latitude", "longitude"} <= {other.hint for other in columns}
+            if is_in_range and (table_has_both or names.is_spelt_out_coordinate(name)):
+                return Role("a geographic coordinate")
     return None
 
 
-def _by_values(column: Column, in_series: bool) -> Role | None:
-    """Find the patterns that people give to labels, and nature gives to no trait."""
-    if not (column.whole or column.repeats):
+def _role_from_values(column: Column, is_in_series: bool) -> Role | None:
+    """Look for the patterns that people give to labels, and that measurements don't show."""
+    if not (column.is_integer or column.has_repeats):
         return None
-    if column.distinct == 1:
-        return Role("constant")
-    if column.is_constant_in_groups():
-        return Role("constant in each group")
+    if column.n_levels == 1:
+        return Role("a constant")
+    if column.is_constant_within_groups():
+        return Role("a constant within each group")
     if column.is_date():
         return Role("a date")
-    if column.whole and column.counts_rows():
+    if column.is_integer and column.is_row_number():
         return Role("a row number or an identifier")
-    years = column.whole and column.within(1950, 2050)
-    if column.cycles():
-        return Role("a year" if years else "a row number that runs in cycles")
-    if column.levels.tolist() in ([0, 1, 9], [1, 2, 9], [0, 1, 99], [1, 2, 99]):
-        return Role("a code with two values, and one for unknown")
-    if column.distinct == 2 and column.whole:
-        return _two_values(column, in_series)
-    if (surprise := column.balance()) > WEAK:
-        return Role("a factor of a balanced design", surprise > STRONG or column.comes_in_runs())
-    if years:
+
+    may_be_years = column.is_integer and column.lies_within(*RECENT_YEARS)
+    if column.is_cyclic():
+        return Role("a year" if may_be_years else "a row number that runs in cycles")
+    if column.levels.tolist() in BINARY_WITH_UNKNOWN:
+        return Role(f"{_BINARY_CODE} and a third for unknown")
+    if column.n_levels == 2 and column.is_integer:
+        return _role_of_two_values(column, is_in_series)
+
+    balance = column.evidence_of_balance()
+    if balance > WEAK_EVIDENCE:
+        sure = balance > STRONG_EVIDENCE or column.comes_in_blocks()
+        return Role("a factor of a balanced design", sure)
+    if may_be_years:
         return Role("a year", sure=False)
-    if column.whole and (surprise := column.avoids_ties()) > WEAK:
-        return Role("an identifier", surprise > 2 * STRONG)
-    long = column.whole and column.levels[0] >= 10_000
-    if (long or column.hint in ("code", "circumstance")) and column.is_scattered():
-        return Role("a label that rows share")
+    avoidance = column.evidence_of_avoiding_ties() if column.is_integer else 0
+    if avoidance > WEAK_EVIDENCE:
+        return Role(_IDENTIFIER, sure=avoidance > STRONG_EVIDENCE_FROM_TIES)
+
+    has_long_integers = column.is_integer and column.levels[0] >= LONG_NUMBER
+    has_suggestive_name = column.hint in ("category", "covariate")
+    if (has_long_integers or has_suggestive_name) and column.is_irregularly_spaced():
+        return Role(_SHARED_LABEL)
     return None
 
 
-def _two_values(column: Column, in_series: bool) -> Role | None:
-    """A count or a rating has only two values if it hardly varies, or if the rows are few."""
-    if column.hint == "code":
-        return Role("a code with two values")
+def _role_of_two_values(column: Column, is_in_series: bool) -> Role | None:
+    """Tell a binary code from a count or a rating that hardly varies, or that has few rows."""
+    if column.hint == "category":
+        return Role(_BINARY_CODE)
+    both_are_common = column.counts.min() >= MIN_SHARE_OF_RARER_VALUE * column.n
+    if is_in_series and not (both_are_common and column.n >= ROWS_FOR_THIRD_VALUE_IN_SERIES):
+        return None
     low, high = column.span
-    even = column.counts.min() >= 0.2 * column.n
-    if in_series and not (even and column.n >= 100):
+    if high == low + 1 and MERISTIC_COUNTS[0] < low < MERISTIC_COUNTS[1]:
         return None
-    a_count = high == low + 1 and 2 < low < 1000  # such as 8 or 9 fin rays
-    if a_count or not (even or column.within(-1, 2)):
+    if not (both_are_common or column.lies_within(*BINARY_CODES)):
         return None
-    rows = 60 if low == 0 else 30  # in which a count would have gone further
-    return Role("a code with two values", column.n >= rows and column.hint != "trait")
+    enough_rows = ROWS_FOR_THIRD_VALUE_FROM_ZERO if low == 0 else ROWS_FOR_THIRD_VALUE
+    return Role(_BINARY_CODE, sure=column.n >= enough_rows and column.hint != "variable")
 
 
-def _by_labels(
-    columns: Sequence[Column], settled: Sequence[Column], others: pd.DataFrame
-) -> dict[Column, str]:
-    """Find the columns that describe a site or a family, or number the rows within it."""
-    columns = [column for column in columns if column.repeats]
-    if not columns:
+def _roles_from_labels(
+    undecided: Sequence[Column], decided: Sequence[Column], other_columns: pd.DataFrame
+) -> dict[Column, Role]:
+    """Find the columns that describe a site or a family, or that number the rows within one."""
+    candidates = [column for column in undecided if column.has_repeats]
+    if not candidates:
         return {}
-    labels = [
-        Labels(column.name, pd.factorize(column.cells)[0])
-        for column in dict.fromkeys([*settled, *columns])
-        if column.repeats
-        and (column in settled or column.hint in _OF_LABELS or column.is_scattered())
+    label_columns = _label_columns(candidates, decided, other_columns)
+    roles = {}
+    for column in candidates:
+        for labels in label_columns:
+            is_itself = labels.name == column.name
+            if not is_itself and labels.evidence_of_constancy(column) > STRONG_EVIDENCE:
+                roles[column] = Role(f"a constant within each {labels.name!r}")
+                break
+            if column.is_integer and labels.evidence_of_numbering(column) > STRONG_EVIDENCE:
+                roles[column] = Role(f"a row number within each {labels.name!r}")
+                break
+    return roles
+
+
+def _label_columns(
+    candidates: Sequence[Column], decided: Sequence[Column], other_columns: pd.DataFrame
+) -> list[LabelColumn]:
+    """Collect the columns, numeric or not, that may label sites, families or the like."""
+    numeric = [column for column in decided if column.has_repeats]
+    numeric += [
+        column
+        for column in candidates
+        if column.hint in LABEL_HINTS or column.is_irregularly_spaced()
     ]
-    for name, other in others.iloc[:, :MOST_LABELS].items():
+    label_columns = [LabelColumn(column.name, pd.factorize(column.cells)[0]) for column in numeric]
+    for name, cells in other_columns.iloc[:, :MAX_TEXT_LABEL_COLUMNS].items():
         try:
-            labels.append(Labels(str(name), pd.factorize(other)[0]))
-        except TypeError:  # lists and the like are no labels
+            codes, _ = pd.factorize(cells)
+        except TypeError:  # cells that hold lists or other unhashable objects are not labels
             continue
-    found = {}
-    for column in columns:
-        for label in labels[: 2 * MOST_LABELS]:
-            if label.name != column.name and label.fix(column) > STRONG:
-                found[column] = f"constant within each {label.name!r}"
-            elif column.whole and label.are_numbered_by(column) > STRONG:
-                found[column] = f"a row number within each {label.name!r}"
-            else:
-                continue
-            break
-    return found
+        label_columns.append(LabelColumn(str(name), codes))
+    return label_columns[:MAX_LABEL_COLUMNS]
 
 
-def _by_company(columns: Sequence[Column], series: set[Column]) -> dict[Column, Role | None]:
-    """Weigh three signs, of which none will do alone: the name, the shape, and the standing."""
+class _Signs(NamedTuple):
+    """The weak signs for and against one column, none of which is enough by itself."""
+
+    association: Association
+    unusual_values: str  # what the values look like if not like a variable's, or else ""
+    is_uniform: bool
+    is_rating: bool
+    is_in_series: bool
+    is_beside_questionnaire: bool
+
+    @property
+    def has_unusual_distribution(self) -> bool:
+        return self.is_uniform or bool(self.unusual_values)
+
+
+def _roles_from_context(columns: Sequence[Column], series: set[Column]) -> dict[Column, Role]:
+    """Combine each column's name, its distribution, and its correlation with the others."""
     if not columns:
         return {}
-    ratings = on_one_scale(columns)
-    even = _evenly_spread(columns) - ratings
-    shapes = {column: _odd_shape(column, column in ratings) for column in columns}
-    if len(columns) > 2 and all(shapes.values()):  # then it is the rows that are repeated
-        shapes = dict.fromkeys(columns, "")
-    odd = even | {column for column in columns if shapes[column]}
-    named = {column for column in columns if column.hint in ("code", "serial", "circumstance")}
-    items = [column for column in columns if column.few and column in series]
-    questionnaire = len(items) >= max(3, len(columns) - 3)
+    ratings = context.ratings_on_one_scale(columns)
+    uniform = _uniform_columns(columns) - ratings
+    unusual_values = {column: _describe_unusual(column, column in ratings) for column in columns}
+    if len(columns) > 2 and all(unusual_values.values()):
+        # If no column looks like a variable, the likelier explanation is that rows are repeated.
+        unusual_values = dict.fromkeys(columns, "")
 
-    def role(column: Column, standing: Standing) -> Role | None:
-        if by_name := _with_name(column, standing, column in odd, column in ratings):
-            return by_name
-        if questionnaire and column not in series and standing.aloof:
-            thin_end = column.counts[-1] < 0.05 * column.n
-            sure = column.few and column not in ratings and not thin_end
-            return Role("no item of the questionnaire", sure)
-        if shapes[column] and not standing.kin:
-            return Role(shapes[column], sure=False)
-        apart = standing.aloof if column in series else standing.unrelated
-        if column in even and apart and _could_be_labels(column):
-            return Role("a code or a setting", sure=False)
-        return None
+    suspects = uniform | {
+        column
+        for column in columns
+        if unusual_values[column] or column.hint in ("category", "serial", "covariate")
+    }
+    associations = context.associations(columns, suspects)
+    n_items = sum(column.has_few_integers and column in series for column in columns)
+    is_questionnaire = n_items >= max(
+        MIN_QUESTIONNAIRE_ITEMS, len(columns) - MAX_COLUMNS_BESIDE_ITEMS
+    )
 
-    found = standings(columns, suspects=odd | named)
-    return {column: role(column, found[column]) for column in columns if column.hint != "trait"}
+    roles = {}
+    for column in columns:
+        if column.hint == "variable":
+            continue
+        signs = _Signs(
+            association=associations[column],
+            unusual_values=unusual_values[column],
+            is_uniform=column in uniform,
+            is_rating=column in ratings,
+            is_in_series=column in series,
+            is_beside_questionnaire=is_questionnaire and column not in series,
+        )
+        role = _role_from_name_and_signs(column, signs) or _role_from_signs(column, signs)
+        if role is not None:
+            roles[column] = role
+    return roles
 
 
-def _evenly_spread(columns: Sequence[Column]) -> set[Column]:
-    """Return the columns with an even spread, if others thin out toward their ends."""
-    if sum(column.flatness < WEAK / 2 for column in columns) < min(2, len(columns) - 1):
+def _role_from_name_and_signs(column: Column, signs: _Signs) -> Role | None:
+    """Judge a column whose name suggests a label, but whose values alone didn't settle that."""
+    association = signs.association
+    is_unusual = signs.has_unusual_distribution
+    uncorrelated = not association.correlated
+    may_be_codes = column.is_integer and column.has_repeats
+    may_be_serial = column.is_integer and column.is_unique_within_groups
+    match column.hint:
+        case "covariate":
+            return Role("a covariate", sure=False)
+        case "category" if signs.is_rating and association.correlated:
+            return None  # "Family" may be a rating of how much one's family matters.
+        case "category" if may_be_codes:
+            unlike_variable = not signs.is_rating and (is_unusual or uncorrelated)
+            return Role(_CATEGORY_CODE, sure=association.much_weaker or unlike_variable)
+        case "category" | "serial" if uncorrelated:
+            if column.is_mostly_integer or column.has_repeats:
+                return Role("a label", sure=column.is_integer and is_unusual)
+        case "numbered" if may_be_serial and uncorrelated:
+            if is_unusual or (association.much_weaker and column.levels[0] >= MIN_SERIAL_NUMBER):
+                return Role(_IDENTIFIER, sure=is_unusual)
+        case "ambiguous" | "numbered" if may_be_codes and is_unusual:
+            return Role(_CATEGORY_CODE, sure=association.unrelated)
+        case "ambiguous" if may_be_codes:
+            if association.much_weaker or (uncorrelated and column.n_levels > MAX_LEVELS_OF_COUNT):
+                return Role(_CATEGORY_CODE, sure=False)
+    return None
+
+
+def _role_from_signs(column: Column, signs: _Signs) -> Role | None:
+    """Judge a column without any help from its name."""
+    association = signs.association
+    if signs.is_beside_questionnaire and association.much_weaker:
+        has_thin_tail = column.counts[-1] < THIN_TAIL_SHARE * column.n
+        sure = column.has_few_integers and not signs.is_rating and not has_thin_tail
+        return Role("something other than an item of the questionnaire", sure)
+    if signs.unusual_values and not association.correlated:
+        return Role(signs.unusual_values, sure=False)
+    # A place in a numbered series speaks for a column, so it takes more to doubt it.
+    stands_apart = association.much_weaker if signs.is_in_series else association.unrelated
+    if signs.is_uniform and stands_apart and _could_be_labels(column):
+        return Role("a code or an experimental setting", sure=False)
+    return None
+
+
+def _uniform_columns(columns: Sequence[Column]) -> set[Column]:
+    """Return the uniformly distributed columns, provided that others have ordinary tails."""
+    n_with_tails = sum(column.uniformity < WEAK_EVIDENCE / 2 for column in columns)
+    if n_with_tails < min(2, len(columns) - 1):
         return set()
-    # Of numbers with decimals only those of places are in question, which have the most.
-    fine = 2 + np.median([column.decimals for column in columns])
-    even = (column for column in columns if column.flatness > WEAK and column.is_even())
-    return {column for column in even if column.whole or fine <= column.decimals < 8}
+    # Among numbers with decimals only coordinates are in question, and those have the most.
+    typical_decimals = np.median([column.decimals for column in columns])
+    min_decimals = typical_decimals + EXTRA_DECIMALS_OF_COORDINATES
+    return {
+        column
+        for column in columns
+        if column.uniformity > WEAK_EVIDENCE
+        and column.is_uniform()
+        and (column.is_integer or min_decimals <= column.decimals < MAX_DECIMALS)
+    }
 
 
 def _could_be_labels(column: Column) -> bool:
-    """Tell whether the numbers are few, long, or counted from the start, but no percentages."""
+    """Tell whether uniform values are few, large, not integers, or counted from the start."""
     low, high = column.span
-    counted = low <= 1 and column.distinct > high / 2 and not 95 <= high <= 100
-    return counted or column.distinct <= 6 or low >= 1000 or not column.whole
+    is_percentage = PERCENTAGE_MAXIMA[0] <= high <= PERCENTAGE_MAXIMA[1]
+    is_counted_from_start = low <= 1 and column.n_levels > high / 2 and not is_percentage
+    return (
+        is_counted_from_start
+        or column.n_levels <= MAX_LEVELS_OF_SETTING
+        or low >= MIN_UNIFORM_LABEL
+        or not column.is_integer
+    )
 
 
-def _odd_shape(column: Column, rating: bool) -> str:
-    """Say what a column's values look like, if they aren't spread as a trait's are."""
+def _describe_unusual(column: Column, is_rating: bool) -> str:
+    """Say what the values look like if they are unlike a variable's, or return an empty text."""
     low, high = column.span
-    if low >= 10_000 and high < 1.1 * low:
-        return "a date, a place or a serial number"
-    if column.is_scattered() or column.numbers_runs():
-        return "a label that rows share"
-    if column.holes() > STRONG or (column.is_jagged() and not rating):
-        return "a set of codes"
+    if low >= LONG_NUMBER and high < MAX_RATIO_OF_LONG_NUMBERS * low:
+        return "a date, a map coordinate or a serial number"
+    if column.is_irregularly_spaced() or column.labels_blocks():
+        return _SHARED_LABEL
+    has_gaps = column.evidence_of_gaps() > STRONG_EVIDENCE
+    if has_gaps or (column.has_rare_middle_value() and not is_rating):
+        return "a set of category codes"
     return ""
-
-
-def _with_name(column: Column, standing: Standing, odd: bool, rating: bool) -> Role | None:
-    """Judge a column whose name hints at a label, but whose values don't settle the matter."""
-    codes = column.whole and column.repeats
-    match column.hint:
-        case "circumstance":
-            return Role("a covariate", sure=False)
-        case "code" if rating and standing.kin:  # such as how much one's family matters
-            return None
-        case "code" if codes:
-            return Role("a code", standing.aloof or (not rating and (odd or not standing.kin)))
-        case "code" | "serial" if (column.mostly_whole or column.repeats) and not standing.kin:
-            return Role("a label", sure=column.whole and odd)
-        case "numbered" if column.whole and column.unique and not standing.kin:
-            if odd or (standing.aloof and column.levels[0] >= 100):
-                return Role("an identifier", sure=odd)
-        case "either" | "numbered" if codes and odd:
-            return Role("a code", sure=standing.unrelated)
-        case "either" if codes and (standing.aloof or (column.distinct > 30 and not standing.kin)):
-            return Role("a code", sure=False)
-    return None

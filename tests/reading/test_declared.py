@@ -60,13 +60,13 @@ def test_matrices_and_frames_inside_a_frame_of_r_give_their_columns():
     np.testing.assert_allclose(np.vstack(groups.data), np.delete(expected, 2, axis=0))
 
 
-def test_what_haven_kept_counts():
+def test_the_labels_and_missing_codes_that_haven_kept_are_used():
     groups = cb.read_groups(R / "haven.rds", "g")
     assert groups.names == ("Ås", "Öland") and groups.left_out == ("site",)
     assert_same(groups, PLAIN.drop([1, 19]))
 
 
-def test_no_column_of_r_vanishes_behind_its_namesake():
+def test_no_column_of_r_vanishes_behind_another_of_the_same_name():
     with pytest.raises(cb.InputError, match="'x' occurs twice"):
         cb.read_groups(R / "twice.rds", "g")
 
@@ -99,7 +99,7 @@ def test_labelled_codes_are_a_factor(labels, tmp_path):
     assert_same(groups, frame.astype({"where": str}), covariates="where")
 
 
-def test_labelled_ratings_are_traits(tmp_path):
+def test_labelled_ratings_are_variables(tmp_path):
     rows = np.random.default_rng(0).binomial(4, 0.5, (100, 5)) + 1
     frame = pd.DataFrame(rows, columns=[*"vwxyz"]).assign(g=np.arange(100) // 50)
     often = ["never", "seldom", "some", "often", "always"]
@@ -152,15 +152,16 @@ def test_hidden_rows_and_columns_are_used_with_a_note(edited, tmp_path):
 
     groups = cb.read_groups(edited(hide), "g")
     assert_same(groups, PLAIN)
-    assert "used too: 3." in groups.notes[0] and groups.notes[1].options == {"exclude": ["y"]}
+    assert "includes row 3, which the workbook hides" in groups.notes[0]
+    assert groups.notes[1].options == {"exclude": ["y"]}
     PLAIN.to_excel(path := tmp_path / "f.ods", index=False, engine="odf")
     document = opendocument.load(path)
     document.getElementsByType(table.TableRow)[2].setAttribute("visibility", "filter")
     document.save(path)
-    assert "used too: 3." in cb.read_groups(path, "g").notes[0]
+    assert "includes row 3, which the workbook hides" in cb.read_groups(path, "g").notes[0]
 
 
-def test_a_formula_without_a_value_is_no_ordinary_gap(edited):
+def test_a_formula_without_a_value_is_not_taken_for_a_missing_value(edited):
     with pytest.raises(cb.InputError, match=r"'x' has no value in row 5.*recalculate"):
         cb.read_groups(edited(lambda book: book.active.cell(5, 2, "=C5/2")), "g")
     assert_same(
@@ -173,7 +174,8 @@ def test_an_oversized_sheet_that_is_not_read_does_not_matter(edited):
     assert_same(cb.read_groups(path, "g"), PLAIN)
 
 
-def test_an_option_that_the_format_cannot_use_is_said_to_be_unused(edited):
+def test_an_option_that_the_format_cannot_use_is_ignored_with_a_note(edited):
     (note,) = cb.read_groups(edited(lambda book: None), "g", sep=";", encoding="cp1250").notes
-    assert "no use for" in note and note.options == {"encoding": "cp1250", "sep": ";"}
+    assert "don't apply to a workbook" in note
+    assert note.options == {"encoding": "cp1250", "sep": ";"}
     assert cb.read_groups(R / "ascii.rds", "g", header_row=0).notes[0].options == {"header_row": 0}

@@ -148,7 +148,7 @@ def test_any_table_reads_back_the_same(kind, labels, p, power, digits, seed, tmp
     by_column=st.booleans(),
     gaps=st.sets(st.tuples(st.integers(0, 29), st.integers(1, 4)), max_size=4),
 )
-def test_a_missing_code_is_a_gap_in_any_format(kind, code, by_column, gaps, tmp_path):
+def test_a_missing_value_code_is_recognised_in_any_format(kind, code, by_column, gaps, tmp_path):
     frame = FRAME[50::3].reset_index(drop=True)
     expected = frame.drop([row for row, _ in gaps]).iloc[:, 1:]
     for row, column in gaps:
@@ -259,7 +259,7 @@ def test_the_limits_hold_in_every_format(kind, what, limit, tmp_path, monkeypatc
         cb.read_groups(path, "species")
 
 
-def test_a_stray_far_cell_and_a_packed_giant_are_refused_before_they_are_loaded(
+def test_a_distant_cell_and_a_huge_compressed_file_are_refused_before_they_are_loaded(
     tmp_path, monkeypatch
 ):
     book = openpyxl.Workbook()

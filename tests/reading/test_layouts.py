@@ -1,4 +1,4 @@
-"""Kinds of file that researchers publish, and what must be made of each."""
+"""Layouts of table that researchers publish, and how each must be read or refused."""
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ def read(tmp_path):
         ("hairy", 0),
     ],
 )
-def test_a_column_that_is_no_measurement_is_left_out_unless_named(name, values, read):
+def test_a_column_that_is_not_a_measurement_is_left_out_unless_named(name, values, read):
     groups = read(FRAME.assign(**{name: values}))
     assert groups.variables == CLEAN.variables and groups.left_out == (name,)
     assert f"Left out {name!r}" in groups.notes[0] and "columns=" in groups.notes[0]
@@ -106,7 +106,7 @@ SAS = "group,_TYPE_,x,y\n" + "".join(
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (LONG, "Subjects repeat.*60 of them in 180 rows.*one row for each subject"),
+        (LONG, "long format.*60 subjects in 180 rows.*one row for each subject"),
         (SAS, "from_covariances"),
         ("group,row,x,y\na,x,3,1\na,y,1,4\nb,x,5,1\nb,y,1,2", "from_covariances"),
         ("group x y z\na 4\na 2 3\na 1 1 2\nb 9\nb 4 6\nb 2 2 4", "from_covariances"),

@@ -1,4 +1,4 @@
-"""Refusals, their offers, and the options and labels that they rest on."""
+"""Files that are refused, and the options that are offered to get around each refusal."""
 
 import numpy as np
 import pandas as pd
@@ -94,7 +94,9 @@ def test_one_problem_is_listed_once_with_the_offer_that_loses_least(
 
 
 def test_a_group_of_repeated_rows_is_named_and_the_columns_are_not():
-    with pytest.raises(cb.InputError, match="'e' has 6 complete rows, only 2 of them distinct"):
+    with pytest.raises(
+        cb.InputError, match="'e' has 6 complete observations, only 2 of them distinct"
+    ):
         cb.Groups.from_frame(pd.concat([FRAME, *[table([2], 3, "e")] * 3]), "group")
 
 
@@ -136,7 +138,7 @@ def test_a_file_of_another_kind_is_called_by_its_name(content, message, saved):
         ({"north": 20, "ｎｏｒｔｈ": 20, "南（１）": 30}, ["north", "南（１）"]),
     ],
 )
-def test_only_stray_typing_is_merged(counts, expected, saved):
+def test_only_accidental_differences_in_case_are_merged(counts, expected, saved):
     groups = cb.read_groups(saved(table(list(counts.values()), 3, counts)), "group")
     assert list(groups.names) == expected and groups.sizes.sum() == sum(counts.values())
 

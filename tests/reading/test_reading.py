@@ -131,7 +131,7 @@ def test_unused_and_doubtful_columns_are_reported(read):
         (
             FRAME.assign(note=["ok", "DITTO"] * 75).to_csv().replace("DITTO", '"', 2),
             {},
-            "row 3 swallows",
+            "row 3 makes the following rows part of one cell",
         ),
         (
             "g\ta\tb\n" + "x\t1,234\t2,345\nx\t1,567\t2,891\nx\t1,111\t2,222\n" * 9,

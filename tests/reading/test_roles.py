@@ -1,4 +1,4 @@
-"""Which columns are traits. Each table is built so that the right choice is known."""
+"""Which columns are variables. Each table is built so that the right choice is known."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ N = 120
 RNG = np.random.default_rng(0)
 LATENT = RNG.normal(size=(N, 1)) + RNG.normal(size=(N, 5))
 GROUP = np.repeat(["north", "south"], N // 2)
-TRAITS = pd.DataFrame((20 + LATENT[:, :3]).round(2), columns=["length", "width", "depth"])
+MEASUREMENTS = pd.DataFrame((20 + LATENT[:, :3]).round(2), columns=["length", "width", "depth"])
 ITEMS = pd.DataFrame((4 + LATENT).round().clip(1, 7), columns=[f"Q{j}" for j in range(1, 6)])
 FAMILY = RNG.permutation(N) // 6
 
@@ -39,60 +39,63 @@ def offered(groups):
 
 
 @pytest.mark.parametrize(
-    ("traits", "others"),
+    ("variables", "others"),
     [
         (ITEMS, {"Ethnicity": codes(1, 4, 1, first=0)}),
         (ITEMS, {"Herkunft": codes(4, 1, 2, 1)}),
         (ITEMS, {"education": np.where(codes(6, 1) == 2, np.nan, codes(*[1] * 7))}),
-        (TRAITS, {"dataset": codes(1, 1, 1, 1, 1)}),
-        (TRAITS, {"Lat": RNG.uniform(47, 51, N), "Long": RNG.uniform(6, 10, N)}),
-        (TRAITS, {"Breite": of_sites(47, 51), "Länge": of_sites(6, 10)}),
-        (TRAITS, {"dam": [f"d{i}" for i in FAMILY], "hatched": of_sites(-1, 1)}),
-        (TRAITS, {"Month": codes(1, 2, 2, first=5), "Day": RNG.integers(1, 31, N)}),
-        (TRAITS, {"ID": [f"{500 + 7 * i}{['', '', '', 'b', '.2'][i % 5]}" for i in range(N)]}),
-        (TRAITS, {"Specimen": RNG.permutation(900)[:N] + 0.2 * (np.arange(N) % 9 == 0)}),
-        (TRAITS, {"Extractionnr.": 11000 + RNG.permutation(2000)[:N]}),
-        (TRAITS, {"take": np.tile([1, 2, 3], N // 3)}),
-        (TRAITS, {"take": np.concatenate([np.arange(k) for k in [2, 5, 3] * 12])}),
-        (TRAITS, {"salt": np.tile([10, 0, 2.5], N // 3)}),
-        (TRAITS, {"bench": np.tile(np.repeat([1, 2, 3, 4], 15), 2)}),
+        (MEASUREMENTS, {"dataset": codes(1, 1, 1, 1, 1)}),
+        (MEASUREMENTS, {"Lat": RNG.uniform(47, 51, N), "Long": RNG.uniform(6, 10, N)}),
+        (MEASUREMENTS, {"Breite": of_sites(47, 51), "Länge": of_sites(6, 10)}),
+        (MEASUREMENTS, {"dam": [f"d{i}" for i in FAMILY], "hatched": of_sites(-1, 1)}),
+        (MEASUREMENTS, {"Month": codes(1, 2, 2, first=5), "Day": RNG.integers(1, 31, N)}),
         (
-            TRAITS,
+            MEASUREMENTS,
+            {"ID": [f"{500 + 7 * i}{['', '', '', 'b', '.2'][i % 5]}" for i in range(N)]},
+        ),
+        (MEASUREMENTS, {"Specimen": RNG.permutation(900)[:N] + 0.2 * (np.arange(N) % 9 == 0)}),
+        (MEASUREMENTS, {"Extractionnr.": 11000 + RNG.permutation(2000)[:N]}),
+        (MEASUREMENTS, {"take": np.tile([1, 2, 3], N // 3)}),
+        (MEASUREMENTS, {"take": np.concatenate([np.arange(k) for k in [2, 5, 3] * 12])}),
+        (MEASUREMENTS, {"salt": np.tile([10, 0, 2.5], N // 3)}),
+        (MEASUREMENTS, {"bench": np.tile(np.repeat([1, 2, 3, 4], 15), 2)}),
+        (
+            MEASUREMENTS,
             {"dam": [f"d{i}" for i in FAMILY], "pup": pd.Series(FAMILY).groupby(FAMILY).cumcount()},
         ),
-        (TRAITS, {"mutter": (260_000 + RNG.permutation(900)[:20])[FAMILY]}),
-        (TRAITS, {"Geschlecht": codes(10, 10, 1), "etnia": codes(6, 2, 1, 1)}),
-        (TRAITS, {"широта": RNG.uniform(50, 55, N), "долгота": RNG.uniform(30, 40, N)}),
-        (TRAITS, {"Fangdatum": RNG.integers(43_000, 43_200, N)}),
-        (TRAITS, {"take": np.delete(np.tile([1, 2, 3], 46), np.arange(18) * 7)}),
-        (TRAITS, {"osobnik": np.concatenate([1 + RNG.permutation(70)[:60] for _ in "ns"])}),
-        (TRAITS, {"smokes": RNG.choice([0, 1, 9], N)}),
-        (TRAITS, {"litter": 1 + FAMILY % 10}),
-        (TRAITS, {"caught": pd.date_range("2020-01-01", periods=N).strftime("%d.%m.%Y")}),
+        (MEASUREMENTS, {"mutter": (260_000 + RNG.permutation(900)[:20])[FAMILY]}),
+        (MEASUREMENTS, {"Geschlecht": codes(10, 10, 1), "etnia": codes(6, 2, 1, 1)}),
+        (MEASUREMENTS, {"широта": RNG.uniform(50, 55, N), "долгота": RNG.uniform(30, 40, N)}),
+        (MEASUREMENTS, {"Fangdatum": RNG.integers(43_000, 43_200, N)}),
+        (MEASUREMENTS, {"take": np.delete(np.tile([1, 2, 3], 46), np.arange(18) * 7)}),
+        (MEASUREMENTS, {"osobnik": np.concatenate([1 + RNG.permutation(70)[:60] for _ in "ns"])}),
+        (MEASUREMENTS, {"smokes": RNG.choice([0, 1, 9], N)}),
+        (MEASUREMENTS, {"litter": 1 + FAMILY % 10}),
+        (MEASUREMENTS, {"caught": pd.date_range("2020-01-01", periods=N).strftime("%d.%m.%Y")}),
     ],
     ids=lambda value: next(iter(value)),
 )
-def test_strong_evidence_leaves_a_column_out_until_it_is_named(traits, others, saved):
-    path = saved(traits.assign(group=GROUP, **others))
+def test_strong_evidence_leaves_a_column_out_until_it_is_named(variables, others, saved):
+    path = saved(variables.assign(group=GROUP, **others))
     groups = cb.read_groups(path, "group")
-    assert groups.variables == tuple(traits) and groups.sizes.sum() == N
+    assert groups.variables == tuple(variables) and groups.sizes.sum() == N
     last = list(others)[-1]
     assert f"{last!r} (" in groups.notes[0] and groups.notes[0].options == {"columns": ...}
     if last != "ID":  # whose letters are no numbers
-        assert last in cb.read_groups(path, "group", columns=[*traits, last]).variables
+        assert last in cb.read_groups(path, "group", columns=[*variables, last]).variables
 
 
 @pytest.mark.parametrize(
-    ("traits", "others"),
+    ("variables", "others"),
     [
-        (TRAITS, {"morph": codes(1, 1, 1, 1)}),
-        (TRAITS, {"Loc1": RNG.choice([170, 174, 184, 190], N)}),
-        (TRAITS, {"AGE": RNG.integers(60, 200, N)}),
-        (TRAITS, {"Probe": 50_000 + RNG.permutation(30_000)[:N]}),
-        (TRAITS, {"perhe": 1 + np.repeat(np.arange(30), [2, 5, 3, 6, 4] * 6)}),
-        (TRAITS, {"pyydetty": RNG.integers(43_000, 43_200, N)}),
-        (TRAITS, {"NaCl": RNG.choice([0, 50, 100, 150], N)}),
-        (TRAITS, {"P": spread_evenly(50, 55), "Q": spread_evenly(30, 40)}),
+        (MEASUREMENTS, {"morph": codes(1, 1, 1, 1)}),
+        (MEASUREMENTS, {"Loc1": RNG.choice([170, 174, 184, 190], N)}),
+        (MEASUREMENTS, {"AGE": RNG.integers(60, 200, N)}),
+        (MEASUREMENTS, {"Probe": 50_000 + RNG.permutation(30_000)[:N]}),
+        (MEASUREMENTS, {"perhe": 1 + np.repeat(np.arange(30), [2, 5, 3, 6, 4] * 6)}),
+        (MEASUREMENTS, {"pyydetty": RNG.integers(43_000, 43_200, N)}),
+        (MEASUREMENTS, {"NaCl": RNG.choice([0, 50, 100, 150], N)}),
+        (MEASUREMENTS, {"P": spread_evenly(50, 55), "Q": spread_evenly(30, 40)}),
         (ITEMS, {"income": RNG.normal(50, 9, N).round(1)}),
         (
             pd.DataFrame(RNG.normal(9, 0.3, (N, 12))).add_prefix("d"),
@@ -101,28 +104,30 @@ def test_strong_evidence_leaves_a_column_out_until_it_is_named(traits, others, s
     ],
     ids=lambda value: next(iter(value)),
 )
-def test_weak_evidence_keeps_a_column_with_an_alert(traits, others, saved):
-    groups = cb.read_groups(saved(traits.assign(group=GROUP, **others)), "group")
-    assert groups.variables == (*traits, *others) and offered(groups) == list(others)
+def test_weak_evidence_keeps_a_column_with_an_alert(variables, others, saved):
+    groups = cb.read_groups(saved(variables.assign(group=GROUP, **others)), "group")
+    assert groups.variables == (*variables, *others) and offered(groups) == list(others)
 
 
 def test_a_frame_keeps_its_columns_and_warns():
-    frame = TRAITS.assign(group=GROUP, REP=np.tile([1, 2, 3], 40), logged=np.log(TRAITS["width"]))
+    frame = MEASUREMENTS.assign(
+        group=GROUP, REP=np.tile([1, 2, 3], 40), logged=np.log(MEASUREMENTS["width"])
+    )
     frame.loc[:5, "depth"] = -999
     groups = cb.Groups.from_frame(frame, "group")
-    assert groups.variables == (*TRAITS, "REP", "logged") and offered(groups) == ["REP"]
+    assert groups.variables == (*MEASUREMENTS, "REP", "logged") and offered(groups) == ["REP"]
     assert "-999 in 6 rows" in groups.notes[1] and "function of 'width'" in groups.notes[2]
 
 
-def test_columns_that_are_left_out_still_tie_rows_together(saved):
-    groups = cb.read_groups(saved(TRAITS.assign(group=GROUP, family=FAMILY)), "group")
+def test_columns_that_are_left_out_remain_available_as_possible_clusters(saved):
+    groups = cb.read_groups(saved(MEASUREMENTS.assign(group=GROUP, family=FAMILY)), "group")
     assert list(groups._observations.unused) == ["family"]
 
 
 def test_repeated_rows_cost_no_column(saved):
-    frame = TRAITS.assign(group=GROUP, bird=[f"b{i}" for i in range(N)])
+    frame = MEASUREMENTS.assign(group=GROUP, bird=[f"b{i}" for i in range(N)])
     groups = cb.read_groups(saved(pd.concat([frame] * 3)), "group")
-    assert groups.variables == tuple(TRAITS) and "120 of 360 rows differ" in groups.notes[-1]
+    assert groups.variables == tuple(MEASUREMENTS) and "120 of 360 rows differ" in groups.notes[-1]
     (note,) = cb.read_groups(saved(pd.concat([frame.drop(columns="bird")] * 2)), "group").notes
     assert note.kind == "alert" and "120 of 240 rows differ" in note
 
@@ -130,12 +135,12 @@ def test_repeated_rows_cost_no_column(saved):
 @pytest.mark.parametrize(
     "name", ["banknotes", "crabs", "iris", "iris_modified", "penguins", "turtles_ade4", "vowels"]
 )
-def test_the_bundled_traits_stay_without_a_caution(name, saved):
+def test_the_bundled_variables_stay_without_a_caution(name, saved):
     frame = load(name)
-    traits = tuple(frame.select_dtypes("number").columns.drop("year", errors="ignore"))
+    variables = tuple(frame.select_dtypes("number").columns.drop("year", errors="ignore"))
     for by in frame.select_dtypes(exclude=["number", "bool"]):
         groups = cb.read_groups(saved(frame), by)
-        assert groups.variables == traits and not offered(groups)
+        assert groups.variables == variables and not offered(groups)
         assert len(groups.names) == frame[by].nunique()
 
 
@@ -149,7 +154,7 @@ KINDS = [
 ]
 
 
-def test_random_tables_of_traits_stay_whole_without_a_caution(saved):
+def test_random_tables_of_variables_stay_whole_without_a_caution(saved):
     rng = np.random.default_rng(1)
     for _ in range(120):
         n, share = rng.choice([8, 15, 40, 200]), rng.choice([0, 0.5, 0.8])
@@ -179,16 +184,16 @@ def test_random_tables_of_traits_stay_whole_without_a_caution(saved):
     ],
     ids=["toes", "rare", "logged counts", "inches", "heaped", "real zeros", "typing errors"],
 )
-def test_an_awkward_trait_stays_without_a_caution(values, saved):
-    groups = cb.read_groups(saved(TRAITS.assign(group=GROUP, z=values)), "group")
+def test_an_awkward_variable_stays_without_a_caution(values, saved):
+    groups = cb.read_groups(saved(MEASUREMENTS.assign(group=GROUP, z=values)), "group")
     assert groups.variables[-1] == "z" and not groups.notes
 
 
-SIZE = (LATENT[:, 3] + LATENT[:, :3].mean(axis=1)) / 2.2  # it varies with the traits
+SIZE = (LATENT[:, 3] + LATENT[:, :3].mean(axis=1)) / 2.2  # it varies with the variables
 
 
 @pytest.mark.parametrize(
-    "traits",
+    "variables",
     [
         {"Litter": (5 + 1.5 * SIZE).round()},
         {"Number": (8 + 2 * SIZE).round()},
@@ -205,9 +210,9 @@ SIZE = (LATENT[:, 3] + LATENT[:, :3].mean(axis=1)) / 2.2  # it varies with the t
     ],
     ids=lambda value: next(iter(value)),
 )
-def test_a_trait_that_is_named_or_shaped_like_a_code_stays_without_a_caution(traits, saved):
-    groups = cb.read_groups(saved(TRAITS.assign(group=GROUP, **traits)), "group")
-    assert groups.variables == (*TRAITS, *traits) and not groups.notes
+def test_a_variable_that_is_named_or_shaped_like_a_code_stays_without_a_caution(variables, saved):
+    groups = cb.read_groups(saved(MEASUREMENTS.assign(group=GROUP, **variables)), "group")
+    assert groups.variables == (*MEASUREMENTS, *variables) and not groups.notes
 
 
 def test_ratings_may_be_called_as_codes_are(saved):
@@ -223,14 +228,16 @@ def test_a_ratio_is_told_from_its_parts_wherever_it_stands(saved, follow):
     assert follow(saved(frame.assign(group=GROUP)))[1] == "--by group --exclude BMI"
 
 
-def test_scores_go_and_the_traits_that_they_came_from_stay(saved, follow):
-    scores = {"PC1": TRAITS @ [0.5, 0.6, 0.6], "PC2": TRAITS @ [0.8, -0.5, -0.2]}
-    assert follow(saved(TRAITS.assign(group=GROUP, **scores)))[1].endswith("--exclude PC1 PC2")
+def test_component_scores_are_excluded_and_the_original_variables_stay(saved, follow):
+    scores = {"PC1": MEASUREMENTS @ [0.5, 0.6, 0.6], "PC2": MEASUREMENTS @ [0.8, -0.5, -0.2]}
+    assert follow(saved(MEASUREMENTS.assign(group=GROUP, **scores)))[1].endswith(
+        "--exclude PC1 PC2"
+    )
 
 
 @pytest.mark.parametrize("form", ["{} mm", "{}%", "${}", "{} ± 0.1"])
 def test_numbers_with_a_unit_are_not_left_out_in_silence(form, saved):
-    frame = TRAITS.assign(group=GROUP, depth=TRAITS["depth"].map(form.format))
+    frame = MEASUREMENTS.assign(group=GROUP, depth=MEASUREMENTS["depth"].map(form.format))
     (note,) = cb.read_groups(saved(frame), "group").notes
     assert note.kind == "alert" and "'depth' is left out" in note
 
@@ -248,39 +255,39 @@ def test_numbers_with_a_unit_are_not_left_out_in_silence(form, saved):
     ],
 )
 def test_a_computed_column_is_refused_unless_it_is_named(derived, saved, follow):
-    path = saved(TRAITS.assign(group=GROUP, z=TRAITS.eval(derived)))
+    path = saved(MEASUREMENTS.assign(group=GROUP, z=MEASUREMENTS.eval(derived)))
     text, offer, groups = follow(path)
     assert "'z' is a function of" in text and offer == "--by group --exclude z"
-    assert groups.variables == tuple(TRAITS)
+    assert groups.variables == tuple(MEASUREMENTS)
     if derived == "width // 2":  # the others are singular but for rounding, or nearly
         (note,) = cb.read_groups(path, "group", columns="length:z").notes
         assert note.kind == "alert" and note.options == {"exclude": ["z"]}
 
 
 @pytest.mark.parametrize(
-    ("traits", "code"),
-    [(TRAITS, code) for code in (0, -1, -9, 99, 999, -99.9, 55)] + [(ITEMS, -9), (ITEMS, 99)],
+    ("variables", "code"),
+    [(MEASUREMENTS, code) for code in (0, -1, -9, 99, 999, -99.9, 55)] + [(ITEMS, -9), (ITEMS, 99)],
 )
 def test_a_code_for_missing_values_is_refused_unless_its_column_is_named(
-    traits, code, saved, follow
+    variables, code, saved, follow
 ):
-    frame = traits.assign(group=GROUP)
+    frame = variables.assign(group=GROUP)
     frame.iloc[[3, 50, 70], 1] = code
     _, offer, groups = follow(path := saved(frame))
     assert offer == f"--by group --missing {code}"
-    np.testing.assert_array_equal(np.vstack(groups.data), traits.drop([3, 50, 70]))
-    named = cb.read_groups(path, "group", columns=list(traits))
+    np.testing.assert_array_equal(np.vstack(groups.data), variables.drop([3, 50, 70]))
+    named = cb.read_groups(path, "group", columns=list(variables))
     assert named.sizes.sum() == N and named.notes[0].options == {"missing": [code]}
 
 
-def test_codes_do_not_hide_each_other(saved, follow):
-    frame = TRAITS.assign(group=GROUP)
+def test_codes_do_not_mask_each_other(saved, follow):
+    frame = MEASUREMENTS.assign(group=GROUP)
     frame.loc[[1, 2], "width"], frame.loc[[3, 4], "width"], frame.loc[5:7, "depth"] = 99, 999, -9
     assert follow(saved(frame))[1] == "--by group --missing -9 99 999"
 
 
 def test_the_offer_spares_real_zeros_in_another_column(saved, follow):
-    frame = TRAITS.assign(group=GROUP, spines=RNG.poisson(1, N))
+    frame = MEASUREMENTS.assign(group=GROUP, spines=RNG.poisson(1, N))
     frame.loc[:9, "depth"] = 0
     text, offer, groups = follow(saved(frame))
     assert "'spines'" in text and offer == "--by group --missing depth=0"
