@@ -7,11 +7,17 @@
 # ---
 
 # %% [markdown]
-# # 11. Related rows
+# # 11. Clustered and paired observations
 #
-# Fifteen people said the word *heed*, and Deterding (1989) measured the vowel of each six times. That makes 90 rows. Deal the speakers at random into two groups, and ask whether the groups' covariance matrices differ. They can't, except by chance. **Yet the permutation test of [chapter 8](08_beyond_normality.ipynb) says that they do, in over four splits of five.**
+# Fifteen people said the word *heed*, and Deterding (1989) measured the vowel of each speaker six times, which gives 90 observations. Suppose that we divide the speakers at random into two groups, and test whether the groups have the same covariance matrix. Since chance alone formed the groups, a test at the 5% level should reject in one split out of twenty. **Yet the permutation test of [chapter 8](08_beyond_normality.ipynb) rejects in more than four splits out of five.**
 #
-# Every test so far took the rows to be independent. Littermates aren't, nor are the pupils of one school, or one patient before and after a treatment. In this chapter, a *cluster* is such a set of related rows. After this chapter you can say how much a cluster's rows are worth, build a test that respects clusters, and choose between `cluster` and `covariates`.
+# That test does without normality, but like every other test so far it assumes that the observations are independent. Six measurements of one speaker are not. Nor are the pups of one litter, the pupils of one school, or the measurements of one patient before and after a treatment. We call such a set of dependent observations a *cluster*. To analyse clustered observations as if they were independent is known as *pseudoreplication* (Hurlbert 1984).
+#
+# By the end of this chapter you will be able to
+#
+# - work out how much information a clustered sample holds, as an effective sample size;
+# - build a permutation test that respects the clusters, whether they lie within the groups or pair them;
+# - decide whether a column of your data should be named as the `cluster`, as one of the `covariates`, or as both.
 
 # %%
 from math import comb
@@ -28,223 +34,321 @@ from cpcbook.book import figure, say, show
 cb.plots.use_style()
 
 # %% tags=["parameters"]
-replications = 200  # splits or samples for our own test; the library's gets a part of them
-alpha = 0.05
-seed = 0
+replications = 200  # data sets in each simulation; the slower library test gets a tenth as many
+alpha = 0.05  # the significance level
+seed = 0  # for all the splits, simulations and permutations
 
 # %% [markdown]
-# ## The split that should find nothing
+# The text interprets the results for these default values.
 #
-# We use three of the measurements, which describe the shape of the vocal tract and have no unit. The file calls this vowel `hid`. A split is a vector `first`, which marks the rows of the first group.
+# ## A split that should find nothing
 #
-# We measure how far two groups lie apart by the distance of [chapter 10](10_how_much.ipynb), $d = \sqrt{\sum_j (\log \rho_j)^2}$. The $\rho_j$ are the eigenvalues of $\tilde S_2^{-1} \tilde S_1$, and are all 1 if the matrices are equal. Of many random splits, we show the one whose distance is in the middle.
+# We use three of the variables, which describe the shape of the vocal tract and have no unit. The file labels the vowels by phonetic codes that are easy to misread: `hid` is the word *heed*, while `hId` is *hid*. So we begin by replacing the codes with the words.
 
 # %%
-traits = ["x1", "x2", "x3"]
+variables = ["x1", "x2", "x3"]
 vowels = cb.datasets.load("vowels")
-heed = vowels.query("vowel == 'hid'")[["speaker", *traits]]
-x, speaker = heed[traits].to_numpy(), pd.factorize(heed["speaker"])[0]
+vowels["vowel"] = vowels["vowel"].map({"hid": "heed", "hId": "hid", "hEd": "head"})
+heed = vowels.query("vowel == 'heed'")[["speaker", *variables]]
+x = heed[variables].to_numpy()
+speaker = pd.factorize(heed["speaker"])[0]  # each observation's speaker, numbered from 0
+
+# %% [markdown]
+# We describe a split by a Boolean vector `first`, which marks the observations of the first group. To measure how different the two groups are, we use the Riemannian distance of [chapter 10](10_how_much.ipynb),
+#
+# $$d = \sqrt{\textstyle\sum_j (\log \rho_j)^2},$$
+#
+# where the $\rho_j$ are the eigenvalues of $\tilde S_2^{-1} \tilde S_1$. If the two sample matrices are equal, every $\rho_j$ is 1 and the distance is zero. We now make many random splits of 7 speakers against 8. So as not to choose a misleading example, we look at the split with the median distance.
+
+
+# %%
+def covariance(x):
+    residuals = x - x.mean(axis=0)
+    return residuals.T @ residuals / (len(x) - 1)
 
 
 def distance(x, first):
-    ratios = linalg.eigvalsh(np.cov(x[first].T), np.cov(x[~first].T))
+    ratios = linalg.eigvalsh(covariance(x[first]), covariance(x[~first]))
     return np.sqrt(np.sum(np.log(ratios) ** 2))
 
 
 def as_groups(first, **options):
+    """Prepare a split of the word heed for the library."""
     frame = heed.assign(half=np.where(first, "A", "B")).sort_values("half", kind="stable")
-    return cb.Groups.from_frame(frame, by="half", columns=traits, **options)
+    return cb.Groups.from_frame(frame, by="half", columns=variables, **options)
 
 
 rng = np.random.default_rng(seed)
 splits = [(rng.permutation(15) < 7)[speaker] for _ in range(replications)]
 typical = sorted(splits, key=lambda first: distance(x, first))[replications // 2]
-say(cb.closed_test(as_groups(typical), method="permutation", alpha=alpha, rng=seed).conclusion)
+naive = cb.closed_test(as_groups(typical), method="permutation", alpha=alpha, rng=seed)
+say(
+    f"The two groups lie at a distance of {distance(x, typical):.2f}. The permutation test of "
+    f"chapter 8 gives equal matrices a p-value of {naive.table.loc['EEE', 'pvalue']:.2g}."
+)
 
 # %%
 _, ax = plt.subplots(figsize=(7, 3.6))
 cb.plots.ellipses(as_groups(typical), variables=["x1", "x3"], ax=ax)
-for _, rows in heed.groupby("speaker"):
-    ax.plot(rows["x1"], rows["x3"], color="0.3", linewidth=0.7)
+for _, measurements in heed.groupby("speaker"):
+    ax.plot(measurements["x1"], measurements["x3"], color="0.3", linewidth=0.7)
 figure(
-    "Figure 11.1. A typical split, of 7 speakers against 8. A line joins each speaker's six rows. "
-    "Each ellipse rests on a handful of clumps, not on 42 or 48 separate points."
+    "Figure 11.1. A typical split of the speakers into two groups. A line joins the six observations "
+    "of each speaker. Most lie so close together that each ellipse rests on 7 or 8 small clusters, "
+    "and not on 42 or 48 independent points."
 )
 
 # %% [markdown]
-# ## Rows that are alike count for fewer
+# The test is confident of a difference that we know to be an accident of the split. The figure suggests why: we have much less information than the number of observations implies. Our first task is to say how much less.
 #
-# Take one variable, with mean 0 and variance 1. Let each row be the sum of a part that its whole cluster shares, of variance $r$, and a part of its own, of variance $1 - r$. Two rows of one cluster then have the correlation $r$.
+# ## The effective sample size
 #
-# Now average $n$ such rows, in clusters of $s$. The variance of a sum adds up all variances and covariances. Each row brings its own 1, and an $r$ for each of its $s - 1$ companions:
+# Take one variable, with mean 0 and variance 1. The simplest model for clusters writes observation $i$ of cluster $c$ as a sum of two independent parts,
+#
+# $$x_{ci} = a_c + e_{ci}, \qquad \operatorname{Var} a_c = r, \quad \operatorname{Var} e_{ci} = 1 - r.$$
+#
+# The *random effect* $a_c$ is shared by the whole cluster, and $e_{ci}$ belongs to the observation alone. Two observations of one cluster have only $a_c$ in common, so their correlation is $r$. It is called the *intraclass correlation*, and is also the proportion of the variance that lies between the clusters.
+#
+# ### For a mean
+#
+# Now average $n$ observations that come in clusters of $s$. The variance of a sum is the sum of all the variances and covariances. Each observation contributes its own variance of 1, and a covariance of $r$ with each of the $s - 1$ others in its cluster. The sum therefore has the variance $n\,(1 + (s - 1)\,r)$, and after dividing by $n^2$ we have
 #
 # $$\operatorname{Var} \bar x = \frac{1 + (s - 1)\,r}{n}. \tag{11.1}$$
 #
-# Independent rows give $1/n$. The numerator is the *design effect* (Kish 1965), and $n$ divided by it is the number of independent rows that would be as good. With $r = 1$ that is $n/s$: six copies of a row are worth one row.
+# Independent observations would give $1/n$. The factor by which the clusters multiply the sampling variance, here the numerator, is called the *design effect* (Kish 1965). Dividing $n$ by it gives the *effective sample size*, the number of independent observations that would be equally precise. As a check, put $r = 1$. The observations of a cluster are then copies of each other, and the effective sample size is $n/s$, the number of clusters.
 #
-# Our question is about variances, and a variance is an average of *squares*. So we need the correlation of two squares. For normal rows, write the companion of $x$ as $r x + \sqrt{1 - r^2}\,w$, where $w$ is independent of $x$. Its square has three terms, and only $r^2 x^2$ is correlated with $x^2$. So the squares have the correlation $r^2$, and for a variance
+# ### For a variance
+#
+# We want to compare variances, and not means. But a variance is itself a mean, of the squares $x^2$, so (11.1) applies if we replace $r$ by the correlation between two squares from one cluster.
+#
+# For normal data that correlation is easy to find. If $x$ is one observation, we can write another of the same cluster as $r x + \sqrt{1 - r^2}\,w$, where $w$ is standard normal and independent of $x$. Its square is
+#
+# $$r^2 x^2 + 2 r \sqrt{1 - r^2}\; x w + (1 - r^2)\, w^2.$$
+#
+# The last term is independent of $x^2$. The middle term is uncorrelated with $x^2$, since $w$ has mean zero. Only the first term remains, so the covariance of the two squares is $r^2 \operatorname{Var} x^2$, and their correlation is $r^2$. For a variance, then,
 #
 # $$\text{design effect} = 1 + (s - 1)\,r^2. \tag{11.2}$$
+#
+# Let us check both formulas by simulation. We also estimate the intraclass correlation of the vowel, as one minus the proportion of its variance that lies within the speakers, averaged over the three variables.
 
 
 # %%
-def related(cluster, r, p):
-    """Normal rows with covariance I. Two of one cluster have the correlation r."""
-    shared = rng.normal(size=(cluster.max() + 1, p))[cluster]
-    return np.sqrt(r) * shared + np.sqrt(1 - r) * rng.normal(size=shared.shape)
+def clustered_normal(cluster, r, p):
+    """Draw p independent standard normal variables, each with the intraclass correlation r."""
+    random_effects = rng.normal(size=(cluster.max() + 1, p))[cluster]
+    return np.sqrt(r) * random_effects + np.sqrt(1 - r) * rng.normal(size=random_effects.shape)
 
 
-worth = {}
+effective_n = {}
 for r in (0, 0.2, 0.4, 0.6, 0.8, 1):
-    samples = related(speaker, r, p=10_000)  # each column is one sample of 90 rows
+    samples = clustered_normal(speaker, r, p=10_000)  # each column is one sample of 90
     means, variances = samples.mean(axis=0), np.mean(samples**2, axis=0)
-    worth[r] = [1 / means.var(), 2 / variances.var()]  # n independent rows give 1/n and 2/n
+    # For n independent observations, these two have the sampling variances 1/n and 2/n.
+    effective_n[r] = {"for a mean": 1 / means.var(), "for a variance": 2 / variances.var()}
+effective_n = pd.DataFrame(effective_n).T
 
-within = heed.groupby("speaker")[traits].var().mean()
-likeness = np.mean(1 - within / heed[traits].var())
-effect = 1 + 5 * likeness**2
-book.keep("design_effect", effect)
+within_speakers = heed.groupby("speaker")[variables].var().mean()
+intraclass = np.mean(1 - within_speakers / heed[variables].var())
+design_effect = 1 + 5 * intraclass**2
+book.keep("design_effect", design_effect)
 say(
-    f"For the vowel, r is about {likeness:.2f}. The design effect is {effect:.1f}, and the 90 rows "
-    f"are worth {90 / effect:.0f}: hardly more than one for each speaker."
+    f"With an intraclass correlation of {intraclass:.2f}, the design effect for a variance is "
+    f"{design_effect:.1f}, and the 90 observations have an effective sample size of "
+    f"{90 / design_effect:.0f}."
 )
 
 # %%
 _, ax = plt.subplots(figsize=(6, 3.2))
 grid = np.linspace(0, 1, 100)
-for power, name, style in [(1, "for a mean", "--"), (2, "for a variance", "-")]:
-    (line,) = ax.plot(grid, 90 / (1 + 5 * grid**power), style, label=name)
-    ax.plot(list(worth), [both[power - 1] for both in worth.values()], "o", color=line.get_color())
-ax.axvline(likeness, color="0.6", linewidth=1, label="the vowel")
-ax.set(xlabel="correlation r within a cluster", ylabel="worth, in independent rows", ylim=(0, 95))
+for exponent, name, style, colour in [
+    (1, "for a mean", "--", "C0"),
+    (2, "for a variance", "-", "C1"),
+]:
+    ax.plot(grid, 90 / (1 + 5 * grid**exponent), style, color=colour, label=name)
+    ax.plot(effective_n[name], "o", color=colour)
+ax.axvline(intraclass, color="0.6", linewidth=1, label="the vowel")
+ax.set(xlabel="intraclass correlation r", ylabel="effective sample size", ylim=(0, 95))
 ax.legend(loc="upper center")
 figure(
-    "Figure 11.2. What 15 clusters of 6 rows are worth. Lines are (11.1) and (11.2), and dots are "
-    "simulated. A weak likeness harms a variance less than a mean; a strong one ruins both."
+    "Figure 11.2. The effective sample size of 15 clusters of 6 observations. The curves come from "
+    "(11.1) and (11.2), and each dot from 10,000 simulated samples. A weak correlation does less "
+    "harm to a variance than to a mean, but a strong one leaves both with little more than 15."
 )
 
 # %% [markdown]
-# So a group's variances are about five times as noisy as a test of independent rows expects, and it takes that noise for a difference. We could divide by the design effect, but (11.2) needs normal rows, and one $r$ for all variables. Dealing needs neither.
+# This explains the opening puzzle. The sampling variance of each group's variances is about five times what a test for independent observations assumes, and the test mistakes the excess for a real difference.
 #
-# ## Deal whole clusters
+# We could try to repair the test by dividing its statistic by the design effect. But (11.2) assumes normal data, clusters of equal size, and one intraclass correlation for all the variables. A permutation test can do without such a model, provided that it permutes the right things.
 #
-# A permutation test works if the real grouping is just one more deal. But it put all six rows of a speaker in one group. Dealing row by row almost never does so. It spreads each speaker over both groups, which makes them too much alike. **The deal must imitate the way in which the groups were formed.** So deal speakers.
+# ## Permuting whole clusters
 #
-# A deal returns a new `first`, given the old one and each row's cluster, numbered from 0. As in chapter 8 we deal residuals, since the groups' means may differ.
+# A permutation test compares the observed grouping with many rearrangements of it. It is valid if, under the null hypothesis, the observed grouping is no more special than any of the rearrangements. The units that we permute are then said to be *exchangeable*.
+#
+# Our observations are not exchangeable. The observed grouping keeps the six observations of every speaker together, and a random permutation of all 90 almost never does. It spreads each speaker over both groups, which makes the permuted groups much more alike than the real ones. The *speakers*, however, are exchangeable, because it was speakers that we assigned at random. This is the general rule: **the permutations must imitate the way in which the groups were formed.**
+#
+# We write each permutation scheme as a function, which takes the vector `first` and each observation's cluster, and returns a new `first`. As in chapter 8, we subtract each group's mean before permuting, since the null hypothesis allows the means to differ. Strictly speaking, that makes the test approximate, because residuals are not quite exchangeable.
 
 
 # %%
-def deal_rows(first, cluster):
+def permute_observations(first, cluster):
     return rng.permutation(first)
 
 
-def deal_clusters(first, cluster):
-    _, one_row_of_each = np.unique(cluster, return_index=True)
-    return rng.permutation(first[one_row_of_each])[cluster]
+def permute_clusters(first, cluster):
+    _, representatives = np.unique(cluster, return_index=True)  # one observation of each cluster
+    cluster_is_first = first[representatives]
+    return rng.permutation(cluster_is_first)[cluster]
 
 
-def by_chance(x, first, cluster, deal, B):
-    means = np.where(first[:, None], x[first].mean(axis=0), x[~first].mean(axis=0))
-    return np.array([distance(x - means, deal(first, cluster)) for _ in range(B)])
+def null_distribution(x, first, cluster, permute, B):
+    group_means = np.where(first[:, None], x[first].mean(axis=0), x[~first].mean(axis=0))
+    residuals = x - group_means
+    return np.array([distance(residuals, permute(first, cluster)) for _ in range(B)])
 
 
-fewest = int(np.ceil(1 / alpha)) - 1  # deals that can reach α: quick, but costs some power
+def pvalue(x, first, cluster, permute, B):
+    count = np.sum(null_distribution(x, first, cluster, permute, B) >= distance(x, first))
+    return (1 + count) / (1 + B)
 
 
-def pvalue(x, first, cluster, deal, B=fewest):
-    beaten = np.sum(by_chance(x, first, cluster, deal, B) >= distance(x, first))
-    return (1 + beaten) / (1 + B)
+schemes = {"observations": permute_observations, "speakers": permute_clusters}
+null_distances = {}
+for name, permute in schemes.items():
+    null_distances[name] = null_distribution(x, typical, speaker, permute, B=999)
 
-
-ways = {"rows": deal_rows, "speakers": deal_clusters}
-chance = {name: by_chance(x, typical, speaker, deal, 999) for name, deal in ways.items()}
+# %% [markdown]
+# In this example we know the true null distribution, for it is that of the distance over all our random splits. Each permutation scheme tries to estimate it from a single split. Let us see how well they do.
 
 # %%
-_, ax = plt.subplots(figsize=(6.4, 2.9))
+_, ax = plt.subplots(figsize=(7, 2.9))
 bins = np.linspace(0, 4, 41)
-ax.hist([distance(x, first) for first in splits], bins, density=True, color="0.8", label="splits")
-for (name, distances), style in zip(chance.items(), ["--", "-"]):
-    label = f"dealing {name}"
+true_distances = [distance(x, first) for first in splits]
+ax.hist(true_distances, bins, density=True, color="0.8", label=f"{len(splits)} random splits")
+for (name, distances), style in zip(null_distances.items(), ["--", "-"]):
+    label = f"permuting {name}"
     ax.hist(distances, bins, density=True, histtype="step", linestyle=style, lw=1.5, label=label)
 ax.axvline(distance(x, typical), color="black", label="the split of Figure 11.1")
 ax.set(xlabel="distance between the two groups", ylabel="density")
 ax.legend()
 figure(
-    "Figure 11.3. Grey: the distances that random splits of the speakers really give. The outlines "
-    "are what the two tests expect, from one split alone. Dealing rows expects far too little."
+    "Figure 11.3. The true null distribution (grey), and its estimates from 999 permutations of one "
+    "split. Permuting speakers reproduces it. Permuting observations gives far smaller distances, "
+    "beside which a typical split looks extreme."
 )
 
 # %% [markdown]
-# In the library, name the column that ties the rows together: `cluster="speaker"`. Every permutation test, interval and chance level then goes by clusters. Here are our deals beside the library's, first for the split of Figure 11.1 and then over many splits.
+# In the library, you name the column that identifies the clusters, here with `cluster="speaker"`. The permutation tests, confidence intervals and null distributions then all work with whole clusters.
+#
+# We now compare our test with the library's, first by the 95th percentile of the null distribution, and then by the Type I error rate over many splits. To keep this quick, each simulated test uses the fewest permutations with which it can reject, which is $B = 19$ at the 5% level. So few permutations cost power, but do not raise the Type I error rate. For a real analysis you would use many more.
 
 # %%
-settings = {"rows": {}, "speakers": {"cluster": "speaker"}}
-quick = {"method": "permutation", "n_resamples": fewest, "alpha": alpha, "rng": rng}
-some = splits[: max(1, replications // 10)]
-limits, false_alarms = {}, {}
-for name, deal in ways.items():
-    found = cb.differences(as_groups(typical, **settings[name]), rng=seed).table.iloc[0]
-    assert np.isclose(found["distance"], distance(x, typical))
-    limits[name] = [np.quantile(chance[name], 0.95), found["chance_high"]]
+fewest = int(np.ceil(1 / alpha)) - 1
 
-    ours = [pvalue(x, first, speaker, deal) for first in splits]
-    tests = [cb.closed_test(as_groups(first, **settings[name]), **quick) for first in some]
-    theirs = [test.table.loc["EEE", "pvalue"] for test in tests]
-    false_alarms[name] = [np.mean(np.array(pvalues) <= alpha) for pvalues in (ours, theirs)]
+
+def count_rejections(data_sets, cluster, permute):
+    """Count the data sets, each a pair (x, first), in which our test rejects."""
+    return sum(pvalue(x, first, cluster, permute, B=fewest) <= alpha for x, first in data_sets)
+
+
+library_options = {"observations": {}, "speakers": {"cluster": "speaker"}}
+library_splits = splits[: max(1, replications // 10)]
+percentiles, type_1_errors = {}, {}
+for name, permute in schemes.items():
+    options = library_options[name]
+    pair = cb.differences(as_groups(typical, **options), rng=seed).table.iloc[0]
+    assert np.isclose(pair["distance"], distance(x, typical))
+    percentiles[name] = [np.quantile(null_distances[name], 0.95), pair["chance_high"]]
+
+    ours = count_rejections([(x, first) for first in splits], speaker, permute)
+    theirs = 0
+    for first in library_splits:
+        groups = as_groups(first, **options)
+        test = cb.closed_test(
+            groups, method="permutation", n_resamples=fewest, alpha=alpha, rng=rng
+        )
+        theirs += test.table.loc["EEE", "pvalue"] <= alpha
+    type_1_errors[name] = [ours, theirs]
+
 
 # %% tags=["folded"]
-limits, false_alarms = (pd.DataFrame(d, ["by hand", "library"]).T for d in (limits, false_alarms))
-book.keep("false_alarms", false_alarms)
-parts = {"95% limit of chance": limits.map("{:.2f}".format)}
-parts["splits called different"] = false_alarms.map("{:.0%}".format)
+def out_of(count, total):
+    return f"{count} of {total} ({count / total:.1%})"
+
+
+totals = pd.Series({"by hand": len(splits), "library": len(library_splits)})
+counts = pd.DataFrame(type_1_errors, totals.index).T
+book.keep("false_alarms", (counts / totals).rename(index={"observations": "rows"}))
+columns = {
+    "95th percentile of the distance": pd.DataFrame(percentiles, totals.index).T.map(
+        "{:.2f}".format
+    ),
+    "Type I errors": counts.apply(lambda column: column.map(out_of, total=totals[column.name])),
+}
 show(
-    pd.concat(parts, axis=1).rename_axis("dealing"),
-    f"Table 11.1. Our rates rest on {len(splits)} splits, and the library's on only {len(some)}.",
+    pd.concat(columns, axis=1).rename_axis("permuting"),
+    f"Table 11.1. The two permutation schemes. The error rates are at a nominal level of {alpha:g}, "
+    f"with {fewest} permutations for each split.",
 )
 
 # %% [markdown]
-# The two agree, within the noise of their deals. Dealing speakers more than doubles the limit of chance, about as (11.2) foretells: a distance grows like a standard error, and $\sqrt{4.9} = 2.2$. The library's p-values are not quite ours, since it permutes chapter 8's studentised ratio, with the noise measured between clusters. That matters when clusters differ in size (exercises 3 and 5).
+# Permuting speakers brings the Type I error rate down from over 80% to about the nominal 5%. The library's counts agree with ours, though they rest on too few splits to be more than a rough check.
 #
-# If you forget to name the clusters, `cb.analyze` looks through the columns that you didn't use, and asks.
+# The 95th percentile more than doubles, and (11.2) predicts as much. Under the null hypothesis, the distance is made up of sampling errors, so it grows like a standard error, and the square root of the design effect is $\sqrt{4.9} = 2.2$.
+#
+# What if you do not realise that your observations are clustered? `cb.analyze` examines the columns that you have not used, and adds a caution to its `notes` if one of them seems to identify clusters. It can only do that if the column is in the data, so it is no substitute for knowing how they were collected.
 
 # %%
 answer = cb.analyze(as_groups(typical), alpha=alpha, rng=seed)
 say(*(note for note in answer.notes if "speaker" in note))
 
 # %% [markdown]
-# ## Pairs err the other way
+# ## Paired observations
 #
-# The same people also said *hid* and *head* (in the file, `hId` and `hEd`). Do speakers vary in the same way in both vowels? Now every speaker is in *both* groups. To see what that alone does, we average each speaker's six rows, which leaves 15 pairs.
+# So far, each cluster has belonged to one group: the speakers were *nested* within the groups. But the same people also said *hid* and *head*, and we may ask whether speakers vary in the same way in both vowels. Now every speaker appears in both groups, and speakers and groups are said to be *crossed*. To study this effect on its own, we average the six observations of each speaker and vowel, which leaves 15 pairs.
 #
-# A speaker who lies far out in one vowel tends to lie far out in the other, and enlarges both variances at once. That part of the noise cancels in their difference. Take $n$ normal pairs with variances 1 and the correlation $r$. Each sample variance $S_h$ has a variance of about $2/n$, and their correlation is that of the squares, $r^2$, so
+# You might expect that ignoring the dependence again gives too many rejections. In fact it gives too few. A speaker who is extreme in one vowel tends to be extreme in the other, and so increases both sample variances at once. That part of the sampling error cancels when we take their difference, just as it does in a paired $t$ test.
+#
+# To see how much cancels, take $n$ normal pairs with variances 1 and the correlation $r$. Each sample variance $S_h$ has a sampling variance of about $2/n$. The correlation between $S_1$ and $S_2$ is that between the squares, which we found to be $r^2$. The formula for the variance of a difference then gives
 #
 # $$\operatorname{Var}(S_1 - S_2) \approx \frac2n + \frac2n - 2\,r^2\,\frac2n = \frac4n\,(1 - r^2). \tag{11.3}$$
 #
-# The design effect is now $1 - r^2$, which is *below* 1. With $r = 0.8$ it is 0.36. A test of independent rows expects too much noise, and overlooks real differences.
+# Independent samples would give $4/n$, so the design effect is $1 - r^2$, which is *less* than 1. With $r = 0.8$ it is 0.36. A test that ignores the pairs overestimates the sampling variance, and so misses real differences.
 #
-# Again the deal must imitate the design: each speaker keeps one row in each group, and a coin says which.
+# For one normal variable there is an exact solution, due to Pitman (1939) and Morgan (1939). The covariance between the sum and the difference of a pair is $\operatorname{Var} x_1 - \operatorname{Var} x_2$, so one simply tests whether the sum and the difference are correlated. For several variables, we again let the permutations imitate the design. Every speaker keeps one observation in each group, and a coin decides whether the two change places. This treats the two members of a pair as exchangeable, once the group means are removed.
 
 
 # %%
-def swap_within(first, cluster):
-    heads = rng.random(cluster.max() + 1) < 0.5
-    return np.where(heads[cluster], ~first, first)
+def swap_within_pairs(first, cluster):
+    swapped = rng.random(cluster.max() + 1) < 0.5
+    return np.where(swapped[cluster], ~first, first)
 
 
-two = vowels.query("vowel in ['hId', 'hEd']").replace({"hId": "hid", "hEd": "head"})
-averages = two.groupby(["vowel", "speaker"], as_index=False)[traits].mean()
+two_vowels = vowels.query("vowel in ['hid', 'head']")
+averages = two_vowels.groupby(["vowel", "speaker"], as_index=False)[variables].mean()
+x_paired = averages[variables].to_numpy()
 is_hid = (averages["vowel"] == "hid").to_numpy()
-pairs = averages[traits].to_numpy(), is_hid, pd.factorize(averages["speaker"])[0]
-paired_ways = {"dealing rows": deal_rows, "swapping within speakers": swap_within}
+pair_number = pd.factorize(averages["speaker"])[0]
 
-paired = {}
-for (name, deal), options in zip(paired_ways.items(), settings.values()):
-    groups = cb.Groups.from_frame(averages, by="vowel", columns=traits, **options)
-    found = cb.differences(groups, rng=seed).table.iloc[0]
-    paired[name] = [pvalue(*pairs, deal, B=999), found["pvalue"]]
-paired = pd.DataFrame(paired, ["pvalue by hand", "library pvalue"]).T
-book.keep("paired", paired)
-show(paired, "Table 11.2. Do the speakers' averages have one covariance matrix in both vowels?")
+paired_schemes = {
+    "ignoring the pairs": permute_observations,
+    "swapping in pairs": swap_within_pairs,
+}
+paired_null, paired_pvalues = {}, {}
+for (name, permute), options in zip(paired_schemes.items(), library_options.values()):
+    paired_null[name] = null_distribution(x_paired, is_hid, pair_number, permute, B=999)
+    ours = (1 + np.sum(paired_null[name] >= distance(x_paired, is_hid))) / 1000
+    groups = cb.Groups.from_frame(averages, by="vowel", columns=variables, **options)
+    paired_pvalues[name] = [ours, cb.differences(groups, rng=seed).table["pvalue"].iloc[0]]
+
+# %% tags=["folded"]
+paired_pvalues = pd.DataFrame(paired_pvalues, ["pvalue by hand", "library pvalue"]).T
+kept_names = dict(zip(paired_schemes, ["dealing rows", "swapping within speakers"]))
+book.keep("paired", paired_pvalues.rename(index=kept_names))
+show(
+    paired_pvalues,
+    "Table 11.2. Tests of the hypothesis that the speakers' averages have the same covariance matrix "
+    "in both vowels, with up to 999 permutations.",
+)
 
 # %%
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.2), width_ratios=[1, 1.5])
@@ -252,119 +356,176 @@ wide = averages.pivot(index="speaker", columns="vowel", values="x1")
 left.plot(wide["hid"], wide["head"], "o", color="0.3")
 left.set(xlabel="x1 in hid", ylabel="x1 in head", aspect="equal")
 left.set_title(f"r = {wide['hid'].corr(wide['head']):.2f}")
-for (name, deal), style in zip(paired_ways.items(), ["--", "-"]):
-    distances = by_chance(*pairs, deal, 999)
+for (name, distances), style in zip(paired_null.items(), ["--", "-"]):
     right.hist(distances, 25, density=True, histtype="step", linestyle=style, lw=1.5, label=name)
-right.axvline(distance(*pairs[:2]), color="black", label="observed")
+right.axvline(distance(x_paired, is_hid), color="black", label="observed")
 right.set(xlabel="distance between the two vowels", ylabel="density", xlim=(0, None))
 right.legend()
 figure(
-    "Figure 11.4. Left: one dot for each speaker. Right: this time dealing rows expects too much, "
-    "and the observed distance looks ordinary."
+    "Figure 11.4. Left: each dot is a speaker, and the two vowels are strongly correlated. Right: "
+    "the two null distributions. Ignoring the pairs gives distances that are too large, beside "
+    "which the observed one looks ordinary."
 )
 
 # %% [markdown]
-# Once the pairs are respected, there is evidence that speakers vary differently in the two vowels. But we picked these vowels to make the point, and one small p-value doesn't show that a test is right. So simulate 25 pairs with $r = 0.7$, where we know the truth.
+# Once we respect the pairs, there is evidence that speakers vary differently in the two vowels. However, we chose these vowels to illustrate the point, and a smaller p-value does not show that a test is better. For that we need a simulation in which we know the truth. We draw 25 pairs on three variables with $r = 0.7$, first with equal matrices, and then with all the standard deviations of the second group multiplied by 1.45.
 
 # %%
 subject, before = np.tile(np.arange(25), 2), np.arange(50) < 25
-rates = {}
+paired_counts = {}
 for truth, factor in {"equal matrices": 1, "SDs 1.45 times as large": 1.45}.items():
     scale = np.where(before, 1, factor)[:, None]
-    samples = [scale * related(subject, 0.7, p=3) for _ in range(replications)]
-    rates[truth] = {
-        name: np.mean([pvalue(sample, before, subject, deal) <= alpha for sample in samples])
-        for name, deal in paired_ways.items()
+    data_sets = [(scale * clustered_normal(subject, 0.7, p=3), before) for _ in range(replications)]
+    paired_counts[truth] = {
+        name: count_rejections(data_sets, subject, permute)
+        for name, permute in paired_schemes.items()
     }
-rates = pd.DataFrame(rates)
-book.keep("paired_rates", rates)
-show(rates.map("{:.0%}".format), f"Table 11.3. Rejections in {replications} samples of pairs.")
+
+# %% tags=["folded"]
+paired_counts = pd.DataFrame(paired_counts)
+book.keep("paired_rates", (paired_counts / replications).rename(index=kept_names))
+show(
+    paired_counts.map(out_of, total=replications),
+    f"Table 11.3. Rejections at a nominal level of {alpha:g}, with {fewest} permutations for each "
+    "data set. The first column gives the Type I error rate, and the second the power.",
+)
 
 # %% [markdown]
-# Dealing rows looks safe here, and pays for that by missing a large difference most of the time. Swapping keeps near its level, and finds far more.
+# The test that ignores the pairs almost never makes a Type I error. That may look like a virtue, but it also misses a large difference most of the time. Swapping within the pairs keeps the error rate near the nominal level, and has about three times the power.
 #
-# The library needs only `cluster` for both designs, and for any mixture of them. It keeps together the rows that one cluster has in one group. If the cluster spans several groups, those sets trade places within it. All the others trade places among themselves.
+# ## The library's scheme for any design
+#
+# Real designs are often a mixture of the two that we have seen. In a study with measurements before and after a treatment, for example, some patients may have been measured only once, and others several times on each occasion. The library covers all such designs with one rule, so that you need only name the `cluster`.
+#
+# Let us call the observations that one cluster has in one group a *block*. A block is never split. If a cluster has blocks in several groups, those blocks are permuted among themselves. The blocks of all the remaining clusters, each of which lies in a single group, are permuted with each other.
+
+# %%
+# Each block has a cluster, a number of observations, its own group, and its permuted group.
+blocks = [(1, 3, 0, 0), (2, 2, 0, 1), (3, 4, 1, 0), (4, 2, 1, 1)]
+blocks += [(5, 2, 0, 1), (5, 3, 1, 0), (6, 1, 0, 0), (6, 1, 1, 1), (7, 4, 0, 1), (7, 2, 1, 0)]
+_, panels = plt.subplots(2, 1, figsize=(8, 4.2), sharex=True)
+for number, n_observations, own_group, permuted_group in blocks:
+    offsets = 0.17 * (np.arange(n_observations) - (n_observations - 1) / 2)
+    for ax, group in zip(panels, [own_group, permuted_group]):
+        ax.add_patch(plt.Rectangle((number - 0.38, group - 0.22), 0.76, 0.44, fc="0.95", ec="0.5"))
+        ax.plot(number + offsets, [group] * n_observations, "o^"[own_group], color=f"C{own_group}")
+for start, end in [((2.2, 0.24), (2.8, 0.76)), ((5, 0.24), (5, 0.76)), ((7, 0.24), (7, 0.76))]:
+    panels[0].annotate("", start, end, arrowprops={"arrowstyle": "<->"})
+for ax, label in zip(panels, ["the data", "one permutation"]):
+    ax.axvline(4.5, color="0.5", linestyle=":")
+    ax.set(xlim=(0.4, 7.6), ylim=(1.4, -0.4), ylabel=label, xticks=range(1, 8))
+    ax.set_yticks([0, 1], ["group A", "group B"])
+panels[0].text(2.5, -0.5, "clusters within one group", ha="center")
+panels[0].text(6, -0.5, "clusters that span the groups", ha="center")
+panels[1].set_xlabel("cluster")
+figure(
+    "Figure 11.5. The permutation scheme for a mixed design. Each box is a block, and each symbol an "
+    "observation, marked by its original group. The arrows show the exchanges that lead to the lower "
+    "panel. No exchange crosses the dotted line, or joins two clusters to the right of it."
+)
+
+# %% [markdown]
+# Count the symbols, and you will see that a group keeps its number of blocks but not its number of observations. Our plain distance is sensitive to such changes (exercise 5). The library therefore permutes the studentised likelihood ratio of chapter 8, which divides by an estimate of the sampling variance. It obtains that estimate by first adding up the contributions of the observations within each cluster, and then measuring how these sums vary between clusters. This is a *cluster-robust*, or *sandwich*, estimator (Liang and Zeger 1986), and you will build one in exercise 3. For confidence intervals, the library uses a jackknife that leaves out one whole cluster at a time.
+#
+# **This scheme is our own, and it rests on simulation, not on a theorem.** Its ingredients are established: the sandwich estimator, and permutation within and between blocks (Winkler and others 2015). But we have no proof that our combination of them is valid for covariance models, and no published study to cite for it. If you report a result from this test, say so.
+#
+# Here is what [our simulations](../docs/performance.md) found for tests at the 5% level. Each rate comes from 1,000 data sets, or 500 for the test of orientation, with 19 permutations for each.
+#
+# - Over seven ordinary designs, nested, crossed and mixed, the true model was rejected 5% of the time on average, and never more than 8%.
+# - With one very large cluster among small ones, it was rejected up to 9% of the time.
+# - The scheme fails if the groups have clusters of very different kinds, for then the clusters are not exchangeable. When one group had 8 clusters of 8 highly correlated observations, and the other had 40 clusters of 2 independent ones, equal volume was wrongly rejected 14% to 17% of the time.
+#
+# There is also a limit that no permutation test can escape. A few clusters allow only a few permutations, and then no p-value can be as small as $\alpha$ (exercise 2). The closed test reports the smallest attainable p-value as `least_pvalue`, and warns you when it is too large.
 #
 # ## `cluster` or `covariates`?
 #
-# Chapter 10 removed the effect of sex with `covariates`. Why not remove the speaker in the same way? You can, but it asks another question. A row is its speaker's own mean plus a deviation, so
+# In chapter 10 we removed the effect of sex by naming it in `covariates`. Why not remove the effect of the speaker in the same way? We can, but we then answer a different question. Each observation is its speaker's mean plus a deviation from that mean, so by the law of total covariance
 #
-# $$\Sigma = \Sigma_\text{between speakers} + \Sigma_\text{within a speaker}. \tag{11.4}$$
+# $$\Sigma = \Sigma_\text{between speakers} + \Sigma_\text{within speakers}. \tag{11.4}$$
 #
-# - **`cluster="speaker"` keeps the matrices and changes the test.** It asks: does a row from a random speaker vary alike in both groups? That is the whole $\Sigma$.
-# - **`covariates=["speaker"]` changes the matrices.** It subtracts each speaker's mean, and asks: does one speaker's voice waver alike in both groups? That is only the last term.
+# This is the multivariate form of the random-effects model with which we began, and the two terms are called *variance components*.
 #
-# Here are *hid* and *head* again, with all six rows.
+# - **`cluster="speaker"` keeps the matrices, and changes the test.** We still compare the whole of $\Sigma$, and so ask whether an observation from a randomly chosen speaker varies in the same way in both groups.
+# - **`covariates=["speaker"]` changes the matrices.** It subtracts each speaker's mean, so we compare only the last term. We ask whether repeated measurements of one speaker vary in the same way in both groups.
+#
+# To see the difference, we return to *hid* and *head*, this time with all six observations of each speaker.
 
 # %%
-questions = {
+analyses = {
     "neither": {},
     "cluster": {"cluster": "speaker"},
     "covariates": {"covariates": ["speaker"]},
     "both": {"cluster": "speaker", "covariates": ["speaker"]},
 }
-asked = {
-    name: cb.Groups.from_frame(two, by="vowel", columns=traits, **options)
-    for name, options in questions.items()
-}
-answers = {name: cb.differences(groups, rng=seed).table.iloc[0] for name, groups in asked.items()}
-answers = pd.DataFrame(answers).T[["distance", "chance_high", "pvalue"]]
-book.keep("questions", answers)
-show(answers, "Table 11.4. The two vowels, with the speaker named in four ways.")
-
-# %%
-_, axes = plt.subplots(1, 2, figsize=(9, 3.3))
-titles = {"cluster": "cluster: the whole matrix", "covariates": "covariates: within a speaker"}
-for ax, (name, title) in zip(axes, titles.items()):
-    cb.plots.ellipses(asked[name], variables=["x1", "x2"], centred=True, ax=ax)
-    ax.set(title=title, xlim=(-2.8, 2.8), ylim=(-2, 2))
-figure("Figure 11.5. Two questions, on one scale. The covariate removes nearly all the variation.")
-
-# %% [markdown]
-# Naming the cluster leaves the distance as it was, and moves only its limit and p-value. They move little: six alike rows add noise, and the pairing takes some away. Naming the covariate gives a new distance, between two much smaller matrices, and no difference is found between those.
-#
-# Nor does the covariate make the rows independent. It removes each speaker's mean, but some speakers waver more than others, and each in a direction of their own. Go back to the random splits of *heed*, with those means removed.
-
-# %%
-wavering = (heed[traits] - heed.groupby("speaker")[traits].transform("mean")).to_numpy()
-by_rows, by_speakers = (
-    np.mean([pvalue(wavering, first, speaker, deal) <= alpha for first in splits])
-    for deal in ways.values()
+prepared, results = {}, {}
+for name, options in analyses.items():
+    prepared[name] = cb.Groups.from_frame(two_vowels, by="vowel", columns=variables, **options)
+    results[name] = cb.differences(prepared[name], rng=seed).table.iloc[0]
+results = pd.DataFrame(results).T[["distance", "chance_high", "pvalue"]]
+book.keep("questions", results)
+show(
+    results,
+    "Table 11.4. The two vowels, with the speaker named in four ways. The column chance_high is the "
+    "95th percentile of the distance under the null hypothesis.",
 )
-say(f"Dealing rows calls {by_rows:.0%} of them different, and dealing speakers {by_speakers:.0%}.")
+
+# %%
+_, panels = plt.subplots(1, 2, figsize=(9, 3.3))
+titles = {"cluster": "cluster: the whole matrix", "covariates": "covariates: within speakers"}
+for ax, (name, title) in zip(panels, titles.items()):
+    cb.plots.ellipses(prepared[name], variables=["x1", "x2"], centred=True, ax=ax)
+    ax.set(title=title, xlim=(-2.8, 2.8), ylim=(-2, 2))
+figure(
+    "Figure 11.6. The matrices that the two options compare, on the same scale. Subtracting the "
+    "speakers' means removes nearly all of the variation."
+)
 
 # %% [markdown]
-# So to compare what varies within speakers, name the column in both ways.
+# Naming the cluster leaves the distance as it was, and changes only its null distribution and its p-value. The change is small here, because two effects work against each other. The six similar observations of each speaker increase the sampling variance, as in (11.2), while the pairing reduces it, as in (11.3). At the 5% level, the whole matrices differ.
+#
+# Naming the covariate gives a new distance, between two much smaller matrices, and we find no evidence that these differ.
+#
+# It is tempting to think that subtracting the speakers' means also makes the observations independent, so that `cluster` is no longer needed. But it removes only the differences in *mean* between speakers. Some speakers vary much more than others, and they vary in different directions, so the squared residuals of one speaker are still alike. We can check this on our random splits of *heed*.
+
+# %%
+speaker_means = heed.groupby("speaker")[variables].transform("mean").to_numpy()
+data_sets = [(x - speaker_means, first) for first in splits]
+by_observations = count_rejections(data_sets, speaker, permute_observations)
+by_speakers = count_rejections(data_sets, speaker, permute_clusters)
+say(
+    f"With the speakers' means removed, the number of splits with a Type I error is "
+    f"{out_of(by_observations, len(splits))} if we permute observations, and "
+    f"{out_of(by_speakers, len(splits))} if we permute speakers. Each test has {fewest} permutations."
+)
+
+# %% [markdown]
+# So if you want to compare the variation within clusters, name the column both as the `cluster` and as one of the `covariates`.
 #
 # ## What to conclude
 #
-# - Ask how the rows came into their groups, and name the unit that was sampled as `cluster`. If clusters lie within groups, ignoring them finds too much. If they are pairs across the groups, it finds too little.
-# - Count clusters, not rows. If a speaker's rows are much alike, more of them add next to nothing (exercise 1).
-# - `cluster` says which rows are related, and `covariates` says which variation you don't want to compare.
-# - Box's M, Flury's hierarchy and the $\chi^2$ tests can't respect clusters. They still run, and say so.
-#
-# **Where it fails.** The library's recipe is our own, after the block permutations of Winkler and others (2015). It rests on simulation, not on a theorem. Over ordinary designs, a test at 5% rejected the true model 5% of the time on average. But:
-#
-# - With one huge cluster among small ones, it rejected up to 9%.
-# - The deal takes the groups' clusters to be of one kind. Where one group had 8 clusters of 8 very alike rows, and the other 40 clusters of 2 unrelated rows, equal volume was rejected 14% to 17% of the time.
-# - Very few clusters allow so few deals that no p-value can reach $\alpha$ (exercise 2). The library then says that it can't tell.
+# - Ask how the observations came to be in their groups, and name the unit that was sampled or randomised as the `cluster`.
+# - If clusters are nested within the groups, ignoring them inflates the Type I error rate. If they are pairs across the groups, ignoring them loses power.
+# - When the intraclass correlation is high, the effective sample size is close to the number of clusters. More clusters then help far more than larger ones (exercise 1).
+# - The option `cluster` says which observations are dependent, whereas `covariates` says which variation you do not want to compare.
+# - Box's M, Flury's hierarchy and the other $\chi^2$ tests assume independent observations. The library still computes them for clustered data, with a warning, but you should not rely on them.
+# - The library's test for clusters is our own, and is supported only by simulation. Do not trust it when the clusters of one group are both larger and more strongly correlated than those of another.
 #
 # ## Exercises
 #
-# **1. Derive.** You have 15 speakers with 6 rows each, and $r = 0.9$. For estimating a variance, what would the rows be worth with 12 rows each? With ever so many? And with 30 speakers of 3 rows each?
+# **1. Derive** the best way to extend a study. You have 15 speakers with 6 observations each, and the intraclass correlation is 0.9. What is the effective sample size for estimating a variance? What would it be with 12 observations of each speaker, and with infinitely many? What would it be with 30 speakers and 3 observations of each?
 
 # %% [markdown] tags=["solution"]
-# By (11.2), $c$ clusters of $s$ rows are worth $cs / \big(1 + (s - 1) r^2\big)$. That is $90/5.05 = 17.8$ now, and $180/9.91 = 18.2$ with twice the rows. As $s$ grows, it tends to $c/r^2 = 18.5$.
+# **Solution.** By (11.2), $m$ clusters of $s$ observations have the effective sample size $ms / \big(1 + (s - 1) r^2\big)$. At present that is $90/5.05 = 17.8$. With twice as many observations of each speaker it is $180/9.91 = 18.2$, and as $s$ grows it tends to $m/r^2 = 18.5$.
 #
-# Thirty speakers of 3 rows are worth $90/2.62 = 34.4$. The same 90 rows, from twice the people, are worth nearly twice as much.
+# Thirty speakers with 3 observations each give $90/2.62 = 34.4$. The same number of observations, taken from twice as many people, holds nearly twice the information.
 
 # %% [markdown]
-# **2. Implement** the smallest p-value that dealing whole clusters can give, with `a` clusters in one group and `b` in the other. Suppose that we list every possible deal, the real one among them, and that the p-value is the share whose distance is at least the real one's. Can 3 litters against 3 reach 5%? Can 3 against 4?
+# **2. Implement** the smallest p-value that permuting whole clusters can give, when there are `a` clusters in one group and `b` in the other. Suppose that we list every possible assignment of the clusters, including the observed one, and that the p-value is the proportion of assignments whose distance is at least the observed distance. Can an experiment with 3 litters against 3 reach significance at the 5% level? Can one with 3 against 4?
 
 
 # %% tags=["starter"]
 def least_pvalue(a, b):
-    # comb(n, k) counts the ways to choose k of n. Which deals are sure to tie?
+    # comb(n, k) counts the ways to choose k of n. Which assignments must have equal distances?
     return None
 
 
@@ -372,31 +533,34 @@ def least_pvalue(a, b):
 book.check(
     [least_pvalue(2, 5), least_pvalue(5, 5)],
     [0.04762, 0.00794],
-    hint="The distance doesn't change if the groups trade names. When is that a possible deal?",
+    hint="Exchanging the two groups leaves the distance unchanged. When is that in the list?",
     atol=1e-5,
 )
 
 
 # %% tags=["solution"]
+# Solution.
 def least_pvalue(a, b):
-    return (2 if a == b else 1) / comb(a + b, a)
+    # If a equals b, the observed assignment ties with the one that exchanges the two groups.
+    n_tied = 2 if a == b else 1
+    return n_tied / comb(a + b, a)
 
 
 say(
-    f"Three against three can't go below {least_pvalue(3, 3):.2f}, however many pups are measured. "
-    f"Three against four can reach {least_pvalue(3, 4):.3f}."
+    f"With three litters against three, the p-value cannot be below {least_pvalue(3, 3):.2f}, however "
+    f"many pups are measured. With three against four, it can reach {least_pvalue(3, 4):.3f}."
 )
 
 # %% tags=["hidden-test"]
 np.testing.assert_allclose([least_pvalue(4, 4), least_pvalue(6, 3)], [1 / 35, 1 / 84])
 
 # %% [markdown]
-# **3. Implement** the standard error of $\log S_1 - \log S_2$ for one variable, without assuming normal rows or one $r$. A row with the residual $e$ moves its own group's $\log S_h$ by about $(e^2/S_h - 1)/n_h$, where $S_h$ has the divisor $n_h$. Clusters are independent, and the variance of a sum of independent moves is estimated by the sum of their squares. One function must serve for clusters within groups, and for pairs.
+# **3. Implement** the sandwich standard error of $\log S_1 - \log S_2$ for one variable, where the sample variance $S_h$ has the divisor $n_h$. It assumes neither normal data nor a common intraclass correlation. By the delta method, the sampling error of $\log S_h$ is approximately a sum of contributions from the group's observations, and one with the residual $e$ contributes $(e^2/S_h - 1)/n_h$. Contributions from the same cluster may be dependent, but the totals of different clusters are independent and have mean zero. We can therefore estimate the variance of their sum by the sum of their squares. Your function must work both for clusters within groups and for pairs.
 
 
 # %% tags=["starter"]
 def standard_error(values, first, cluster):
-    # np.bincount(cluster, weights) adds up the weights of each cluster.
+    # np.bincount(cluster, weights) adds up the weights within each cluster.
     return None
 
 
@@ -405,58 +569,83 @@ values = np.array([1.0, 2, 4, 9, 3, 3, 5, 12, 7])
 book.check(
     standard_error(values, np.arange(9) < 4, np.array([0, 0, 1, 2, 3, 3, 1, 2, 4])),
     0.2648,
-    hint="How far does a whole cluster move the difference? Mind its rows in the second group.",
+    hint="What does a whole cluster contribute to the difference? Mind the second group's sign.",
     atol=1e-4,
 )
 
 
 # %% tags=["solution"]
+# Solution.
 def standard_error(values, first, cluster):
-    moves = np.zeros(len(values))
-    for own, sign in [(first, 1), (~first, -1)]:
-        squares = (values[own] - values[own].mean()) ** 2
-        moves[own] = sign * (squares / squares.mean() - 1) / own.sum()
-    return np.sqrt(np.sum(np.bincount(cluster, moves) ** 2))
+    contributions = np.zeros(len(values))
+    for members, sign in [(first, 1), (~first, -1)]:
+        squares = (values[members] - values[members].mean()) ** 2
+        contributions[members] = sign * (squares / squares.mean() - 1) / members.sum()
+    cluster_totals = np.bincount(cluster, contributions)
+    return np.sqrt(np.sum(cluster_totals**2))
 
 
-for name, (rows, first, cluster) in {"split": (x, typical, speaker), "pairs": pairs}.items():
-    right, wrong = (standard_error(rows[:, 0], first, c) for c in (cluster, np.arange(len(rows))))
-    say(f"For x1 in the {name}: {right:.2f} by speakers, and {wrong:.2f} if each row stood alone.")
+examples = {
+    "the split of Figure 11.1": (x[:, 0], typical, speaker),
+    "the paired vowels": (x_paired[:, 0], is_hid, pair_number),
+}
+for name, (x1, first, cluster) in examples.items():
+    independent = np.arange(len(x1))  # every observation is a cluster of its own
+    say(
+        f"For x1 in {name}, the standard error is {standard_error(x1, first, cluster):.2f}. If we "
+        f"ignore the speakers, we get {standard_error(x1, first, independent):.2f}."
+    )
 
 # %% tags=["hidden-test"]
-values, first = np.array([-1.0, 0, 0, 1, 8, 10, 10, 12]), np.arange(8) < 4  # each moves it by 1/4
+values, first = np.array([-1.0, 0, 0, 1, 8, 10, 10, 12]), np.arange(8) < 4  # each contributes ±1/4
 designs = [[0, 1, 2, 3, 0, 1, 2, 3], [0, 1, 1, 0, 2, 3, 3, 2], [0, 1, 2, 3, 4, 5, 6, 7]]
 errors = [standard_error(values, first, np.array(cluster)) for cluster in designs]
 np.testing.assert_allclose(errors, [0, 1, 0.5**0.5], atol=1e-9)
 
 # %% [markdown]
-# **4. Investigate.** Why not always average each cluster, and test the averages as independent rows? Use `related` to draw 20 clusters of 2 rows and 20 clusters of 8, with $r = 0.2$ and three variables. All rows have the covariance $I$. How often do the two groups' averages differ? Explain it by (11.1).
+# **4. Investigate** a popular shortcut, which is to average each cluster and to treat the averages as independent observations. Use `clustered_normal` to draw 20 clusters of 2 observations for one group and 20 clusters of 8 for the other, with $r = 0.2$ and three variables. Every observation has the covariance matrix $I$. How often does a test of the averages reject? Explain the result by (11.1).
 
 # %% tags=["solution"]
+# Solution.
 litter = np.repeat(np.arange(40), [2] * 20 + [8] * 20)
-samples = [related(litter, 0.2, p=3) for _ in range(replications)]
-means = [pd.DataFrame(sample).groupby(litter).mean().to_numpy() for sample in samples]
-share = np.mean([pvalue(rows, np.arange(40) < 20, None, deal_rows) <= alpha for rows in means])
+samples = [clustered_normal(litter, 0.2, p=3) for _ in range(replications)]
+litter_means = [pd.DataFrame(sample).groupby(litter).mean().to_numpy() for sample in samples]
+data_sets = [(means, np.arange(40) < 20) for means in litter_means]
+count = count_rejections(data_sets, None, permute_observations)
 say(
-    f"They differ in {share:.0%} of the samples, and rightly: their variances are 1.2/2 = 0.6 and "
-    "2.4/8 = 0.3. An average keeps a share of the variation within its cluster, and that share "
-    "depends on the cluster's size. Averaging is fair only if the groups' clusters are alike in size."
+    f"With {fewest} permutations, the test rejects in {count} of {replications} data sets. It is "
+    "right to do so, because by (11.1) the averages have different variances: 1.2/2 = 0.6 in the "
+    "first group, and 2.4/8 = 0.3 in the second. An average retains a part of the variation within "
+    "its cluster, and that part depends on the size of the cluster. The shortcut is fair only if "
+    "the two groups have clusters of similar sizes."
 )
 
 # %% [markdown]
-# **5. Investigate.** Break our own test. Run it with `deal_clusters` on the rows of exercise 4. How often does it reject, and why? Look at the sizes of the dealt groups.
+# **5. Investigate** a weakness of the test that we built by hand. Apply it, with `permute_clusters`, to the individual observations of exercise 4. What is its Type I error rate? To explain it, look at the sizes of the permuted groups.
 
 # %% tags=["solution"]
-share = np.mean([pvalue(sample, litter < 20, litter, deal_clusters) <= alpha for sample in samples])
+# Solution.
+count = count_rejections([(sample, litter < 20) for sample in samples], litter, permute_clusters)
 say(
-    f"It rejects {share:.0%} of true hypotheses. The real groups have 40 and 160 rows, and the dealt "
-    "ones about 100 each. By chance, d² grows like 1/n₁ + 1/n₂, which is 0.031 for the data and 0.02 "
-    "for the deals. The library divides by the noise of each deal, and keeps near its level here."
+    f"With {fewest} permutations, it rejects the true hypothesis in {count} of {replications} "
+    "data sets. The real groups have 40 and 160 observations, but the permuted groups have about "
+    "100 each. Under the null hypothesis the squared distance is roughly proportional to "
+    "1/n₁ + 1/n₂, which is 0.031 for the data and only 0.020 for the permutations. The permuted "
+    "distances are therefore too small. The library studentises its statistic in every "
+    "permutation, and stays near the nominal level in this design."
 )
 
 # %% [markdown]
+# ## Further reading
+#
+# Hurlbert (1984) shows how easily pseudoreplication enters an experiment, and Kish (1965) develops design effects for surveys. Winkler and others (2015) extend block permutations to several levels of nesting, such as twins within families.
+#
 # ## References
 #
 # - Deterding, D. H. (1989). *Speaker Normalisation for Automatic Speech Recognition*. PhD thesis, University of Cambridge.
+# - Hurlbert, S. H. (1984). Pseudoreplication and the design of ecological field experiments. *Ecological Monographs* 54, 187–211.
 # - Kish, L. (1965). *Survey Sampling*. Wiley.
+# - Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models. *Biometrika* 73, 13–22.
+# - Morgan, W. A. (1939). A test for the significance of the difference between the two variances in a sample from a normal bivariate population. *Biometrika* 31, 13–19.
+# - Pitman, E. J. G. (1939). A note on normal correlation. *Biometrika* 31, 9–12.
 # - Winkler, A. M., Webster, M. A., Vidaurre, D., Nichols, T. E. and Smith, S. M. (2015). Multi-level block permutation. *NeuroImage* 123, 253–268.

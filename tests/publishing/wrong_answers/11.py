@@ -8,7 +8,7 @@ def least_pvalue(a, b):
     return 2 / comb(a + b, a)
 
 
-# %% Exercise 2: counts the real deal twice
+# %% Exercise 2: counts the observed assignment twice
 def least_pvalue(a, b):
     return (2 if a == b else 1) / (1 + comb(a + b, a))
 
@@ -18,33 +18,40 @@ def least_pvalue(a, b):
     return 2 / 2 ** (a + b)
 
 
-# %% Exercise 3: squares each row's move
+# %% Exercise 3: squares each observation's contribution
 def standard_error(values, first, cluster):
-    z = [(values[own] - values[own].mean()) / values[own].std() for own in (first, ~first)]
-    return np.sqrt(sum(np.sum(((own**2 - 1) / len(own)) ** 2) for own in z))
+    z = [
+        (values[members] - values[members].mean()) / values[members].std()
+        for members in (first, ~first)
+    ]
+    return np.sqrt(sum(np.sum(((members**2 - 1) / len(members)) ** 2) for members in z))
 
 
-# %% Exercise 3: adds a cluster's moves in both groups
+# %% Exercise 3: adds a cluster's contributions in both groups
 def standard_error(values, first, cluster):
-    moves = np.zeros(len(values))
-    for own in first, ~first:
-        moves[own] = ((values[own] - values[own].mean()) ** 2 / values[own].var() - 1) / own.sum()
-    return np.linalg.norm(np.bincount(cluster, moves))
+    contributions = np.zeros(len(values))
+    for members in first, ~first:
+        contributions[members] = (
+            (values[members] - values[members].mean()) ** 2 / values[members].var() - 1
+        ) / members.sum()
+    return np.linalg.norm(np.bincount(cluster, contributions))
 
 
 # %% Exercise 3: takes the two groups to be independent
 def standard_error(values, first, cluster):
     variance = 0
-    for own in first, ~first:
-        moves = ((values[own] - values[own].mean()) ** 2 / values[own].var() - 1) / own.sum()
-        variance += np.sum(np.bincount(cluster[own], moves) ** 2)
+    for members in first, ~first:
+        contributions = (
+            (values[members] - values[members].mean()) ** 2 / values[members].var() - 1
+        ) / members.sum()
+        variance += np.sum(np.bincount(cluster[members], contributions) ** 2)
     return np.sqrt(variance)
 
 
 # %% Exercise 3: returns the variance
 def standard_error(values, first, cluster):
-    moves = np.zeros(len(values))
-    for own, sign in (first, 1), (~first, -1):
-        squares = (values[own] - values[own].mean()) ** 2
-        moves[own] = sign * (squares / squares.mean() - 1) / own.sum()
-    return np.sum(np.bincount(cluster, moves) ** 2)
+    contributions = np.zeros(len(values))
+    for members, sign in (first, 1), (~first, -1):
+        squares = (values[members] - values[members].mean()) ** 2
+        contributions[members] = sign * (squares / squares.mean() - 1) / members.sum()
+    return np.sum(np.bincount(cluster, contributions) ** 2)
