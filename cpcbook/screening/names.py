@@ -1,7 +1,7 @@
 """The words in column names that we understand. No other module has a list of them.
 
 A name is only a hint. A column called "year" may hold an age, so no column is left out for its
-name unless its values agree. Every pattern here is matched against a name in the form that `words`
+name unless its values agree. The vocabulary is matched against a name in the form that `words`
 gives it: in lower case, without accents, and with one space between its words.
 """
 
@@ -28,16 +28,23 @@ Hint: TypeAlias = Literal[
 ]
 
 _NUMBER = r"(n[or]|nro|num(ber|mer|ero)?|code|#)"
+# Those who are measured, possibly more than once.
+_SUBJECT = (
+    r"(specimen|subj(ect)?|ind(iv(idu(al|um|o))?)?|participant|patient|proband|student|animal"
+    r"|person)"
+)
 # Things that are given serial numbers.
-_NUMBERED_THING = (
-    r"(row ?(names?)?|obs(ervation)?|case|specimen|sample|subj(ect)?|ind(ividu(al|um|o)?)?"
-    r"|participant|patient|proband|student|animal|tag|ring|field)"
+_NUMBERED_THING = rf"({_SUBJECT}|row ?(names?)?|obs(ervation)?|case|sample|tag|ring|field)"
+# The occasions of a repeated measurement.
+_OCCASION = (
+    r"(rep(l|licate|etition|eticao|eticion|eat)?|wiederholung|trial|session|visit|wave|recording"
+    r"|occasion|time ?point)"
 )
 # Factors of a design, places, relatives, and the background questions of a survey.
 _CATEGORY = (
-    r"(blo(ck?|que|co|k)|blk|rep(l|licate|etition|eticao|eticion|eat)?|wiederholung|batch"
+    rf"({_OCCASION}|blo(ck?|que|co|k)|blk|batch"
     r"|(sub)?plot|parcel(a|le)|sit(e|io)|standort|station|transect|quadrat|stratum|data ?set|study"
-    r"|experiment|trial|session|visit|wave|recording|cohort|treatment|tratam(i?)ento|traitement|trt"
+    r"|experiment|cohort|treatment|tratam(i?)ento|traitement|trt"
     r"|group|grup(o|pe)|type|category|region|country|location|locality|habitat|species|genotype"
     r"|famil(y|ia|ie|le)|dam|sire|mother|father|school|observer|operator|rater|season|sex[eo]?"
     r"|sesso|geschlecht|gender|genero|race|ra[cz]a|ethnic(ity)?|etnia|educ(ation)?|escolaridade?"
@@ -84,12 +91,8 @@ _HINTS: dict[Hint, str] = {
 }
 
 # The columns of a table in long format, which say whose row it is, and when or what was measured.
-_SUBJECT_COLUMN = (
-    r"(^|[\W_])(id|subj(ect)?|indiv(idual)?|specimen|patient|participant|animal|person)($|[\W_])"
-)
-_OCCASION_COLUMN = (
-    r"time(point)?|visit|occasion|wave|session|day|week|month|trial|rep(licate|etition|eat)?"
-)
+_SUBJECT_COLUMN = rf"(.* )?(id|{_SUBJECT})( .*)?"
+_OCCASION_COLUMN = rf"{_OCCASION}|time|day|week|month"
 _VARIABLE_COLUMN = r"variable|trait|measure(ment)?|character|item|name|key|landmark"
 
 # Columns that are usually computed from others.
@@ -129,17 +132,17 @@ def hint(name: str) -> Hint:
 
 def names_subjects(name: str) -> bool:
     """Tell whether a column of this name would say which subject a row belongs to."""
-    return re.search(_SUBJECT_COLUMN, name.casefold()) is not None
+    return _matches(_SUBJECT_COLUMN, name)
 
 
 def names_occasions(name: str) -> bool:
     """Tell whether a column of this name would say on which occasion a row was measured."""
-    return re.fullmatch(_OCCASION_COLUMN, name.casefold()) is not None
+    return _matches(_OCCASION_COLUMN, name)
 
 
 def names_variables(name: str) -> bool:
     """Tell whether a column of this name would say which variable a row holds."""
-    return re.fullmatch(_VARIABLE_COLUMN, name.casefold()) is not None
+    return _matches(_VARIABLE_COLUMN, name)
 
 
 def ends_in_id(name: str) -> bool:

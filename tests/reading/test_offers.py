@@ -100,10 +100,14 @@ def test_a_group_of_repeated_rows_is_named_and_the_columns_are_not():
         cb.Groups.from_frame(pd.concat([FRAME, *[table([2], 3, "e")] * 3]), "group")
 
 
-def test_repeated_subjects_are_offered_as_clusters(saved, follow):
-    frame = FRAME.assign(ID=np.arange(60) // 3, Replicate=np.arange(60) % 3)
+@pytest.mark.parametrize(
+    ("subject", "occasion"),
+    [("ID", "Replicate"), ("MouseID", "time_point"), ("Proband", "Wiederholung")],
+)
+def test_repeated_subjects_are_offered_as_clusters(subject, occasion, saved, follow):
+    frame = FRAME.assign(**{subject: np.arange(60) // 3, occasion: np.arange(60) % 3})
     text, offer, groups = follow(saved(frame))
-    assert "reshape" in text and offer == "--by group --cluster ID"
+    assert "reshape" in text and offer == f"--by group --cluster {subject}"
     assert groups.variables == ("y0", "y1", "y2") and len(set(groups.clusters[0])) == 10
 
 
