@@ -47,10 +47,13 @@ bench: $(READY) ## time cpcbook beside R, which needs the packages mclust and rr
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/optima.py
 
-bench-levels: $(READY) ## measure false rejections, power and coverage
+bench-levels: $(READY) ## measure Type I error rates, power and coverage
+	$(BIN)/python benchmarks/answers.py
+	$(BIN)/python benchmarks/limits.py
+	$(BIN)/python benchmarks/planning.py
 	$(BIN)/python benchmarks/outliers.py
-	$(BIN)/python benchmarks/related.py
-	$(BIN)/python benchmarks/beside.py
+	$(BIN)/python benchmarks/clusters.py
+	$(BIN)/python benchmarks/further_tests.py
 	$(BIN)/python benchmarks/levels.py
 
 $(READY): pyproject.toml

@@ -1,6 +1,7 @@
 """Timing on one core, and a released commit to compare with. Import this before NumPy."""
 
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,7 @@ for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ[name] = "1"
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "5fb235a"
+RELEASE = "baa4e82"
 
 
 def seconds(work: Callable[[], object], repeats: int) -> float:
@@ -86,6 +87,24 @@ def in_parallel(work: Callable, cases: Iterable[tuple]) -> Any:
 
     tasks = (delayed(work)(*case, np.random.default_rng(i)) for i, case in enumerate(cases))
     return np.array(Parallel(n_jobs=-1)(tasks))
+
+
+def in_release(work: Callable, cases: Iterable[tuple]) -> Any:
+    """Run `in_parallel` on the release's package. Each case gets the same random numbers."""
+    script = Path(sys.argv[0])
+    code = (
+        f"import pickle, sys; sys.path.append({str(script.resolve().parent)!r}); "
+        f"from common import in_parallel; from {script.stem} import {work.__name__} as work; "
+        "pickle.dump(in_parallel(work, pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"
+    )
+    with released() as folder:
+        output = subprocess.check_output(
+            [sys.executable, "-c", code],
+            input=pickle.dumps(list(cases)),
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": str(folder)},
+        )
+    return pickle.loads(output)
 
 
 def run_tables(*tables: Callable[[], None]) -> None:

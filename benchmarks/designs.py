@@ -5,9 +5,9 @@ from scipy import stats
 
 import cpcbook as cb
 from cpcbook.algebra.matrices import from_spectrum
-from cpcbook.analysis import plan
 from cpcbook.arrays import Array
 
+RESAMPLES = 239  # with which a p-value can be exactly 0.05/4, as Simes' test needs
 SIZES = {
     "20, 40": ([20, 40], 2),
     "10, 10": ([10, 10], 4),
@@ -50,6 +50,9 @@ def draw(
 
 
 def quick_answer(groups: cb.Groups, rng: np.random.Generator) -> cb.Summary:
-    """Return what a user gets, but with 99 resamples of the closed test in place of 999."""
-    plan.USUAL_RESAMPLES = 99
+    """Return what a user gets, but with fewer resamples of the closed test than the usual 999."""
+    if hasattr(cb.analysis, "plan"):
+        cb.analysis.plan.USUAL_RESAMPLES = RESAMPLES
+    else:  # the release that the benchmarks compare with
+        cb.analysis.advice.USUAL = RESAMPLES
     return cb.analyze(groups, rng=rng)

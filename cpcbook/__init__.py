@@ -13,6 +13,9 @@ from importlib.metadata import version
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from cpcbook import interrupts as _interrupts  # noqa: F401 (it must precede the slow imports)
+
+# isort: split
 from cpcbook import simulate
 from cpcbook.algebra import plr
 from cpcbook.analysis.summary import Summary, analyze

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from cpcbook import interrupts
 from cpcbook.errors import InputError
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.local import METHODS
@@ -22,6 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A console that can't show a group's name must not stop the analysis.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        interrupts.resume()
         match options.pop("command"):
             case "run":
                 from cpcbook.publishing.runner import run
@@ -133,6 +135,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SEED",
         help="the seed of the resamples (default: 0)",
     )
+    add("--details", action="store_true", help="also print all pairs and the other tests")
     add("--json", action="store_true", help="print one JSON object")
     add("--report", type=Path, metavar="OUT.html", help="also write the full report, with figures")
 

@@ -85,11 +85,13 @@ def robust_fits(work: Workload, scatter: str, *, simulates_constants: bool = Fal
     return seconds
 
 
-def closed_test_resample(work: Workload, scatter: str, *, searches_again: bool = False) -> float:
-    """Return the time of one resample under each of the seven null models."""
-    permuting = 7 * _permutation(work.n_observations, work.p, scatter) * _cluster_factor(work)
+def closed_test_resample(
+    work: Workload, scatter: str, *, n_models: int = 7, searches_again: bool = False
+) -> float:
+    """Return the time of one resample under each of so many null models."""
+    permuting = _permutation(work.n_observations, work.p, scatter) * _cluster_factor(work)
     fitting = 3 * search(work) if searches_again else 1.2e-7 * work.k * (work.p**3 + 300)
-    return permuting + fitting
+    return n_models * (permuting + fitting / 7)
 
 
 def differences(work: Workload, scatter: str, n_resamples: int) -> float:

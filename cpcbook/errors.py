@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 
 from cpcbook.notes import Note
 
+# The reciprocal of a much smaller probability overflows.
+SMALLEST_PROBABILITY = 1e-300
+
 
 class InputError(ValueError):
     """The data or an option can't be used; the message names the cause and the remedy.
@@ -139,6 +142,8 @@ def check_probability(name: str, value: object) -> None:
     """Refuse anything but a number strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must be a number between 0 and 1, such as 0.05, not {value!r}.")
+    if float(value) < SMALLEST_PROBABILITY:
+        raise InputError(f"{name} = {value!r} is too small to compute with.")
 
 
 def check_resamples(count: int, alpha: float) -> None:

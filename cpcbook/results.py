@@ -74,6 +74,8 @@ class Result:
     def to_latex(self, path: str | PathLike[str] | None = None, *, overwrite: bool = False) -> str:
         """Export the table as a LaTeX ``tabular``, which needs the booktabs package.
 
+        It has the headings and the digits of a table in a paper. `to_csv` gives all the numbers.
+
         Parameters
         ----------
         path : str or path, optional
@@ -91,6 +93,10 @@ class Result:
     def _tables(self) -> list[pd.DataFrame]:
         """The tables that are printed."""
         return [] if self.table.empty else [self.table]
+
+    def _paper_table(self) -> pd.DataFrame:
+        """The table as `to_latex` exports it."""
+        return tables.readable(self.table).rename(columns=tables.HEADINGS)
 
     def __repr__(self) -> str:
         return as_text(layout(self))

@@ -23,6 +23,36 @@ _LATEX = str.maketrans(
     }
 )
 
+# The headings that a paper would give to the columns of our results. None is a likely group name.
+HEADINGS = {
+    "pvalue": "p-value",
+    "adjusted_pvalue": "adjusted p-value",
+    "lr_pvalue": "p-value of LR",
+    "pvalue_next": "p-value against next",
+    "with_outliers_pvalue": "with outliers",
+    "without_outliers_pvalue": "without outliers",
+    "f_pvalue": "p-value of F",
+    "skewness_pvalue": "p-value of skewness",
+    "kurtosis_pvalue": "p-value of kurtosis",
+    "n_params": "parameters",
+    "n_params_with_means": "parameters",
+    "loglik": "log-likelihood",
+    "lr": "LR",
+    "lr_next": "LR against next",
+    "df_next": "df against next",
+    "f_df": "denominator df",
+    "aic": "AIC",
+    "aic3": "AIC3",
+    "bic": "BIC",
+    "caic": "CAIC",
+    "excess_kurtosis": "excess kurtosis",
+    "kurtosis_z": "z of kurtosis",
+    "standard_error": "standard error",
+    "chance": "null mean",
+    "chance_low": "null 2.5%",
+    "chance_high": "null 97.5%",
+}
+
 
 class HasTable(Protocol):
     """Any result."""
@@ -168,6 +198,8 @@ def to_latex(table: pd.DataFrame | HasTable) -> str:
     ...
     """
     frame = _frame(table)
+    if hasattr(type(table), "_paper_table"):
+        frame = table._paper_table()  # type: ignore[union-attr]
     escaped = _map_text(readable(frame), lambda text: text.translate(_LATEX))
     layout = "l" * frame.index.nlevels + "r" * frame.shape[1]
     return str(escaped.to_latex(escape=False, column_format=layout, multirow=False))

@@ -1,5 +1,6 @@
 import dataclasses
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -90,3 +91,20 @@ def test_variables_named_as_columns_of_a_fit_get_their_own():
 )
 def test_a_ratio_and_its_bounds_are_rounded_alike(values, written):
     assert " ".join(rounded_alike(*values)) == written
+
+
+def test_latex_tables_have_the_headings_of_a_paper(iris):
+    summary = cb.analyze(iris, method="chi2")
+    for result in summary, summary.advised, summary.box_m, summary.hierarchy, summary.differences:
+        heading = result.to_latex().split("\\midrule")[0]
+        assert "p-value" in heading and "\\_" not in heading
+    assert "0.0783" in summary.advised.to_latex()  # Greselin and Punzo's Table 5
+
+
+def test_an_exported_volume_ratio_lies_inside_its_interval():
+    groups = cb.simulate.sample([np.eye(20)] * 2, [25, 200])
+    result = cb.differences(groups, n_resamples=39)
+    assert result.table["volume_ratio"].item() < result.table["volume_low"].item()
+    (row,) = re.findall(r"([\d.]+) \(([\d.]+) to ([\d.]+)\)", result.to_latex())
+    ratio, low, high = map(float, row)
+    assert low < ratio < high and result.to_latex().splitlines()[2].count("&") <= 6

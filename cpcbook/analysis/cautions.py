@@ -1,8 +1,10 @@
 """What a reader must know before trusting an answer, apart from the outliers."""
 
 import numpy as np
+import pandas as pd
 
 from cpcbook.algebra.matrices import diagonal
+from cpcbook.algebra.residuals import leverages, residuals
 from cpcbook.analysis.plan import Plan
 from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.subsets import Subset
@@ -10,8 +12,9 @@ from cpcbook.effects.differences import Differences
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inputs.clusters import Clusters
 from cpcbook.inputs.groups import Groups, original_variables
-from cpcbook.notes import Note, caution, of_kind
-from cpcbook.screening.dependence import on_dependence
+from cpcbook.inputs.observations import Observations
+from cpcbook.notes import Note, alert, caution, of_kind
+from cpcbook.screening.dependence import is_confounded, on_dependence
 from cpcbook.screening.units import Dominance, find_dominance, resistant_deviations
 
 # With fewer observations or clusters in a group, the test has little power.
@@ -22,11 +25,39 @@ DOMINANT_CLUSTER = 1 / 3
 
 
 def on_the_design(groups: Groups) -> list[Note]:
-    """Warn of dependent observations, unless the user has declared the clusters."""
+    """Warn of clusters that the user hasn't declared, and of covariates that are confounded."""
     table = groups._analysed
-    if table is None or table.clusters is not None:
+    if table is None:
         return []
-    return on_dependence(table.adjusted, table.group_codes, table.unused, groups.covariates)
+    notes = []
+    if table.clusters is None:
+        notes += on_dependence(table.adjusted, table.group_codes, table.unused, groups.covariates)
+    if groups.covariates:
+        distances = np.concatenate([leverages(residuals(sample))[0] for sample in table.samples()])
+        for _, covariate in table.covariates.items():
+            if is_confounded(covariate, distances, table.group_codes):
+                notes.append(_on_confounding(table, covariate))
+    return notes
+
+
+def _on_confounding(table: Observations, covariate: pd.Series) -> Note:
+    name = str(covariate.name)
+    text = (
+        f"The variation depends on the covariate {name!r}, which is unevenly distributed over the "
+        "groups. Covariates adjust only the means, so a difference between the covariance "
+        f"matrices may be due to {name!r} rather than to the groups."
+    )
+    if not isinstance(covariate.dtype, pd.CategoricalDtype):
+        return alert(text)
+    crossed_sizes = pd.DataFrame({"group": table.group_codes, "level": covariate.cat.codes.array})
+    used_df = np.max(table.sizes - table.df)
+    if crossed_sizes.value_counts().min() < len(table.variables) + used_df:
+        return alert(text)  # some crossed group would be too small to analyse
+    return alert(
+        f"{text} To compare the groups at each of its levels, cross it with them instead of "
+        "regressing it out",
+        by=[*table.group_columns, name],
+    )
 
 
 def dominance(groups: Groups) -> Dominance | None:

@@ -7,10 +7,13 @@ from typing import NamedTuple
 from cpcbook import costs
 from cpcbook.analysis.subsets import Subset
 from cpcbook.effects.differences import resamples_needed
+from cpcbook.effects.pairs import PairScatter
 from cpcbook.errors import InputError, check_choice
 from cpcbook.estimate.scatter import SCATTERS, ScatterName, resolve
+from cpcbook.inference.closure import Intersections
 from cpcbook.inference.local import METHODS, check_options
 from cpcbook.inputs.groups import Groups, observations_of, workload
+from cpcbook.notes import Note
 
 USUAL_RESAMPLES = 999
 # Large data get one of these instead, if the level allows it.
@@ -20,6 +23,8 @@ FEWER_RESAMPLES = (499, 199)
 STEPS_BELOW_ALPHA = 5
 # The χ² approximation needs so many observations for each variable, and for at least ten.
 LARGE_SAMPLE = 10
+# The null models that need a test of their own, by how the intersection hypotheses are tested.
+N_TESTED = {"lr": 7, "simes": 5}
 
 
 class Plan(NamedTuple):
@@ -32,6 +37,7 @@ class Plan(NamedTuple):
     method: str
     scatter: ScatterName
     n_resamples: int
+    intersections: Intersections = "lr"
     subsampled: bool = False
     note: str = ""
 
@@ -43,6 +49,11 @@ class Plan(NamedTuple):
             return name
         return f"{name} with the {SCATTERS[self.scatter].label} scatter"
 
+    @property
+    def pair_scatter(self) -> PairScatter:
+        """The pairs are permuted, and the only robust scatter that allows that is reweighted."""
+        return "sample" if self.scatter == "sample" else "reweighted"
+
     def seconds(self, groups: Groups) -> float:
         """Estimate the time that the test takes on one subset."""
         work, method = workload(groups), METHODS[self.method]
@@ -50,7 +61,10 @@ class Plan(NamedTuple):
         seconds += costs.robust_fits(work, self.scatter, simulates_constants=method.constants)
         if method.resamples:
             each = costs.closed_test_resample(
-                work, self.scatter, searches_again=method.searches_again
+                work,
+                self.scatter,
+                n_models=N_TESTED[self.intersections],
+                searches_again=method.searches_again,
             )
             seconds += self.n_resamples * each
         return seconds
@@ -60,15 +74,16 @@ PUBLISHED = Plan("chi2", "sample", USUAL_RESAMPLES)
 
 
 def default_plan(whole: Subset, n_subsets: int, alpha: float) -> Plan:
-    """Choose the permutation test, with as many resamples as there is time for.
+    """Choose the permutation test with Simes' closure, and as many resamples as there is time for.
 
     If even the fewest are too slow, clustered data are subsampled, and large independent groups
     get the large-sample form of the test.
     """
-    counts = _resample_counts(alpha)
+    counts = _simes_resample_counts(alpha)
 
     def affordable(groups: Groups) -> int | None:
-        each = n_subsets * costs.closed_test_resample(workload(groups), "sample")
+        work = workload(groups)
+        each = n_subsets * costs.closed_test_resample(work, "sample", n_models=N_TESTED["simes"])
         return costs.affordable(counts, lambda count: count * each, costs.MAIN_TEST_BUDGET)
 
     groups, notes = whole.groups, []
@@ -79,13 +94,12 @@ def default_plan(whole: Subset, n_subsets: int, alpha: float) -> Plan:
         count = affordable(whole.subsample.groups)
         notes.append("Like the effect sizes, the test uses only a random part of the clusters.")
 
-    large = groups.df.min() >= LARGE_SAMPLE * max(10, len(groups.variables))
-    if count is None and large and not clustered:
+    if count is None and _is_large_and_independent(groups):
         note = (
             "Permuting these data would take too long. The groups are large enough to refer the "
             "same statistic to a chi-square distribution, corrected for kurtosis and sample size."
         )
-        return Plan("large_sample", "sample", 0, note=note)
+        return Plan("large_sample", "sample", 0, "simes", note=note)
 
     count = count or counts[-1]
     if count < counts[0]:
@@ -93,7 +107,22 @@ def default_plan(whole: Subset, n_subsets: int, alpha: float) -> Plan:
             f"To save time on data of this size, the test drew {count} resamples instead of "
             f"{counts[0]}. It is just as valid, but no p-value can be below {1 / (count + 1):.2g}."
         )
-    return Plan("permutation", "sample", count, subsampled, " ".join(notes))
+    return Plan("permutation", "sample", count, "simes", subsampled, " ".join(notes))
+
+
+def check_level(groups: Groups, alpha: float) -> None:
+    """Refuse a level that only an unaffordable number of permutations could reach."""
+    count = _resample_counts(alpha)[0]
+    if count <= USUAL_RESAMPLES or _is_large_and_independent(groups):
+        return
+    each = costs.closed_test_resample(workload(groups), "sample")
+    if count * each > costs.NAMED_TEST_BUDGET:
+        text = (
+            f"To reach alpha = {alpha:g}, a permutation test needs about {count:.1g} resamples, "
+            "which would take too long. Use a larger alpha, or chi-square p-values, which assume "
+            "normal data"
+        )
+        raise InputError(Note(text, method="chi2"))
 
 
 def named_plan(
@@ -133,6 +162,23 @@ def resamples_for_pairs(seconds: Callable[[int], float], n_pairs: int, alpha: fl
     # The second is the fewest with which Holm's correction can reject. The last still measures.
     counts = [resamples_needed(n_pairs, alpha), max(199, math.ceil(n_pairs / alpha)), 99]
     return costs.affordable(counts, seconds, costs.OPTIONAL_STEP_BUDGET) or counts[-1]
+
+
+def _is_large_and_independent(groups: Groups) -> bool:
+    large = groups.df.min() >= LARGE_SAMPLE * max(10, len(groups.variables))
+    return bool(large and groups._clusters is None)
+
+
+def _simes_resample_counts(alpha: float) -> list[int]:
+    """Round the smaller numbers of resamples up, so that a p-value can equal alpha/4 exactly.
+
+    Simes' test compares the smallest of four p-values with alpha/4. If that fell between two
+    possible p-values, the test would be conservative, and lose power.
+    """
+    usual, *fewer = _resample_counts(alpha)
+    step = math.ceil(4 / alpha)
+    rounded_up = [math.ceil((count + 1) / step) * step - 1 for count in fewer]
+    return [usual, *(count for count in rounded_up if count < usual)]
 
 
 def _resample_counts(alpha: float) -> list[int]:

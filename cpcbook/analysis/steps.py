@@ -1,18 +1,17 @@
 """The steps of an analysis. Each runs one test on the subsets, or says why it is left out."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 
 from cpcbook import costs
 from cpcbook.analysis.plan import Plan, resamples_for_a_further_test, resamples_for_pairs
-from cpcbook.analysis.subsets import Subset, combine
+from cpcbook.analysis.subsets import Subset
 from cpcbook.effects.differences import Differences, differences
-from cpcbook.effects.pairs import PairScatter
 from cpcbook.errors import InputError, quietly
 from cpcbook.inference.closed import ClosedTest, run_closed_test
 from cpcbook.inference.families import Comparison
@@ -56,16 +55,21 @@ def closed_test(subset: Subset, plan: Plan, alpha: float) -> ClosedTest:
     fits = tested.fits if plan.scatter == "sample" else None
     with quietly():
         test = run_closed_test(
-            tested.groups, alpha, plan.method, plan.scatter, plan.n_resamples, subset.seed, fits
+            tested.groups,
+            alpha,
+            plan.method,
+            plan.scatter,
+            plan.n_resamples,
+            subset.seed,
+            fits,
+            plan.intersections,
         )
     return replace(test, ignored=test.ignored or subset.ignored)
 
 
-def pairs(
-    subsets: Sequence[Subset], reported: int, scatter: PairScatter, alpha: float
-) -> Differences | LeftOut:
-    """Compare all pairs of groups, with as many resamples as there is time for."""
-    work = workload(subsets[reported].subsample.groups)
+def pairs(subsets: Sequence[Subset], plan: Plan, alpha: float) -> list[Differences] | LeftOut:
+    """Compare all pairs of groups in each subset, with as many resamples as there is time for."""
+    work, scatter = workload(subsets[0].subsample.groups), plan.pair_scatter
     n_pairs = math.comb(work.k, 2)
 
     def seconds(count: int) -> float:
@@ -79,21 +83,18 @@ def pairs(
         )
         return left_out(Note(text, groups=...))
 
-    def compare() -> Differences:
-        results = [
-            differences(
-                subset.subsample.groups,
-                alpha=alpha,
-                scatter=scatter,
-                n_resamples=count,
-                rng=subset.seed,
-            )
-            for subset in subsets
-        ]
-        combined = combine(results, reported)
-        return replace(combined, ignored=subsets[reported].ignored or combined.ignored)
+    def compare(subset: Subset) -> Differences:
+        result = differences(
+            subset.subsample.groups,
+            alpha=alpha,
+            scatter=scatter,
+            n_resamples=count,
+            intersections=plan.intersections,
+            rng=subset.seed,
+        )
+        return replace(result, ignored=subset.ignored or result.ignored)
 
-    return optional("The comparison of pairs", compare)
+    return optional("The comparison of pairs", lambda: list(map(compare, subsets)))
 
 
 def further_test(
@@ -104,21 +105,28 @@ def further_test(
     alpha: float,
     *,
     subsampled: bool,
-) -> C | LeftOut:
+) -> list[C] | LeftOut:
     """Compare the correlations or the means, which `what` names, in each subset."""
     tested = [(subset.subsample if subsampled else subset).groups for subset in subsets]
     each = sum(resample_seconds(_unreduced_workload(groups)) for groups in tested)
     count = resamples_for_a_further_test(lambda count: count * each, alpha)
 
-    def run() -> C:
+    def run() -> list[C]:
         seed = subsets[0].seed
-        results = [compare(groups, alpha=alpha, n_resamples=count, rng=seed) for groups in tested]
-        reported = int(np.argmax([result.pvalue for result in results]))
-        combined = replace(combine(results, reported), ignored=subsets[reported].ignored)
-        if len({result.pvalue <= alpha for result in results}) > 1:
-            note = caution(f"The {what} differ only {'with' if reported else 'without'} outliers.")
-            combined = replace(combined, notes=(note, *combined.notes))
-        return combined
+        first = compare(tested[0], alpha=alpha, n_resamples=count, rng=seed)
+        first = replace(first, ignored=subsets[0].ignored)
+        if len(subsets) == 1:
+            return [first]
+        with contextlib.suppress(InputError):
+            second = compare(tested[1], alpha=alpha, n_resamples=count, rng=seed)
+            # With fewer observations, the second test may have had to fall back on components.
+            if second.table.index.equals(first.table.index):
+                return [first, second]
+        note = caution(
+            f"The comparison of {what} includes the outliers. Without them, too few observations "
+            "would be left for it."
+        )
+        return [replace(first, notes=(note, *first.notes))]
 
     return optional(f"The comparison of {what}", run, count * each, costs.MAIN_TEST_BUDGET)
 

@@ -126,15 +126,15 @@ class HasPvalues(Protocol):
 R = TypeVar("R", bound=HasPvalues)
 
 
-def combine(results: Sequence[R], reported: int) -> R:
+def combine(results: Sequence[R]) -> R:
     """Give every hypothesis the largest of its p-values in the analyses of the subsets.
 
-    The estimates are those of the analysis at the position `reported`.
+    The estimates are those of the first analysis. Trimming would bias them for skewed data.
     """
     if len(results) == 1:
         return results[0]
     largest = np.max([result._pvalues for result in results], axis=0)
-    return results[reported]._with_pvalues(largest)
+    return results[0]._with_pvalues(largest)
 
 
 def _random_part(table: Observations, rng: np.random.Generator) -> Array:

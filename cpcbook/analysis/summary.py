@@ -12,17 +12,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cpcbook import costs
 from cpcbook.analysis import cautions, sensitivity, steps
-from cpcbook.analysis.plan import PUBLISHED, Plan, default_plan, named_plan
+from cpcbook.analysis.plan import PUBLISHED, Plan, check_level, default_plan, named_plan
 from cpcbook.analysis.steps import LeftOut, optional
 from cpcbook.analysis.subsets import Subset, Subsets, choose_subsets, combine
 from cpcbook.arrays import Seed, integer_seed
 from cpcbook.effects.differences import Differences, furthest_pair
-from cpcbook.effects.pairs import PairScatter
 from cpcbook.effects.relative import RelativeComponents, relative_components
 from cpcbook.errors import check_probability
 from cpcbook.estimate.scatter import ScatterName
@@ -37,6 +35,7 @@ from cpcbook.inference.outliers import OutlierSearch, find_outliers
 from cpcbook.inputs.groups import Groups, dimensions, workload
 from cpcbook.notes import of_kind
 from cpcbook.results import Result
+from cpcbook.tables import HEADINGS, short_pvalue
 
 
 def analyze(
@@ -49,7 +48,8 @@ def analyze(
 ) -> "Summary":
     """Say whether the groups' covariance matrices differ, how, and by how much.
 
-    By default this runs the closed permutation test, which doesn't assume normal data. If there
+    By default this runs the closed permutation test, which doesn't assume normal data, and tests
+    the intersection hypotheses by Simes' method, which has more power with many variables. If there
     are outliers, it is a sensitivity analysis: the test is run with and without them, and a
     feature is declared different only if both analyses find it. Large data get fewer resamples or
     the large-sample test, with a note.
@@ -61,7 +61,7 @@ def analyze(
         The familywise error rate: the probability of declaring any equal feature different.
     method, scatter : str, optional
         As in `closed_test`. If you name either, that test is run once, on all observations, with
-        `closed_test`'s default for the other.
+        the paper's closure and `closed_test`'s default for the other.
     rng : int or Generator
         Seeds the resamples, the search for common axes and the robust fits.
 
@@ -71,9 +71,9 @@ def analyze(
 
     Notes
     -----
-    The closed test is that of Greselin and Punzo (2013). Its permutation form, the treatment of
-    clusters and the rules for outliers are our own. Their error rates are known from simulation,
-    not from a theorem.
+    The closed test is that of Greselin and Punzo (2013). Its permutation form, this use of Simes'
+    test, the treatment of clusters and the rules for outliers are our own. Their error rates are
+    known from simulation, not from a theorem.
 
     References
     ----------
@@ -83,15 +83,20 @@ def analyze(
     Berger, R. L. (1982). Multiparameter hypothesis testing and acceptance sampling.
     *Technometrics* 24, 295–300.
 
+    Simes, R. J. (1986). An improved Bonferroni procedure for multiple tests of significance.
+    *Biometrika* 73, 751–754.
+
     Examples
     --------
     >>> print(cb.analyze(iris))
-    The groups differ in volume and orientation. No difference in shape was found...
+    The groups differ in volume and orientation. No difference in shape was found.
+    ...
     """
     dimensions(groups)
     check_probability("alpha", alpha)
     seed = integer_seed(rng)
     if method is None and scatter is None:
+        check_level(groups, alpha)
         return Summary(groups=groups, _alpha=alpha, _seed=seed, _named=None)
     plan = named_plan(groups, method, scatter, alpha)
     summary = Summary(groups=groups, _alpha=alpha, _seed=seed, _named=plan)
@@ -111,7 +116,10 @@ class Summary(Result):
     Attributes
     ----------
     table : DataFrame
-        For volume, shape and orientation, the `finding` and its `adjusted_pvalue`.
+        For volume, shape and orientation, the `finding` and its `adjusted_pvalue`. The finding is
+        "differs", "no difference found", "depends on outliers" or "too few clusters". After a
+        sensitivity analysis, `with_outliers_pvalue` and `without_outliers_pvalue` are the two
+        adjusted p-values, of which `adjusted_pvalue` is the larger.
     advised : ClosedTest
         The test behind the `conclusion`. After a sensitivity analysis, each model has the larger
         of its two p-values.
@@ -119,7 +127,8 @@ class Summary(Result):
         The tests of the sensitivity analysis: first without gross errors, then without any
         outliers. There is just one if there are no outliers. Each names the rows that it `ignored`.
     differences : Differences
-        The comparison of every pair of groups, with effect sizes.
+        The comparison of every pair of groups, with effect sizes. These come from the first
+        analysis, which omits only gross errors.
     traits : RelativeComponents
         The variables and combinations of variables behind the pair that differs most.
     correlations, means
@@ -179,11 +188,6 @@ class Summary(Result):
     def _plan(self) -> Plan:
         return self._named or default_plan(self._whole, len(self._subsets.distinct), self._alpha)
 
-    @property
-    def _pair_scatter(self) -> PairScatter:
-        """The pairs are permuted, and the only robust scatter that allows that is reweighted."""
-        return "sample" if self._plan.scatter == "sample" else "reweighted"
-
     # 3. The steps
 
     @cached_property
@@ -196,18 +200,11 @@ class Summary(Result):
         first, last = self._tests[0], self._tests[-1]
         return (first,) if self._subsets.second is None else (first, last)
 
-    @property
-    def _reported(self) -> int:
-        """The position of the subset whose estimates are reported: the one that finds less."""
-        if len(self._subsets.distinct) == 1:
-            return 0
-        return int(np.argmax([test.table.loc["EEE", "pvalue"] for test in self._tests]))
-
     @cached_property
     def advised(self) -> ClosedTest:
         least = max(test.least_pvalue for test in self._tests)
-        tests = [replace(test, least_pvalue=least) for test in self._tests]
-        return combine(tests, self._reported)
+        combined = combine([replace(test, least_pvalue=least) for test in self._tests])
+        return replace(combined, conclusion=sensitivity.conclusion(combined, self._tests))
 
     @cached_property
     def conclusion(self) -> str:  # type: ignore[misc]
@@ -215,29 +212,47 @@ class Summary(Result):
 
     @cached_property
     def table(self) -> pd.DataFrame:  # type: ignore[misc]
-        return sensitivity.findings(self.advised)
+        return sensitivity.findings(self.advised, self._tests)
+
+    def _paper_table(self) -> pd.DataFrame:
+        table = self.table.copy()
+        for column in table.columns.drop("finding"):
+            table[column] = [short_pvalue(p, self._alpha) for p in table[column]]
+        return table.rename(columns=HEADINGS)
+
+    @cached_property
+    def _pairs(self) -> list[Differences] | LeftOut:
+        """The comparison of pairs in each distinct subset."""
+        results = steps.pairs(self._subsets.distinct, self._plan, self._alpha)
+        if isinstance(results, LeftOut) or self._named or len(self.groups.names) > 2:
+            return results
+        # Two groups are a single pair, whose equality the closed test has already tested.
+        return [
+            pair._with_pvalues(test.table.loc[["EEE"], "pvalue"].to_numpy())
+            for pair, test in zip(results, self._tests)
+        ]
 
     @cached_property
     def differences(self) -> Differences | LeftOut:
-        return steps.pairs(self._subsets.distinct, self._reported, self._pair_scatter, self._alpha)
+        return self._pairs if isinstance(self._pairs, LeftOut) else combine(self._pairs)
 
     @cached_property
     def traits(self) -> RelativeComponents | LeftOut:
         if isinstance(self.differences, LeftOut):
             return self.differences
-        subset = self._subsets.distinct[self._reported]
+        subset, scatter = self._subsets.first, self._plan.pair_scatter
         first, second = furthest_pair(self.differences.table, self._alpha)
 
         def compare() -> RelativeComponents:
             result = relative_components(
-                subset.subsample.groups, first, second, scatter=self._pair_scatter, rng=self._seed
+                subset.subsample.groups, first, second, scatter=scatter, rng=self._seed
             )
             return replace(result, ignored=subset.ignored or result.ignored)
 
         return optional("The comparison of variables", compare)
 
     @cached_property
-    def correlations(self) -> Correlations | LeftOut:
+    def _correlation_tests(self) -> list[Correlations] | LeftOut:
         return steps.further_test(
             "correlations",
             compare_correlations,
@@ -248,7 +263,11 @@ class Summary(Result):
         )
 
     @cached_property
-    def means(self) -> Means | LeftOut:
+    def correlations(self) -> Correlations | LeftOut:
+        return sensitivity.further_test("correlations", self._correlation_tests)
+
+    @cached_property
+    def _mean_tests(self) -> list[Means] | LeftOut:
         return steps.further_test(
             "means",
             compare_means,
@@ -257,6 +276,10 @@ class Summary(Result):
             self._alpha,
             subsampled=False,
         )
+
+    @cached_property
+    def means(self) -> Means | LeftOut:
+        return sensitivity.further_test("means", self._mean_tests)
 
     # The classical tests, on all observations, for comparison
 
@@ -308,11 +331,11 @@ class Summary(Result):
             on_outliers = sensitivity.on_a_named_test(search, subsets.first, self.advised)
         notes = [
             *on_outliers,
-            *cautions.on_the_design(self.groups),
+            *cautions.on_the_design(subsets.first.groups),
             *self.groups.notes,
             cautions.on_units(self.groups),
             *cautions.on_the_test(self.groups, self._plan, self.advised),
-            *cautions.on_the_pairs(self.differences, self._subsets.distinct[self._reported]),
+            *cautions.on_the_pairs(self.differences, self._subsets.first),
             *of_kind("caution", [*self.correlations.notes, *self.means.notes]),
         ]
         return tuple(dict.fromkeys(filter(None, notes)))

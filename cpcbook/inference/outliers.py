@@ -14,6 +14,7 @@ the diagnostic that goes with the robust tests of Boente, Pires and Rodrigues (2
 """
 
 import contextlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from scipy import special
 
 from cpcbook import costs
 from cpcbook.algebra.residuals import KEPT_SHARE, Sample, leverages, residuals
-from cpcbook.algebra.robust_scores import robust_scores
+from cpcbook.algebra.robust_scores import robust_deviations, robust_scores
 from cpcbook.arrays import Array, Seed
 from cpcbook.errors import InputError, check_probability, quietly
 from cpcbook.estimate.scatter import abridged, fit_group, group_scatters, resolve
@@ -51,6 +52,13 @@ RELIABLE_MAD_SIZE = 20
 MAX_UNIVARIATE_SHARE = 1 / 10
 MAX_MULTIVARIATE_SHARE = 1 / 50
 FEW = 3
+# More than a few such observations are taken for a subpopulation if they are concentrated in some
+# groups at this level, in a permutation test with so many draws...
+CONCENTRATION_LEVEL = 0.01
+CONCENTRATION_DRAWS = 9999
+# ...or if most of those in a group lie within so many robust standard deviations of each other's
+# median. Typing errors scatter far more widely.
+COHESION = 3
 # The printed table of `outliers` has at most this many rows.
 SHOWN = 20
 
@@ -63,25 +71,48 @@ class OutlierSearch(NamedTuple):
     table : DataFrame
         The outliers, the most extreme first, indexed by row. It gives each one's `group`, the
         `column` that is most to blame, and its robust `distance`.
-    worst_variables : (N,) array of str
-        The variable that is most to blame, for every observation.
+    worst_columns : (N,) array of str
+        The variable or covariate that is most to blame, for every observation.
     inliers : (N,) array of bool, or None
         The result of `inliers`, if it was computed on the way.
     """
 
     table: pd.DataFrame
-    worst_variables: Array
+    worst_columns: Array
     inliers: Array | None = None
 
 
 def find_outliers(groups: Groups, seed: int) -> OutlierSearch:
     """Find the observations that are far too distant from the reweighted fit to their group.
 
-    Where that fit is impossible or too slow, look at one variable at a time instead.
+    Where that fit is impossible or too slow, look at one variable at a time instead. A gross error
+    in a covariate is an outlier too. Those are removed first, because one of them distorts its
+    group's regression, and with it every residual.
     """
     table = groups._observations
     if table is None:
         return OutlierSearch(pd.DataFrame(columns=["group", "column", "distance"]), np.array([]))
+    distances, worst_columns = _covariate_scores(table)
+    remaining, in_covariates = _without_covariate_errors(groups)
+    rest = ~in_covariates
+    distances[rest], worst_columns[rest], kept = _outliers_in_variables(remaining, seed)
+
+    flagged = np.flatnonzero(distances)
+    listing = pd.DataFrame(
+        {
+            "group": [table.group_names[h] for h in table.group_codes[flagged]],
+            "column": worst_columns[flagged].tolist(),
+            "distance": distances[flagged],
+        },
+        pd.Index(table.labels[flagged].to_flat_index(), name="row"),
+    )
+    listing = listing.sort_values("distance", ascending=False)
+    return OutlierSearch(listing, worst_columns, kept if remaining is groups else None)
+
+
+def _outliers_in_variables(groups: Groups, seed: int) -> tuple[Array, Array, Array | None]:
+    """Return each outlier's distance or 0, each observation's worst variable, and any inliers."""
+    table = observations_of(groups, "The search for outliers")
     distances, worst = _univariate_outliers(table)
 
     # The robust fit may take longer if a single variable has already shown that it is needed.
@@ -98,17 +129,7 @@ def find_outliers(groups: Groups, seed: int) -> OutlierSearch:
             # Components can miss an error in one variable, and can't say which is to blame.
             distances = np.where(multivariate > 0, multivariate, distances)
 
-    worst_variables = np.array(table.variables, dtype=object)[worst]
-    flagged = np.flatnonzero(distances)
-    listing = pd.DataFrame(
-        {
-            "group": [table.group_names[h] for h in table.group_codes[flagged]],
-            "column": worst_variables[flagged].tolist(),
-            "distance": distances[flagged],
-        },
-        pd.Index(table.labels[flagged].to_flat_index(), name="row"),
-    )
-    return OutlierSearch(listing.sort_values("distance", ascending=False), worst_variables, kept)
+    return distances, np.array(table.variables, dtype=object)[worst], kept
 
 
 def inliers(groups: Groups, seed: int) -> Array:
@@ -124,34 +145,96 @@ def inliers(groups: Groups, seed: int) -> Array:
 def gross_errors(groups: Groups) -> Array:
     """Mark the few observations (N,) that a wide gap separates from all the others.
 
-    There are two passes. The first goes by each observation's largest robust z-score, where
-    several errors can't mask each other. The second goes by the leave-one-out Mahalanobis distance,
-    which finds an error that is extreme in no single variable. A subpopulation masks itself there,
-    which is what we want. A pass is skipped if it would leave too few observations.
+    After the covariates, there are two passes over the variables. The first goes by each
+    observation's largest robust z-score, where several errors can't mask each other. The second
+    goes by the leave-one-out Mahalanobis distance, which finds an error that is extreme in no
+    single variable. Observations that look like a subpopulation are not errors, and stay. A pass is
+    skipped if it would leave too few observations.
     """
-    table = observations_of(groups, "The search for gross errors")
-    errors = np.zeros(len(table), dtype=bool)
+    n_observations = int(groups.sizes.sum())
+    groups, errors = _without_covariate_errors(groups)
     for distances_of, max_share, threshold in (
         (_largest_robust_scores, MAX_UNIVARIATE_SHARE, UNIVARIATE_GROSS_ERROR),
         (_leave_one_out_distances, MAX_MULTIVARIATE_SHARE, 0),
     ):
-        max_count = max(FEW, int(len(table) * max_share))
-        beyond = _beyond_a_gap(distances_of(groups), max_count, threshold)
-        if beyond.any():
+        table = observations_of(groups, "The search for gross errors")
+        max_count = max(FEW, int(n_observations * max_share))
+        for beyond in _beyond_gaps(distances_of(groups), max_count, threshold):
+            if _is_subpopulation(table, beyond):
+                continue  # an error may still lie beyond the subpopulation
             with contextlib.suppress(InputError):
                 groups = subset(groups, ~beyond)
                 errors[~errors] = beyond
+            break
     return errors
 
 
-def _beyond_a_gap(distances: Array, max_count: int, threshold: float) -> Array:
-    """Mark the j largest distances, for the last j ≤ `max_count` with d₍ⱼ₎ > GAP · d₍ⱼ₊₁₎.
+def _beyond_gaps(distances: Array, max_count: int, threshold: float) -> Iterator[Array]:
+    """Mark the j largest distances for each j ≤ `max_count` with d₍ⱼ₎ > GAP · d₍ⱼ₊₁₎.
 
-    The distance d₍ⱼ₎ must also exceed the threshold.
+    The distance d₍ⱼ₎ must also exceed the threshold. The largest such set comes first.
     """
     decreasing = np.sort(distances)[::-1][: max_count + 1]
     gaps = np.flatnonzero(decreasing[:-1] > np.maximum(threshold, GAP * decreasing[1:]))
-    return distances >= (decreasing[gaps[-1]] if len(gaps) else np.inf)
+    for j in gaps[::-1]:
+        yield distances >= decreasing[j]
+
+
+def _is_subpopulation(table: Observations, marked: Array) -> bool:
+    """Tell whether more than a few outliers are concentrated in some groups, or lie together."""
+    if marked.sum() <= FEW:
+        return False
+    counts = np.bincount(table.group_codes[marked], minlength=len(table.sizes))
+    if _concentration_pvalue(counts, table.sizes) <= CONCENTRATION_LEVEL:
+        return True
+    groups = zip(table.by_group(table.adjusted), table.by_group(marked))
+    return any(_lie_together(values[mask], values[~mask]) for values, mask in groups)
+
+
+def _concentration_pvalue(counts: Array, sizes: Array) -> float:
+    """Test that the outliers fall into the groups at random, by permuting Pearson's χ²."""
+
+    def statistic(tables: Array) -> Array:
+        return np.sum(tables**2 / sizes, axis=-1)  # which increases with χ², given the margins
+
+    # The seed is fixed, so that the same observations are set aside whatever the user's seed.
+    draws = np.random.default_rng(0).multivariate_hypergeometric(
+        sizes, counts.sum(), size=CONCENTRATION_DRAWS
+    )
+    exceedances = np.sum(statistic(draws) >= statistic(counts) * (1 - 1e-12))
+    return float((exceedances + 1) / (CONCENTRATION_DRAWS + 1))
+
+
+def _lie_together(outlying: Array, others: Array) -> bool:
+    """Tell whether most of a group's outliers form a cloud as compact as the group itself."""
+    if len(outlying) <= FEW or not len(others):
+        return False
+    centre, scales = np.median(outlying, axis=0), robust_deviations(others)
+    shifts = np.abs(centre - np.median(others, axis=0)) / np.where(scales > 0, scales, np.inf)
+    j = shifts.argmax()
+    close = outlying[np.abs(outlying[:, j] - centre[j]) <= COHESION * scales[j], j]
+    # Identical values are a code, such as 999 for a missing value, and not a subpopulation.
+    return bool(len(close) > max(FEW, len(outlying) / 2) and np.ptp(close) > 0)
+
+
+def _without_covariate_errors(groups: Groups) -> tuple[Groups, Array]:
+    """Remove the observations that lie beyond a gap in a numeric covariate, and mark them (N,)."""
+    table = observations_of(groups, "The search for gross errors")
+    scores, _ = _covariate_scores(table)
+    max_count = max(FEW, int(len(table) * MAX_UNIVARIATE_SHARE))
+    for beyond in _beyond_gaps(scores, max_count, UNIVARIATE_GROSS_ERROR):
+        with contextlib.suppress(InputError):
+            return subset(groups, ~beyond), beyond
+    return groups, np.zeros(len(table), dtype=bool)
+
+
+def _covariate_scores(table: Observations) -> tuple[Array, Array]:
+    """Return each observation's largest robust z-score in a numeric covariate, and its name."""
+    slopes = table.covariates.select_dtypes(float)
+    if slopes.empty:
+        return np.zeros(len(table)), np.full(len(table), "", dtype=object)
+    scores = np.concatenate([_discounted_scores(x) for x in table.by_group(slopes.to_numpy())])
+    return scores.max(axis=1), slopes.columns.to_numpy(dtype=object)[scores.argmax(axis=1)]
 
 
 def _largest_robust_scores(groups: Groups) -> Array:

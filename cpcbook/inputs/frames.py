@@ -65,6 +65,7 @@ def tabulate(
         values=values,
         variables=tuple(variables),
         group_names=tuple(names),
+        group_columns=tuple(map(str, by)),
         group_codes=codes,
         labels=frame.index,
         covariates=encode_covariates(frame[list(dict.fromkeys(covariates))]),
@@ -145,6 +146,13 @@ def _on_doubtful_columns(
         if name not in choices.exclude and mostly_numbers(column):
             notes.append(f"Column {name!r} is left out: it looks numeric, but is stored as text.")
     return notes
+
+
+def on_covariate_codes(table: Observations) -> list[str]:
+    """Warn of a numeric covariate that seems to hold a code for missing values, such as −999."""
+    slopes = table.covariates.select_dtypes(float)
+    columns = [Column(str(name), x.to_numpy(), table.group_codes) for name, x in slopes.items()]
+    return [alert(problem.text) for problem in placeholders(columns)]
 
 
 def _count_distinct(table: Observations, p: int) -> Array:

@@ -19,7 +19,7 @@ from cpcbook.inputs import checks
 from cpcbook.inputs.choices import Choices
 from cpcbook.inputs.clusters import Clusters
 from cpcbook.inputs.columns import as_list
-from cpcbook.inputs.frames import tabulate
+from cpcbook.inputs.frames import on_covariate_codes, tabulate
 from cpcbook.inputs.matrices import published, stacked
 from cpcbook.inputs.observations import Observations
 from cpcbook.inputs.preparation import prepare
@@ -206,7 +206,9 @@ class Groups(Result):
             drop_small=drop_small,
             components=components,
         )
-        return announce(split_frame(frame, choices, guessed=columns is None))
+        groups = split_frame(frame, choices, guessed=columns is None)
+        doubts = on_covariate_codes(observations_of(groups, "A frame")) if groups.covariates else []
+        return announce(replace(groups, notes=(*groups.notes, *doubts)) if doubts else groups)
 
     @classmethod
     def from_arrays(

@@ -25,7 +25,8 @@ class Observations:
     ----------
     values : (N, p) array
         The variables, as logarithms if those were asked for, but before any regression.
-    variables, group_names : tuple of str
+    variables, group_names, group_columns : tuple of str
+        The last are the columns of the source that define the groups.
     group_codes : (N,) array
         The position of each observation's group in `group_names`, in increasing order.
     labels : Index
@@ -42,6 +43,7 @@ class Observations:
     values: Array
     variables: tuple[str, ...]
     group_names: tuple[str, ...]
+    group_columns: tuple[str, ...]
     group_codes: Array
     labels: pd.Index
     covariates: pd.DataFrame

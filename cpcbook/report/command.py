@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from cpcbook import costs
+from cpcbook.analysis.plan import USUAL_RESAMPLES
 from cpcbook.analysis.summary import Summary, analyze
-from cpcbook.blocks import as_text
+from cpcbook.blocks import Block, as_text
 from cpcbook.errors import InputError, Refusal
-from cpcbook.files import check_folder, write_atomically
+from cpcbook.files import check_writable, write_atomically
 from cpcbook.notes import Note
 from cpcbook.reading.reading import read_quietly
 from cpcbook.reading.request import Request
@@ -33,27 +34,39 @@ def answer(options: Mapping[str, Any]) -> int:
     chosen = {name: options[name] for name in ("alpha", "method", "scatter", "rng")}
     summary = analyze(groups, **{name: v for name, v in chosen.items() if v is not None})
     _announce_a_long_wait(summary)
-    if report:
-        from cpcbook.report.page import page
-
-        write_atomically(report, page(summary))
     if options["json"]:
         print(json.dumps(payload(summary), indent=2, allow_nan=False), flush=True)
     else:
-        print(as_text(first_screen(summary, "use --report"), as_flags), flush=True)
+        print(as_text(_text(summary, options["details"]), as_flags), flush=True)
     for note in all_notes(summary) if options["json"] else later_notes(summary):
         print(f"Note: {Note(note).worded(as_flags)}", file=sys.stderr)
     if report:
+        # This comes last, so that a failure to write it can't cost the answer.
+        from cpcbook.report.page import page
+
+        write_atomically(report, page(summary))
         print(f"Wrote {report}.", file=sys.stderr)
     return 0
+
+
+def _text(summary: Summary, with_details: bool) -> list[Block]:
+    if not with_details:
+        return first_screen(summary, "use --details or --report")
+    from cpcbook.report.sections import details  # which loads matplotlib
+
+    return [*first_screen(summary, None), *details(summary)]
 
 
 def _announce_a_long_wait(summary: Summary) -> None:
     plan = summary._plan
     seconds = len(summary._subsets.distinct) * plan.seconds(summary.groups)
     if seconds > costs.LONG_WAIT and not plan.subsampled:
-        text = f"The test will take about {seconds / 60:.0f} min. Fewer variables would be quicker"
-        print(f"Note: {Note(text, components=...).worded(as_flags)}", file=sys.stderr, flush=True)
+        text = f"The test will take about {seconds / 60:.0f} min."
+        if plan.n_resamples > USUAL_RESAMPLES:
+            note = Note(f"{text} A larger alpha would need fewer resamples", alpha=...)
+        else:
+            note = Note(f"{text} Fewer variables would be quicker", components=...)
+        print(f"Note: {note.worded(as_flags)}", file=sys.stderr, flush=True)
 
 
 def _refusal(request: Request, refusal: Refusal, options: Mapping[str, Any]) -> str:
@@ -76,4 +89,4 @@ def _check_destination(report: Path, source: Path) -> None:
         raise InputError(f"The report would overwrite the input {source}. Choose another name.")
     if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
         raise InputError(f"The report must be a file whose name ends in .html, not {report}.")
-    check_folder(report)
+    check_writable(report)

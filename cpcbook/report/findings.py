@@ -7,12 +7,12 @@ import pandas as pd
 
 from cpcbook.analysis.summary import Summary
 from cpcbook.blocks import Block, Sentences, Table
-from cpcbook.effects.differences import VOLUME, Differences
+from cpcbook.effects.differences import VOLUME, Differences, ranked_pairs
 from cpcbook.effects.jackknife import larger_first
 from cpcbook.effects.relative import RelativeComponents
 from cpcbook.inference.families import clearest
 from cpcbook.report import screen
-from cpcbook.tables import format_pvalue, short_pvalue
+from cpcbook.tables import format_pvalue, rounded, short_pvalue
 from cpcbook.text import counted, listed
 
 # A longer table is cut to its most informative rows.
@@ -33,20 +33,21 @@ def verdict(summary: Summary) -> Iterator[Block]:
 
 def pairs(found: Differences) -> Iterator[Block]:
     """List the pairs, beginning with the one that differs most."""
-    table = found.table
-    excess = (table["distance"] ** 2 - table["chance"] ** 2).to_numpy()
-    rows = table.iloc[np.argsort(-excess)[:MAX_ROWS]]
+    table = ranked_pairs(found.table, found.alpha)
+    rows = table.head(MAX_ROWS)
+    factors = zip(rows["nonproportionality"], rows["nonproportionality_high"])
     columns = {
-        "differ": np.where(rows["adjusted_pvalue"] <= found.alpha, "yes", "not found"),
         "adjusted p-value": [short_pvalue(p, found.alpha) for p in rows["adjusted_pvalue"]],
-        "distance": rows["distance"].map("{:.2f}".format),
-        "null 95%": rows["chance_high"].map("{:.2f}".format),
         **_ratios(rows[VOLUME], list(rows.index), "larger volume"),
+        "other factor (limit)": [
+            f"{rounded(factor)} ({rounded(high)})" for factor, high in factors
+        ],
     }
     names = [f"{first} : {second}" for first, second in rows.index]
     caption = (
-        "The Riemannian distance is 0 for equal matrices, but sampling error makes it positive. "
-        '"Null 95%" is its 95th percentile in samples from equal populations. Only the p-values '
+        "The pairs, beginning with the one that differs most. The ratio is that of their volumes. "
+        "The other factor is the one by which their variances typically differ apart from volume, "
+        "with its upper 95% confidence limit; it is 1 for proportional matrices. Only the p-values "
         "are adjusted for the number of pairs."
     )
     if len(table) > MAX_ROWS:

@@ -82,10 +82,17 @@ def _closed_test(summary: Summary) -> Iterator[Statement]:
         ("Greselin and Punzo 2013", *references),
         own=f"the {method.label} form of the closed test" if method.own else "",
     )
+    if test.intersections == "simes":
+        yield Statement(
+            "The intersection hypotheses were tested by Simes' combination of the p-values for "
+            "single features (Simes 1986), joined for equal matrices by the omnibus test.",
+            ("Simes 1986",),
+            own="this use of Simes' test",
+        )
     if not robust:
         return
     scatter = SCATTERS[test.scatter]
-    text, references = f"The test used {scatter.described}", getattr(scatter, "references", ())
+    text, references = f"The test used {scatter.described}", scatter.references
     if method.constants:
         text += ", and divided each ratio by its asymptotic constant (after Boente et al. 2009)"
         references += ("Boente et al. 2009",)
@@ -123,8 +130,7 @@ def _outliers(summary: Summary) -> Iterator[Statement]:
         yield Statement(
             f"As a sensitivity analysis, each test was run with and without {outliers} outside a "
             "group's robust 99.9% prediction region, and the larger p-value was used (an "
-            "intersection–union test; Berger 1982). Effect sizes are given "
-            f"{'without' if summary._reported else 'with'} those observations.",
+            "intersection–union test; Berger 1982). Effect sizes include those observations.",
             ("Berger 1982",),
             own="the sensitivity analysis",
         )
@@ -139,7 +145,7 @@ def _pairs(summary: Summary) -> Iterator[Statement]:
     else:
         interval, draws = "jackknife", "permutations"
         own = "the adjustment of the jackknife for normal data"
-    matrices = "matrices" if summary._pair_scatter == "sample" else "reweighted matrices"
+    matrices = "matrices" if summary._plan.pair_scatter == "sample" else "reweighted matrices"
     yield Statement(
         f"Pairs of groups were compared by the Riemannian distance between their {matrices}, by "
         "the ratio of their volumes (the p-th roots of the determinants) with a "
@@ -148,6 +154,17 @@ def _pairs(summary: Summary) -> Iterator[Statement]:
         ("Holm 1979",),
         own,
     )
+    yield Statement(
+        "For each pair, an upper confidence limit for the departure from proportionality was found "
+        "from a noncentral chi-square approximation to the variance of the logarithms of the "
+        "relative eigenvalues.",
+        own="the upper limit",
+    )
+    if summary._plan.intersections == "simes" and len(pairs.table) > 1:
+        yield Statement(
+            "Each pair's p-value combined its omnibus test with a test of volume (Simes 1986).",
+            ("Simes 1986",),
+        )
 
 
 def _further_tests(summary: Summary) -> Iterator[Statement]:

@@ -41,7 +41,7 @@ def payload(summary: Summary) -> dict[str, Any]:
             "means": _comparison(summary.means),
             "differences_test": {
                 "method": "permutation",
-                "scatter": summary._pair_scatter,
+                "scatter": summary._plan.pair_scatter,
                 "ignored": _labels(getattr(pairs, "ignored", ())),
             },
         }
@@ -65,12 +65,21 @@ def _test(summary: Summary) -> dict[str, Any]:
     return {
         "method": test.method,
         "scatter": test.scatter,
+        "intersections": test.intersections,
         "selected": test.selected,
         "conclusion": test.conclusion,
+        "findings": summary.table["finding"].to_dict(),
         "closed_test": test.table.to_dict("index"),
         "n_resamples": test.n_resamples,
         "ignored": _labels(test.ignored),
-        "looks": [{"selected": t.selected, "ignored": _labels(t.ignored)} for t in summary._tests],
+        "looks": [
+            {
+                "selected": analysis.selected,
+                "closed_test": analysis.table.to_dict("index"),
+                "ignored": _labels(analysis.ignored),
+            }
+            for analysis in summary._tests
+        ],
     }
 
 

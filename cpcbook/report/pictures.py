@@ -50,8 +50,8 @@ def _draw(groups: Groups, plane: list[int], flat: bool) -> None:
 
 
 def _tested_groups(summary: Summary) -> Groups:
-    """Return the groups without the observations that the reported analysis omitted."""
-    groups, test = summary._subsets.distinct[summary._reported].groups, summary.advised
+    """Return the groups without the observations that the first analysis omitted."""
+    groups, test = summary._subsets.first.groups, summary.advised
     if test.scatter == "sample":
         return groups
     try:

@@ -18,6 +18,10 @@ REFERENCES = {
         "Chung, E. and Romano, J. P. (2013). Exact and asymptotically robust permutation tests. "
         "Annals of Statistics 41, 484–507."
     ),
+    "Davies 1987": (
+        "Davies, P. L. (1987). Asymptotic behaviour of S-estimates of multivariate location "
+        "parameters and dispersion matrices. Annals of Statistics 15, 1269–1292."
+    ),
     "Greselin and Punzo 2013": (
         "Greselin, F. and Punzo, A. (2013). Closed likelihood ratio testing procedures to assess "
         "similarity of covariance matrices. The American Statistician 67, 117–128."
@@ -42,6 +46,14 @@ REFERENCES = {
         "Muirhead, R. J. and Waternaux, C. M. (1980). Asymptotic distributions in canonical "
         "correlation analysis and other multivariate procedures for nonnormal populations. "
         "Biometrika 67, 31–43."
+    ),
+    "Rousseeuw and van Zomeren 1990": (
+        "Rousseeuw, P. J. and van Zomeren, B. C. (1990). Unmasking multivariate outliers and "
+        "leverage points. Journal of the American Statistical Association 85, 633–639."
+    ),
+    "Simes 1986": (
+        "Simes, R. J. (1986). An improved Bonferroni procedure for multiple tests of significance. "
+        "Biometrika 73, 751–754."
     ),
     "Westfall and Young 1993": (
         "Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley."

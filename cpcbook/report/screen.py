@@ -4,12 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-import pandas as pd
-
+from cpcbook.analysis.sensitivity import DEPENDS, DIFFERS, NOT_FOUND, UNTESTABLE, finding
 from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.summary import Summary
 from cpcbook.blocks import Block, Sentences, Table
-from cpcbook.effects.differences import Differences, widest_pair
+from cpcbook.effects.differences import Differences, furthest_pair
 from cpcbook.estimate.scatter import SCATTERS
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inference.families import Comparison
@@ -17,7 +16,7 @@ from cpcbook.inference.local import METHODS
 from cpcbook.inputs.groups import Groups, original_variables
 from cpcbook.notes import Note, of_kind
 from cpcbook.results import layout
-from cpcbook.tables import short_pvalue
+from cpcbook.tables import rounded_alike, short_pvalue
 from cpcbook.text import counted, first_few, in_words
 
 # More cautions than this would push the table off the screen. The rest follow among the notes.
@@ -102,8 +101,15 @@ def on_the_variables(groups: Groups, *, brief: bool) -> list[str]:
 def findings_table(summary: Summary) -> Table:
     """Return each feature's finding and p-value, above the name of the test."""
     table, test = summary.table, summary.advised
-    pvalues = [short_pvalue(p, test.alpha, test.n_resamples) for p in table["adjusted_pvalue"]]
-    shown = pd.DataFrame({"finding": table["finding"], "adjusted p-value": pvalues})
+    columns = {"adjusted_pvalue": "adjusted p-value"}
+    if (table["finding"] == DEPENDS).any():
+        columns = {
+            "with_outliers_pvalue": "adjusted p, with outliers",
+            "without_outliers_pvalue": "without",
+        }
+    shown = table[["finding"]].copy()
+    for column, heading in columns.items():
+        shown[heading] = [short_pvalue(p, test.alpha, test.n_resamples) for p in table[column]]
     return Table(shown, footnote=_on_the_test(summary))
 
 
@@ -115,37 +121,55 @@ def on_the_pairs(summary: Summary) -> str:
     sentences = [pairs.conclusion]
     if test.least_pvalue <= test.alpha:
         sentences += [_reconcile_pairs(test, pairs), _reconcile_volume(test, pairs)]
-    if len(summary._tests) > 1:
-        sentences.append(
-            f"These estimates {'omit' if summary._reported else 'include'} the outliers."
-        )
+    sentences.append(_without_outliers(summary, pairs))
     return " ".join(filter(None, sentences))
 
 
+def _without_outliers(summary: Summary, pairs: Differences) -> str:
+    """Give the second analysis's volume ratio, if the two analyses disagree."""
+    if isinstance(summary._pairs, LeftOut) or len(summary._pairs) == 1:
+        return ""
+    pair = furthest_pair(pairs.table, pairs.alpha)
+    first, second = (result.table.loc[pair] for result in summary._pairs)
+    within = first["volume_low"] <= second["volume_ratio_corrected"] <= first["volume_high"]
+    if within and not (summary.table["finding"] == DEPENDS).any():
+        return "These estimates include the outliers."
+    ratio, low, high = second[["volume_ratio_corrected", "volume_low", "volume_high"]]
+    if first["volume_ratio_corrected"] < 1:  # keep the groups in the order of the first sentence
+        ratio, low, high = 1 / ratio, 1 / high, 1 / low
+    ratio, low, high = rounded_alike(ratio, low, high)
+    return (
+        f"These estimates include the outliers. Without them, the volume ratio is {ratio} ({low} "
+        f"to {high})."
+    )
+
+
 def on_further_tests(summary: Summary) -> str:
-    """Say in one or two sentences whether the correlations and the means differ."""
-    results = {"the correlations": summary.correlations, "the means": summary.means}
+    """Say in a sentence or two whether the correlations and the means differ."""
+    tests = {"the correlations": summary._correlation_tests, "the means": summary._mean_tests}
     outcomes = defaultdict(list)
-    for name, result in results.items():
-        outcomes[_outcome(result)].append(name)
+    for name, results in tests.items():
+        outcomes[_further_finding(results)].append(name)
     also = "also " if "V" in summary.advised.selected else ""
-    sentences = {
-        "differ": f"{{}} {also}differ.",
-        "not found": "No difference was found in {}.",
-        "left out": "{} could not be compared.",
+    forms = {
+        DIFFERS: f"{{}} {also}differ.",
+        DEPENDS: "whether {} differ depends on outliers.",
+        NOT_FOUND: "no difference was found in {}.",
+        UNTESTABLE: "{} could not be compared.",
     }
-    worded = [
-        form.format(in_words(outcomes[outcome], "or" if outcome == "not found" else "and"))
-        for outcome, form in sentences.items()
+    sentences = [
+        form.format(in_words(outcomes[outcome], "or" if outcome == NOT_FOUND else "and"))
+        for outcome, form in forms.items()
         if outcome in outcomes
     ]
-    return " ".join(text[0].upper() + text[1:] for text in worded)
+    return " ".join(text[0].upper() + text[1:] for text in sentences)
 
 
-def _outcome(result: Comparison | LeftOut) -> str:
-    if isinstance(result, LeftOut) or getattr(result, "_least_pvalue", 0) > result.alpha:
-        return "left out"
-    return "differ" if result.pvalue <= result.alpha else "not found"
+def _further_finding(results: Sequence[Comparison] | LeftOut) -> str:
+    if isinstance(results, LeftOut):
+        return UNTESTABLE
+    least = getattr(results[0], "_least_pvalue", 0)
+    return finding([result.pvalue for result in results], results[0].alpha, least)
 
 
 def _on_the_test(summary: Summary) -> str:
@@ -169,11 +193,8 @@ def _on_the_test(summary: Summary) -> str:
     if first.ignored:
         sentences.append(f"It omits {counted(len(first.ignored), 'gross outlier')}.")
     if second:
-        count = len(second[0].ignored) - len(first.ignored)
-        outliers = counted(count, "further outlier" if first.ignored else "outlier")
-        sentences.append(
-            f"It was run with and without {outliers}, and only what both analyses find counts."
-        )
+        outliers = "the other outliers" if first.ignored else "the outliers"
+        sentences.append(f"It was run with and without {outliers}, and a finding needs both.")
     return " ".join(sentences)
 
 
@@ -194,7 +215,7 @@ def _reconcile_pairs(test: ClosedTest, pairs: Differences) -> str:
 
 def _reconcile_volume(test: ClosedTest, pairs: Differences) -> str:
     """Explain why the quoted confidence interval and the test of volume disagree, if they do."""
-    pair = pairs.table.loc[widest_pair(pairs.table, pairs.alpha)]
+    pair = pairs.table.loc[furthest_pair(pairs.table, pairs.alpha)]
     includes_one = pair["volume_low"] <= 1 <= pair["volume_high"]
     differs = test.selected[0] == "V"
     if includes_one and differs:

@@ -54,9 +54,9 @@ def _pairs(summary: Summary) -> Iterator[Block]:
     k = len(summary.groups.names)
     if k > 2:
         caption = (
-            "A map of the groups, by classical scaling of their distances. The bar shows how far "
-            "apart samples from equal populations can lie: it is the median of the pairs' null 95% "
-            "points."
+            "A map of the groups, by classical scaling of the Riemannian distances between their "
+            "matrices. Sampling error alone puts groups apart, small groups especially. The bar is "
+            "the 95th percentile of the distance for equal populations, in a typical pair."
         )
         if k > 3:
             caption += " A flat map can't show every distance exactly."
@@ -200,6 +200,22 @@ SECTIONS = {
     "closed_test": Section("The closed test in full", _closed_test, detail=True),
     "other_tests": Section("The other tests", _other_tests, detail=True),
 }
+
+
+# The first screen and its notes already cover the other sections.
+_DETAILS = "pairs", "traits", "correlations", "means", "normality", "closed_test", "other_tests"
+
+
+def details(summary: Summary) -> Iterator[Block]:
+    """Yield what `--details` adds: these sections' findings, without figures or explanations."""
+    for name in _DETAILS:
+        section = SECTIONS[name]
+        blocks = [
+            block for block in section.blocks(summary) if isinstance(block, Sentences | Table)
+        ]
+        if blocks:
+            yield Sentences([section.title, "-" * len(section.title)])
+            yield from blocks
 
 
 def contents(summary: Summary) -> Iterator[tuple[str, list[Block]]]:

@@ -1,6 +1,6 @@
-"""Notice observations that aren't independent: undeclared clusters, and serial correlation.
+"""Notice what the design may hide: undeclared clusters, serial correlation, and confounding.
 
-Both checks are our own heuristics. They work on normal scores, which no outlier can sway.
+These checks are our own heuristics. They work on normal scores, which no outlier can sway.
 """
 
 from collections.abc import Sequence
@@ -35,6 +35,11 @@ MIN_LEVELS_FOR_CUBIC = 20
 MAX_RUNS = 10
 # Shorter runs have too few observations left once a cubic trend is removed.
 MIN_RUN_LENGTH = 12
+# A covariate is called confounded if both of its tests are significant at this level. A factor
+# with more levels is a set of clusters, and a numeric covariate is cut into so many classes.
+CONFOUNDING_LEVEL = 0.01
+MAX_CONFOUNDED_LEVELS = 10
+N_CLASSES = 4
 
 
 class Grouping(NamedTuple):
@@ -84,6 +89,29 @@ def on_dependence(
     return notes
 
 
+def is_confounded(covariate: pd.Series, distances: Array, group_codes: Array) -> bool:
+    """Tell whether the variation changes with a covariate that is unevenly spread over the groups.
+
+    Regression adjusts only the means, so such a covariate makes the covariance matrices differ.
+    The `distances` (N,) measure how far each observation lies from its group's regression.
+    Comparing their ranks between the covariate's levels is a form of Levene's test.
+    """
+    if isinstance(covariate.dtype, pd.CategoricalDtype) or covariate.nunique() <= N_CLASSES:
+        levels, _ = pd.factorize(covariate)
+    else:
+        levels, _ = pd.factorize(pd.qcut(covariate, N_CLASSES, duplicates="drop"))
+    if not 1 <= levels.max() < MAX_CONFOUNDED_LEVELS:
+        return False
+    observed = np.zeros((group_codes.max() + 1, levels.max() + 1))
+    np.add.at(observed, (group_codes, levels), 1)
+    expected = np.outer(observed.sum(axis=1), observed.sum(axis=0)) / len(levels)
+    df = (observed.shape[0] - 1) * (observed.shape[1] - 1)
+    if special.chdtrc(df, np.sum((observed - expected) ** 2 / expected)) > CONFOUNDING_LEVEL:
+        return False
+    pvalue, _ = _pillai_test(_scores_by_group(distances[:, None], group_codes), levels, group_codes)
+    return pvalue <= CONFOUNDING_LEVEL
+
+
 def _on_clusters(groupings: list[Grouping]) -> Note:
     clearest, others = groupings[0], [grouping.name for grouping in groupings[1:]]
     also = f", as are those that share their {listed(others, 3)}" if others else ""
@@ -99,8 +127,7 @@ def _groupings(values: Array, group_codes: Array, unused: pd.DataFrame) -> list[
     """Test every unused column, with Bonferroni's correction. The clearest come first."""
     if unused.empty:
         return []
-    groups = np.split(values, np.flatnonzero(np.diff(group_codes)) + 1)
-    scores = np.concatenate([_normal_scores(group) for group in groups])
+    scores = _scores_by_group(values, group_codes)
     level = CLUSTER_LEVEL / unused.shape[1]
     tested = [_test_column(column, scores, group_codes, level) for _, column in unused.items()]
     significant = [grouping for grouping in tested if grouping is not None]
@@ -209,6 +236,12 @@ def _runs(values: Array, group_codes: Array, unused: pd.DataFrame) -> list[Array
 def _as_numbers(column: pd.Series) -> Array:
     is_factor = isinstance(column.dtype, pd.CategoricalDtype)
     return (column.cat.codes if is_factor else column).to_numpy()
+
+
+def _scores_by_group(values: Array, group_codes: Array) -> Array:
+    """Replace the values (N, p), which are sorted by group, by their normal scores in the group."""
+    groups = np.split(values, np.flatnonzero(np.diff(group_codes)) + 1)
+    return np.concatenate([_normal_scores(group) for group in groups])
 
 
 def _normal_scores(values: Array) -> Array:

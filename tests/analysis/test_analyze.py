@@ -80,7 +80,7 @@ def test_json_keeps_the_published_test_and_adds_the_advised(tmp_path, capsys):
         stats.chi2.sf(79.110, 20), rel=1e-3
     )
     assert answer["advised"]["method"] == "permutation"
-    assert answer["advised"]["closed_test"]["EEE"]["pvalue"] == 0.001
+    assert answer["advised"]["closed_test"]["EEE"]["lr_pvalue"] == 0.001
     assert answer["box_m"]["df"] == 20 and answer["differences"][0]["second"] == "Gentoo"
     assert all(
         words in err for words in ("Dropped 2", "'year' (a year)", "units differ", "(--log)")
@@ -205,7 +205,13 @@ def test_chapter_9_has_the_commands_options_and_defaults():
     chapter = chapters.read(chapters.find_chapter("9"))
     parameters = parameters_of(chapter)
     options = vars(_parser().parse_args(["analyze", "f", "--by", "g"]))
-    assert parameters.keys() - {"seed"} == options.keys() - {"command", "json", "report", "rng"}
+    assert parameters.keys() - {"seed"} == options.keys() - {
+        "command",
+        "details",
+        "json",
+        "report",
+        "rng",
+    }
     reading = inspect.signature(cb.read_groups).parameters.keys()
     assert reading == {field.name for field in dataclasses.fields(Request)}
     (call,) = (c.source for c in chapter.cells if "cb.read_groups(\n" in c.source)
@@ -262,7 +268,7 @@ def test_costly_data_get_fewer_resamples_or_the_corrected_test(n, method, monkey
     monkeypatch.setattr(subsets, "ENOUGH_OBSERVATIONS", 20)
     summary = cb.analyze(cb.simulate.sample([np.eye(3), 9 * np.eye(3)], [n, n]))
     assert summary.advised.method == method and summary.advised.selected == "VEE"
-    assert ("99 resamples" if n == 12 else "random subsample of 40 observations") in " ".join(
+    assert ("159 resamples" if n == 12 else "random subsample of 40 observations") in " ".join(
         summary.notes
     )
 
@@ -272,7 +278,7 @@ def test_a_step_that_is_too_costly_or_impossible_is_left_out_with_a_note(
 ):
     small = cb.simulate.sample([np.diag([4, 2, 1])] * 2, [6, 30])
     skipped = Analysis(path=save(small, tmp_path / "x.csv"), by="g").outliers
-    assert not skipped and "needs more than 6 rows" in skipped.conclusion
+    assert not skipped and "needs more than 6 observations" in skipped.conclusion
     monkeypatch.setattr(costs, "OPTIONAL_STEP_BUDGET", 0)
     analysis = Analysis(path=path, by="species")
     assert "left out: it would take" in analysis.hierarchy.conclusion
@@ -330,7 +336,7 @@ def test_a_summary_repeats_the_cautions_of_its_test_and_not_the_rest():
     assert "Mardia" in " ".join(cb.analyze(skewed, method="chi2").notes)
     matrices = cb.Groups.from_covariances([np.diag([2, 1])] * 2, [30, 30])
     assert "no observations to permute" in " ".join(cb.analyze(matrices).notes)
-    assert "P-values from" not in " ".join(cb.analyze(small).notes)
+    assert "p-values come from" not in " ".join(cb.analyze(small).notes)
 
 
 def test_a_summary_computes_each_part_when_asked_and_the_command_computes_it_once(

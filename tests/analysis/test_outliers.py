@@ -73,13 +73,17 @@ def test_the_first_analysis_is_the_plain_test_on_fewer_rows():
     rows = mistyped()
     summary = cb.analyze(groups_of(*rows))
     clean = groups_of(np.delete(rows[0], 5, axis=0), rows[1])
-    assert summary.looks[0].table.equals(cb.closed_test(clean, method="permutation").table)
+    assert summary.looks[0].table.equals(
+        cb.closed_test(clean, method="permutation", intersections="simes").table
+    )
     assert summary.differences.table["volume_ratio"].item() == pytest.approx(1, abs=0.35)
 
 
 def test_clean_data_get_one_analysis(iris):
     (look,) = cb.analyze(iris).looks
-    assert look.table.equals(cb.closed_test(iris, method="permutation").table)
+    assert look.table.equals(
+        cb.closed_test(iris, method="permutation", intersections="simes").table
+    )
 
 
 def test_typing_errors_are_set_aside_even_if_a_coarse_column_rules_out_the_second_analysis():

@@ -6,9 +6,9 @@ Name some of the tables (correlations, means) to run only those.
 from common import header, in_parallel, row, run_tables, verdict
 
 # isort: split
+import layouts
 import numpy as np
 import pandas as pd
-import related
 from designs import DISTRIBUTIONS, draw
 from numpy.random import Generator
 
@@ -41,7 +41,7 @@ def correlated(design: str, kind: str, partly: bool, rng: Generator) -> cb.Group
     """All correlations are 0.3. If `partly` unequal, the first is 0.8 in the last group."""
     if design == "forged notes":
         return as_groups([x * (1 + h) for h, x in enumerate(np.split(rng.permutation(FORGED), 2))])
-    layout = related.DESIGNS.get(design)
+    layout = layouts.DESIGNS.get(design)
     sizes, p = CORRELATED.get(design, ([0, 0], 3))
     matrices = np.array([0.3 + 0.7 * np.eye(p)] * len(sizes))
     if partly:
@@ -49,7 +49,7 @@ def correlated(design: str, kind: str, partly: bool, rng: Generator) -> cb.Group
     if layout is not None:
         arrays = [
             x[0] * (1 + h)
-            for h, x in enumerate(related.draw(layout, matrices, kind == "t₆", 1, rng))
+            for h, x in enumerate(layouts.draw(layout, matrices, kind == "t₆", 1, rng))
         ]
         return as_groups(arrays, {"family": np.concatenate(layout.clusters)}, cluster="family")
     arrays = [x[0] for x in draw(matrices, sizes, "normal" if kind == "items" else kind, 1, rng)]
