@@ -2,9 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -207,7 +206,8 @@ def differences(
       any.
     - The nonproportionality and its upper confidence limit. The null distribution of v comes from
       200 permutations under the proportional model. A scaled χ² distribution is matched to it, and
-      its noncentral form is inverted, as for the RMSEA of a structural equation model.
+      its noncentral form is inverted, as for the RMSEA of a structural equation model. The limit
+      is widened where the sandwich estimator finds a larger sampling variance than that implies.
     - The use of Simes' (1986) combination for a pair. Its p-value for volume is that of the
       confidence interval. That is too small in the far tail for data that are not normal, so where
       it could decide the outcome, the permutation test of equal volumes must confirm it.
@@ -259,7 +259,7 @@ def differences(
         )
 
     pairs = Pairs(groups, scatter, seed)
-    log_volumes = [pairs.log_volume(group) for group in range(k)]
+    log_volumes = pairs.log_volumes
     _, axes = spectrum(pairs.matrices)
     skewers = relative.skewers(pairs.matrices, seed)
     # Holm's correction compares the smallest p-value with this level. A test can stop early once
@@ -267,7 +267,7 @@ def differences(
     strictest_level = alpha / n_pairs
 
     rows = []
-    combined = []
+    n_combined = 0
     distances = np.zeros((k, k))
     with progress_bar(n_pairs * n_resamples, "resample") as bar:
         for first, second in all_pairs:
@@ -277,17 +277,12 @@ def differences(
             distances[first, second] = distances[second, first] = relative.distance(ratios)
             null_distances = relative.distance(pairs.chance_ratios(pair, pair_rng))
             volume_ratio, low, high = interval(log_volumes[first], log_volumes[second])
-            departure, null_angle = _departure_from_proportionality(pairs, pair, ratios, seed)
+            departure, null_angle = departure_from_proportionality(pairs, pair, seed)
 
             pvalue = pairs.pvalue(pair, "EEE", n_resamples, strictest_level, pair_rng, bar.update)
             if intersections == "simes" and _can_combine(pairs, pair, n_resamples, n_pairs, alpha):
-                volume_rng = np.random.default_rng([seed, first, second, VOLUME_STREAM])
-                confirm = partial(
-                    pairs.pvalue, pair, "EVV", n_resamples, strictest_level, volume_rng
-                )
-                volume_pvalue = equal_volumes_pvalue(log_volumes[first], log_volumes[second])
-                pvalue = _combine_with_volume(pvalue, volume_pvalue, confirm, alpha, n_pairs)
-                combined.append(pair)
+                pvalue = combine_with_volume(pairs, pair, pvalue, n_resamples, alpha, seed)
+                n_combined += 1
             rows.append(
                 {
                     "distance": distances[first, second],
@@ -324,8 +319,8 @@ def differences(
                 "with its null distribution instead, or compare fewer groups."
             )
         )
-    if intersections == "simes" and len(combined) < n_pairs:
-        notes.append(_on_uncombined_pairs(n_pairs - len(combined), n_pairs))
+    if intersections == "simes" and n_combined < n_pairs:
+        notes.append(_on_uncombined_pairs(n_pairs - n_combined, n_pairs))
     least_pvalue = 0.0
     if groups.clusters:
         least_pvalue = min(pairs.least_pvalue(list(pair)) for pair in all_pairs)
@@ -342,7 +337,7 @@ def differences(
         n_resamples=n_resamples,
         ignored=pairs.ignored,
         _least_pvalue=least_pvalue,
-        _intersections="simes" if combined else "lr",
+        _intersections="simes" if n_combined else "lr",
     )
 
 
@@ -374,27 +369,34 @@ def _can_combine(
     return 2 * smallest_pvalue * n_pairs <= alpha * (1 + ROUNDING_ERROR)
 
 
-def _combine_with_volume(
-    omnibus: float, volume: float, confirm: Callable[[], float], alpha: float, n_pairs: int
+def combine_with_volume(
+    pairs: Pairs, pair: list[int], omnibus: float, n_resamples: int, alpha: float, seed: int
 ) -> float:
-    """Return Simes' combination min(2 p₍₁₎, p₍₂₎) of a pair's omnibus and volume p-values.
+    """Return Simes' combination min(2 p₍₁₎, p₍₂₎) of a pair's `omnibus` p-value and one for volume.
 
-    The p-value for `volume` comes from the jackknife, and can't be trusted in the far tail, where
-    Holm's correction reads it. So it is raised to that of the permutation test of equal volumes,
-    which `confirm` runs. That takes time, and is spared wherever it can't change the outcome.
+    The p-value for volume comes from the jackknife, and can't be trusted in the far tail, where
+    Holm's correction reads it: for skewed data it falls below 0.0025 about four times too often.
+    So it is raised to that of the permutation test of equal volumes. That test takes time, and is
+    spared wherever it can't change the outcome.
     """
+    first, second = pair
+    volume = equal_volumes_pvalue(pairs.log_volumes[first], pairs.log_volumes[second])
+    strictest_level = alpha / math.comb(len(pairs.matrices), 2)
 
     def combination(volume_pvalue: float) -> float:
         return float(simes(np.array(omnibus), np.array(volume_pvalue)))
 
-    if 2 * omnibus * n_pairs <= alpha * (1 + ROUNDING_ERROR):
+    if 2 * omnibus <= strictest_level * (1 + ROUNDING_ERROR):
         # The pair differs whatever its volumes are. Unconfirmed, they may not make the result
         # smaller than the omnibus p-value.
         return combination(max(volume, omnibus))
     volume_plays_no_part = volume >= 2 * omnibus
     if volume_plays_no_part or combination(volume) > alpha:
         return combination(volume)
-    return combination(max(volume, confirm()))
+
+    rng = np.random.default_rng([seed, first, second, VOLUME_STREAM])
+    permutation = pairs.pvalue(pair, "EVV", n_resamples, strictest_level, rng)
+    return combination(max(volume, permutation))
 
 
 def _on_uncombined_pairs(n_uncombined: int, n_pairs: int) -> Note:
@@ -408,17 +410,18 @@ def _on_uncombined_pairs(n_uncombined: int, n_pairs: int) -> Note:
     )
 
 
-def _departure_from_proportionality(
-    pairs: Pairs, pair: list[int], ratios: Array, seed: int
+def departure_from_proportionality(
+    pairs: Pairs, pair: list[int], seed: int
 ) -> tuple[Nonproportionality, float]:
     """Return a pair's nonproportionality, and the 95th percentile of its angle's null distribution.
 
-    Both come from one set of draws under the proportional model. `ratios` are the pair's relative
-    eigenvalues.
+    Both come from one set of draws under the proportional model.
     """
+    ratios = relative.relative_eigenvalues(*pairs.matrices[pair])
     rng = np.random.default_rng([seed, *pair, PROPORTIONALITY_STREAM])
     null_variances, null_angles = pairs.proportional_draws(pair, rng)
-    departure = nonproportionality(float(log_variance(ratios)), null_variances)
+    observed = float(log_variance(ratios))
+    departure = nonproportionality(observed, null_variances, pairs.sandwich_variance(pair))
     return departure, float(chance_limit(null_angles, NULL_QUANTILE))
 
 

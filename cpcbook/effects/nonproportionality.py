@@ -21,11 +21,14 @@ Browne, M. W. and Cudeck, R. (1992). Alternative ways of assessing model fit. *S
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from cpcbook.algebra.relative import relative_eigenvectors
+from cpcbook.algebra.residuals import Sample, residuals
 from cpcbook.arrays import Array
 from cpcbook.effects.jackknife import CONFIDENCE_LEVEL
 
@@ -48,7 +51,39 @@ def log_variance(ratios: Array) -> Array:
     return np.log(ratios).var(axis=-1)
 
 
-def nonproportionality(observed: float, null_values: Array) -> Nonproportionality:
+def sandwich_variance(samples: Sequence[Sample], matrices: Array) -> float:
+    """Estimate the sampling variance of v̂ by the delta method, without assuming normality.
+
+    Let d_j = ln λ_j − mean ln λ, and let z_j be an observation's score on the j-th relative
+    component, standardised within its group. If that group has ν degrees of freedom, the
+    observation's influence on v̂ is
+
+        ± 2 Σ_j d_j z_j² / (p ν),
+
+    with the sign + in the first group and − in the second. The variance is the sum of the squared
+    influences, after those of each cluster have been added up.
+    """
+    ratios, vectors = relative_eigenvectors(*matrices)
+    deviations = np.log(ratios) - np.log(ratios).mean()
+    # The components have the variances λ in the first group, and 1 in the second.
+    coefficients = deviations / ratios, -deviations
+
+    by_group = []
+    for sample, group_coefficients in zip(samples, coefficients):
+        fitted = residuals(sample)
+        squared_scores = (fitted.counted[0] @ vectors) ** 2
+        by_group.append(2 * squared_scores @ group_coefficients / (len(ratios) * fitted.df[0]))
+    influences = np.concatenate(by_group)
+
+    clusters = [sample.clustering.clusters for sample in samples if sample.clustering is not None]
+    if clusters:
+        influences = np.bincount(np.concatenate(clusters), weights=influences)
+    return float(np.sum(influences**2))
+
+
+def nonproportionality(
+    observed: float, null_values: Array, sampling_variance: float = 0
+) -> Nonproportionality:
     """Estimate the nonproportionality from v̂ and from draws of v̂ for proportional matrices.
 
     Let m and s² be the mean and the variance of the draws. They are the moments of c times a χ²
@@ -63,6 +98,11 @@ def nonproportionality(observed: float, null_values: Array) -> Nonproportionalit
     For the limit, v̂ is first raised to the median of the draws. Otherwise a sample that happens to
     be more nearly proportional than most would claim a limit at or near zero.
 
+    In large samples this model gives v̂ the variance 4vc, where c is an average over all the
+    directions in which two matrices can differ. Unless the data are elliptical, the direction in
+    which they do differ can have a larger sampling error, as when one skewed variable's variance
+    differs. So c is raised to `sampling_variance` / (4v̂), if that is larger.
+
     The limit is infinite if the draws do not vary, as when the clusters allow only one permutation.
     """
     null_mean = float(null_values.mean())
@@ -71,8 +111,9 @@ def nonproportionality(observed: float, null_values: Array) -> Nonproportionalit
         return Nonproportionality(estimate, math.inf)
 
     scale = float(null_values.var(ddof=1)) / (2 * null_mean)
-    statistic = max(observed, float(np.median(null_values))) / scale
-    limit = scale * _largest_noncentrality(statistic, df=null_mean / scale)
+    statistic = max(observed, float(np.median(null_values)))
+    scale = max(scale, sampling_variance / (4 * statistic))
+    limit = scale * _largest_noncentrality(statistic / scale, df=null_mean / scale)
     return Nonproportionality(estimate, math.exp(math.sqrt(limit)))
 
 

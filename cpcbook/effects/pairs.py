@@ -6,13 +6,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import lapack
 
 from cpcbook.algebra.relative import relative_eigenvalues
 from cpcbook.algebra.residuals import Residuals, Sample, residuals
 from cpcbook.arrays import Array
 from cpcbook.costs import NULL_DRAWS
 from cpcbook.effects.jackknife import LogVolume, log_volume, normal_log_volume
-from cpcbook.effects.nonproportionality import log_variance
+from cpcbook.effects.nonproportionality import log_variance, sandwich_variance
 from cpcbook.errors import check_choice
 from cpcbook.estimate.models import Family
 from cpcbook.estimate.scatter import group_scatters, resolve
@@ -21,6 +22,10 @@ from cpcbook.resampling.null_distributions import null_draws
 from cpcbook.resampling.permutation import least_pvalue, permutation_test
 
 PairScatter: TypeAlias = Literal["sample", "reweighted"]
+
+# Relative eigenvalues that span more than this factor are found by the slower method that keeps
+# the smallest accurate. Within it, the faster method gives about ten digits.
+MAX_CONDITION = 1e6
 
 
 def chance_limit(draws: Array, share: float) -> Array:
@@ -32,12 +37,33 @@ def chance_limit(draws: Array, share: float) -> Array:
     return np.quantile(draws, share, axis=0, method="weibull")
 
 
-def leading_angles(first: Array, second: Array) -> Array:
-    """Return the angles in degrees between the first principal axes of two stacks of matrices."""
-    first_axes = np.linalg.eigh(first).eigenvectors[..., -1]
-    second_axes = np.linalg.eigh(second).eigenvectors[..., -1]
-    cosines = np.abs(np.vecdot(first_axes, second_axes))
-    return np.degrees(np.arccos(np.minimum(1, cosines)))
+def _white_relative_eigenvalues(matrices: Array) -> Array:
+    """Return the relative eigenvalues (b, p), in decreasing order, of white pairs (b, 2, p, p).
+
+    With many variables, LAPACK's solver of the generalised eigenproblem is faster than
+    `relative_eigenvalues`. It is as accurate unless a matrix is nearly singular.
+    """
+    ratios = np.empty((len(matrices), matrices.shape[-1]))
+    for draw, (first, second) in enumerate(matrices):
+        increasing, _, failed = lapack.dsygv(first, second, jobz="N")
+        if failed or increasing[0] * MAX_CONDITION < increasing[-1]:
+            ratios[draw] = relative_eigenvalues(first, second)
+        else:
+            ratios[draw] = increasing[::-1]
+    return ratios
+
+
+def _first_axis(matrix: Array) -> Array:
+    """Return a matrix's first principal axis, without the cost of computing the others."""
+    p = len(matrix)
+    _, vectors, *_ = lapack.dsyevr(matrix, range="I", il=p, iu=p)
+    return vectors[:, 0]
+
+
+def _angles_of_first_axes(matrices: Array) -> Array:
+    """Return the angle in degrees (b,) between the first principal axes of pairs (b, 2, p, p)."""
+    cosines = [_first_axis(first) @ _first_axis(second) for first, second in matrices]
+    return np.degrees(np.arccos(np.minimum(1, np.abs(cosines))))
 
 
 class Pairs:
@@ -83,52 +109,39 @@ class Pairs:
             for sample, original in zip(self.samples, self.reduction.data)
         ]
 
-    def log_volume(self, h: int) -> LogVolume:
-        """Estimate the logarithm of group h's volume, with its bias and sampling variance."""
+    @cached_property
+    def log_volumes(self) -> list[LogVolume]:
+        """The logarithm of each group's volume, with its bias and sampling variance."""
         if self.samples:
-            return log_volume(self.samples[h])
-        return normal_log_volume(self.matrices[h], self.df[h])
-
-    def null_draws(
-        self,
-        pair: list[int],
-        model: str,
-        statistic: Callable[[Array], Array],
-        rng: Generator,
-        *,
-        transform_back: bool = True,
-    ) -> Array:
-        """Draw a statistic of the pair's matrices (b, 2, p, p) from a model's null distribution.
-
-        See `resampling.null_distributions.null_draws`.
-        """
-        family, samples = self._family(pair), self._samples(pair)
-        return null_draws(
-            model, family, samples, statistic, NULL_DRAWS, rng, transform_back=transform_back
-        )
+            return [log_volume(sample) for sample in self.samples]
+        return [normal_log_volume(matrix, df) for matrix, df in zip(self.matrices, self.df)]
 
     def chance_ratios(self, pair: list[int], rng: Generator) -> Array:
         """Draw the pair's relative eigenvalues (draws, p) under the hypothesis of equality."""
-
-        def eigenvalues(matrices: Array) -> Array:
-            return relative_eigenvalues(matrices[:, 0], matrices[:, 1])
-
-        return self.null_draws(pair, "EEE", eigenvalues, rng, transform_back=False)
+        return self._white_draws(pair, "EEE", _white_relative_eigenvalues, rng)
 
     def proportional_draws(self, pair: list[int], rng: Generator) -> tuple[Array, Array]:
         """Draw two statistics (draws,) under the hypothesis that the matrices are proportional.
 
         They are the variance of the logarithms of the relative eigenvalues, and the angle between
-        the first principal axes.
+        the first principal axes. Neither depends on the groups' volumes, nor on a rotation of both
+        groups. The first can therefore be computed from the white matrices W. The second needs only
+        Λ^(1/2) W Λ^(1/2), where Λ holds the eigenvalues of the fitted common matrix.
         """
+        eigenvalues = self._family(pair).solve("VEE").values[0, 0]
+        deviations = np.sqrt(eigenvalues / eigenvalues.max())
+        scaling = np.outer(deviations, deviations)
 
-        def statistics(matrices: Array) -> Array:
-            first, second = matrices[:, 0], matrices[:, 1]
-            variances = log_variance(relative_eigenvalues(first, second))
-            return np.column_stack([variances, leading_angles(first, second)])
+        def statistics(white: Array) -> Array:
+            variances = log_variance(_white_relative_eigenvalues(white))
+            return np.column_stack([variances, _angles_of_first_axes(white * scaling)])
 
-        variances, angles = self.null_draws(pair, "VEE", statistics, rng).T
+        variances, angles = self._white_draws(pair, "VEE", statistics, rng).T
         return variances, angles
+
+    def sandwich_variance(self, pair: list[int]) -> float:
+        """Return the sampling variance of the pair's v̂, or 0 if only matrices were given."""
+        return sandwich_variance(self._samples(pair), self.matrices[pair]) if self.samples else 0
 
     def pvalue(
         self,
@@ -147,6 +160,17 @@ class Pairs:
     def least_pvalue(self, pair: list[int]) -> float:
         """Return the smallest p-value that the pair's clusters allow, or 0 without clusters."""
         return least_pvalue(self._samples(pair))
+
+    def _white_draws(
+        self, pair: list[int], model: str, statistic: Callable[[Array], Array], rng: Generator
+    ) -> Array:
+        """Draw a statistic of the pair's matrices (b, 2, p, p) from a model's null distribution.
+
+        The matrices are white: they are in the principal coordinates of the model's fit, scaled so
+        that the fitted matrices are the identity.
+        """
+        family, samples = self._family(pair), self._samples(pair)
+        return null_draws(model, family, samples, statistic, NULL_DRAWS, rng, transform_back=False)
 
     def _family(self, pair: list[int]) -> Family:
         """Return the models' fits to the pair alone, as a batch of one data set."""
