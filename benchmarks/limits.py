@@ -217,7 +217,7 @@ PAIR_RESAMPLES = 239
 
 
 def rejected_pairs(groups: cb.Groups, rng: Generator) -> Array:
-    """Test all pairs as `differences` does, with "lr" and "simes" (2, pairs), but no effect sizes."""
+    """Test all pairs as `differences` does, with "lr" and with "simes". Return (2, pairs)."""
     seed = int(rng.integers(2**32))
     comparisons = Pairs(groups, "sample", seed)
     all_pairs = [list(pair) for pair in combinations(range(len(groups.names)), 2)]

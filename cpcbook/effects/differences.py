@@ -438,17 +438,6 @@ def _volume_table(log_volumes: list[LogVolume], index: pd.Index) -> pd.DataFrame
     return table.assign(volume=np.sqrt(table["low"] * table["high"]))
 
 
-def widest_pair(table: pd.DataFrame, alpha: float) -> tuple[str, str]:
-    """Return the pair whose bias-corrected volume ratio is furthest from 1, on the log scale.
-
-    If any pairs differ at the level `alpha`, only those are considered.
-    """
-    differing = table[table["adjusted_pvalue"] <= alpha]
-    candidates = differing if len(differing) else table
-    first, second = np.log(candidates["volume_ratio_corrected"]).abs().idxmax()
-    return first, second
-
-
 def ranked_pairs(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     """Return the rows of a `Differences.table`, beginning with the pair that differs most.
 
