@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cpcbook.algebra.matrices import is_definite
+from cpcbook.algebra.matrices import is_definite, squared_distances, whiten
 from cpcbook.arrays import Array
 from cpcbook.errors import ConvergenceWarning, InputError
 from cpcbook.estimate.efficiency import constants_at_size
@@ -42,8 +42,7 @@ class SEstimator:
         start = self.start.fit(x)
         p = x.shape[1]
         # After whitening, statsmodels' absolute tolerances mean the same whatever the units.
-        root = np.linalg.cholesky(start.scatter)
-        z = np.linalg.solve(root, (x - start.location).T).T
+        z = whiten(x - start.location, start.scatter)
         biweight, mean_rho = _biweight(p)
         try:
             with np.errstate(all="ignore"):
@@ -64,8 +63,8 @@ class SEstimator:
         if not fitted.converged:
             warnings.warn("The S-estimate did not converge.", ConvergenceWarning, stacklevel=2)
 
-        centred = z - fitted.mean
-        distances = np.sqrt(np.einsum("ij,ij->i", centred @ np.linalg.inv(fitted.cov), centred))
+        distances = np.sqrt(squared_distances(z - fitted.mean, fitted.cov))
+        root = np.linalg.cholesky(start.scatter)  # which undoes the whitening
         location = start.location + root @ fitted.mean
         scatter = root @ fitted.cov @ root.T
         return ScatterFit(location, scatter, biweight.weights(distances), distances)
