@@ -14,8 +14,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import linalg, optimize
+from scipy import linalg
 
 from cpcbook.algebra.matrices import orthogonal_factor
 from cpcbook.arrays import Array
@@ -177,7 +178,7 @@ def minimize(
     tol: float | None = None,
     options: dict[str, Any] | None = None,
     both_determinants: bool = False,
-) -> optimize.OptimizeResult:
+) -> "scipy.optimize.OptimizeResult":
     """Minimise a function over orthogonal matrices, with any of SciPy's unconstrained optimisers.
 
     The optimiser varies the entries of L. The search is local, and keeps the determinant of `Q0`.
@@ -256,7 +257,7 @@ def minimize(
     if not success:
         message = f"The optimiser stopped before it reached a minimum: {run.message}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return optimize.OptimizeResult(
+    return scipy.optimize.OptimizeResult(
         x=Q, fun=run.fun * scale, success=success, message=run.message, nfev=nfev, n_charts=n_charts
     )
 
@@ -323,7 +324,7 @@ def _minimize_with_fixed_p(
     start: Array,
     scale: float,
     **settings: Any,
-) -> tuple[Array, optimize.OptimizeResult]:
+) -> tuple[Array, "scipy.optimize.OptimizeResult"]:
     """Minimise fun / scale until it converges or L grows too large. Return Q and SciPy's result."""
     P, L, signs = decompose(start)
     parametrisation = Parametrisation(P)
@@ -345,7 +346,7 @@ def _minimize_with_fixed_p(
             raise _OutOfRange(entries.copy())
 
     try:
-        run = optimize.minimize(
+        run = scipy.optimize.minimize(
             objective,
             to_parameters(L),
             jac=jac is not None,
@@ -356,7 +357,7 @@ def _minimize_with_fixed_p(
         (entries,) = stop.args
         value = fun(parametrisation.at(entries)[0] * signs) / scale
         message = "The entries of L kept growing too large."
-        run = optimize.OptimizeResult(x=entries, fun=value, success=False, message=message)
+        run = scipy.optimize.OptimizeResult(x=entries, fun=value, success=False, message=message)
     run.nfev = n_calls
     return parametrisation.at(run.x)[0] * signs, run
 

@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from cpcbook.algebra.matrices import whiten
 from cpcbook.algebra.residuals import Residuals, Sample, leverages, residuals
@@ -168,7 +168,7 @@ def _adjust_by_jackknife(normal: LogVolume, effects: Array, df: float, p: int) -
         variance = normal.variance + (variance_ratio - 1) * df * expected_variance / p**2
     else:
         variance = normal.variance * variance_ratio
-    kurtosis = stats.kurtosis(effects, fisher=False)
+    kurtosis = np.mean((effects - effects.mean()) ** 4) / effects.var() ** 2
     return LogVolume(normal.value, bias, variance, _df_of_variance(df, kurtosis))
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from cpcbook.algebra.descent import descend
 from cpcbook.algebra.diagonalise import DiagonalLoss, stepwise_axes
@@ -282,6 +282,6 @@ def _undetermined_pairs(variances: Array, df: Array, count: int) -> list[str]:
     pairs that involve one of the first `count` components are named.
     """
     statistics = np.einsum("h,hjl->jl", df, np.log1p(separation(variances) / 4))
-    critical_value = stats.chi2.isf(SPHERICITY_ALPHA, len(df) + 1)
+    critical_value = scipy.stats.chi2.isf(SPHERICITY_ALPHA, len(df) + 1)
     not_rejected = np.triu(statistics < critical_value, 1)[:count]
     return [f"CPC{first + 1} and CPC{second + 1}" for first, second in np.argwhere(not_rejected)]

@@ -10,7 +10,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import integrate, special, stats
+import scipy
+from scipy import special
 
 from cpcbook.algebra.projections import QUARTILE
 from cpcbook.arrays import Array
@@ -33,8 +34,11 @@ def radial_mean(function: Callable[[Array], Array], p: int, *kinks: float) -> fl
     """Return E f(R) for R ~ χ_p, by integrating piecewise between the kinks of f."""
     end = np.sqrt(p) + TAIL_LENGTH
     edges = np.unique(np.clip([0, *kinks, np.sqrt(p), end], 0, end))
-    pieces = integrate.tanhsinh(
-        lambda r: function(r) * stats.chi.pdf(r, p), edges[:-1], edges[1:], atol=INTEGRAL_TOLERANCE
+    pieces = scipy.integrate.tanhsinh(
+        lambda r: function(r) * scipy.stats.chi.pdf(r, p),
+        edges[:-1],
+        edges[1:],
+        atol=INTEGRAL_TOLERANCE,
     )
     return float(pieces.integral.sum())
 
@@ -46,11 +50,34 @@ def weight(r: Array, cutoff: float) -> Array:
 
 @cache
 def _weight_moments(p: int, cutoff: float) -> _WeightMoments:
-    """Integrate the weight and its derivative, using w′(r) r = −2 w(r) beyond the cutoff."""
-    c0 = radial_mean(lambda r: weight(r, cutoff), p, cutoff)
-    c1 = radial_mean(lambda r: weight(r, cutoff) * r**2, p, cutoff)
-    beyond = float(stats.chi.sf(cutoff, p))
-    return _WeightMoments(c0, c1, d0=-2 * (c0 - (1 - beyond)), d1=-2 * cutoff**2 * beyond)
+    """Return the means of the weight and of its derivative, in closed form.
+
+    Let F_p be the distribution function of R² ~ χ²_p, and c the cutoff. Beyond the cutoff,
+    w(r) = c²/r² and w′(r) r = −2 w(r). With t = E[w(R); R > c], therefore,
+
+        c₀ = F_p(c²) + t,                           d₀ = −2t,
+        c₁ = p F_{p+2}(c²) + c² (1 − F_p(c²)),      d₁ = −2c² (1 − F_p(c²)).
+    """
+    square = cutoff**2
+    beyond = float(special.chdtrc(p, square))
+    tail_weight = square * _tail_mean_of_inverse(p, square)
+    return _WeightMoments(
+        c0=float(special.chdtr(p, square)) + tail_weight,
+        c1=p * float(special.chdtr(p + 2, square)) + square * beyond,
+        d0=-2 * tail_weight,
+        d1=-2 * square * beyond,
+    )
+
+
+def _tail_mean_of_inverse(p: int, y: float) -> float:
+    """Return E[1/Y; Y > y] for Y ~ χ²_p.
+
+    For p > 2, the density of χ²_p divided by its argument is that of χ²_{p−2} divided by p − 2.
+    For p = 2 the integral is E₁(y/2)/2, with the exponential integral E₁.
+    """
+    if p == 2:
+        return float(special.exp1(y / 2) / 2)
+    return float(special.chdtrc(p - 2, y) / (p - 2))
 
 
 def consistency_factor(p: int, cutoff: float) -> float:
@@ -76,7 +103,7 @@ def radial_influence(r: Array, p: int, cutoff: float) -> tuple[Array, Array]:
     threshold = (QUARTILE / np.maximum(r, QUARTILE)) ** 2
     positive = special.betaincc(0.5, (p - 1) / 2, threshold)  # P(g > 0)
     weighted_positive = special.betaincc(1.5, (p - 1) / 2, threshold)  # p E[t²; g > 0]
-    abs_g = 1 / (4 * QUARTILE * stats.norm.pdf(QUARTILE))
+    abs_g = 1 / (4 * QUARTILE * scipy.stats.norm.pdf(QUARTILE))
     mean_g = abs_g * (2 * positive - 1)
     b = abs_g * 2 * (weighted_positive - positive) / (p - 1)
 

@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from cpcbook.algebra import plr
 from cpcbook.algebra.matrices import separation
@@ -195,7 +196,7 @@ class Coordinates:
         n_unconstrained = len(self.units) - k
         self.start = np.append(np.zeros(n_unconstrained), centre.betas / beta_units)
         reach = np.full(n_unconstrained, REACH * np.sqrt(n.min()))
-        self.bounds = optimize.Bounds(
+        self.bounds = scipy.optimize.Bounds(
             np.append(-reach, np.zeros(k)), np.append(reach, likelihood.beta_max / beta_units)
         )
 
@@ -258,7 +259,7 @@ def _local_maximum(likelihood: Likelihood, parameters: Parameters) -> Maximum:
     betas = slice(-likelihood.k, None)
     for _ in range(MAX_RUNS):
         coordinates = Coordinates(likelihood, parameters)
-        run = optimize.minimize(
+        run = scipy.optimize.minimize(
             coordinates.objective,
             coordinates.start,
             jac=True,
@@ -325,7 +326,8 @@ def maximise_as_published(likelihood: Likelihood, start: Parameters) -> Maximum:
     vector = np.concatenate(parts, axis=None)
     with np.errstate(all="ignore"):
         runs = [
-            optimize.minimize(objective, vector, method=name) for name in ("Nelder-Mead", "BFGS")
+            scipy.optimize.minimize(objective, vector, method=name)
+            for name in ("Nelder-Mead", "BFGS")
         ]
     best = min(runs, key=lambda run: run.fun)
 

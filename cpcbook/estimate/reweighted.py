@@ -11,7 +11,8 @@ its cutoff from the prediction region, is our own, and the evidence for it comes
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from cpcbook.algebra.matrices import is_definite, whiten
 from cpcbook.algebra.residuals import KEPT_SHARE, Sample, residuals, trim
@@ -86,11 +87,11 @@ def _limiting_constants(p: int) -> tuple[float, float]:
         slope = pγ − c f_p(c) (ac − p),
         σ₁ + pσ₂/2 = (p/2) · variance / slope².
     """
-    cutoff = stats.chi2.ppf(KEPT_SHARE, p)
+    cutoff = scipy.stats.chi2.ppf(KEPT_SHARE, p)
     factor = consistency_factor(p)
-    fourth_moment_share = stats.chi2.cdf(cutoff, p + 4)
+    fourth_moment_share = scipy.stats.chi2.cdf(cutoff, p + 4)
     sigma1 = 1 / fourth_moment_share
     variance = factor**2 * p * (p + 2) * fourth_moment_share - p**2 * KEPT_SHARE
-    slope = p * KEPT_SHARE - cutoff * stats.chi2.pdf(cutoff, p) * (factor * cutoff - p)
+    slope = p * KEPT_SHARE - cutoff * scipy.stats.chi2.pdf(cutoff, p) * (factor * cutoff - p)
     volume_constant = p / 2 * variance / slope**2
     return float(sigma1), float((volume_constant - sigma1) * 2 / p)

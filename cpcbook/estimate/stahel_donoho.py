@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special
 
 from cpcbook.algebra.matrices import is_definite
 from cpcbook.algebra.projections import draw_subsets, outlyingness
@@ -225,7 +225,7 @@ class StahelDonoho:
         check_probability("alpha", alpha)
         simulation = self._simulation(p, n)
         quantile = np.quantile(simulation.largest_outlyingness, 1 - alpha, method="weibull")
-        growth = stats.chi.isf(alpha / n, p) / stats.chi.isf(alpha / simulation.size, p)
+        growth = np.sqrt(special.chdtri(p, alpha / n) / special.chdtri(p, alpha / simulation.size))
         return float(quantile * growth)
 
     def _cutoff(self, p: int) -> float:
@@ -303,4 +303,4 @@ def _warn(message: str) -> None:
 
 @cache
 def _default_cutoff(p: int) -> float:
-    return float(stats.chi.ppf(FULL_WEIGHT_SHARE, p))
+    return float(np.sqrt(special.chdtri(p, 1 - FULL_WEIGHT_SHARE)))

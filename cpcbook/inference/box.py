@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from cpcbook.errors import check_probability
 from cpcbook.estimate.models import unbiased_family
@@ -53,7 +53,7 @@ def chi_square_test(
 ) -> ChiSquareTest:
     """Refer `statistic / divisor` to χ², and say whether the null `hypothesis` is rejected."""
     check_probability("alpha", alpha)
-    pvalue = float(stats.chi2.sf(statistic / divisor, df))
+    pvalue = float(special.chdtrc(df, max(statistic / divisor, 0)))
     decision = "rejects" if pvalue <= alpha else "does not reject"
     evidence = f"p-value {format_pvalue(pvalue)}, alpha = {alpha:g}"
     return ChiSquareTest(
@@ -132,7 +132,7 @@ def box_m(groups: Groups, *, alpha: float = 0.05) -> BoxTest:
     m = float(unbiased_family(groups, 0).lr("EEE")[0])
     test = chi_square_test("Box's M", "equal covariance matrices", m * (1 - c1), df, alpha)
     f, f_df = _f_approximation(groups, m)
-    f_pvalue = float(stats.f.sf(f, df, f_df))
+    f_pvalue = float(special.fdtrc(df, f_df, f))
     result = BoxTest(
         conclusion=test.conclusion,
         table=test.table.assign(m=m, f=f, f_df=f_df, f_pvalue=f_pvalue),

@@ -6,7 +6,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.errors import InputError, Refusal, check_choice
@@ -366,7 +367,7 @@ def _error_rates(misclassified: pd.DataFrame, priors: Priors) -> pd.DataFrame:
     standard_error = np.sqrt(cluster_totals.pow(2).sum())
     # For a model with no errors the first term is 0/0, which fmin ignores.
     effective_size = np.fmin(error * (1 - error) / standard_error**2, 1 / np.sum(weights**2))
-    low, high = stats.beta.interval(
+    low, high = scipy.stats.beta.interval(
         CONFIDENCE_LEVEL, effective_size * error + 0.5, effective_size * (1 - error) + 0.5
     )
     columns = {

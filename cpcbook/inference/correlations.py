@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.random import Generator
-from scipy import special, stats
+from scipy import special
 
 from cpcbook.algebra.matrices import correlation, diagonal
 from cpcbook.algebra.residuals import residuals
@@ -242,10 +243,10 @@ def _normal_theory_pvalues(
 
     def adjusted_pvalues(estimates: Array, sampling_variances: Array) -> Array:
         q = heterogeneity(estimates[None], sampling_variances[None])[0]
-        return holm(stats.chi2.sf(q, k - 1))
+        return holm(scipy.stats.chi2.sf(q, k - 1))
 
     return [
-        stats.chi2.sf([statistic], (k - 1) * n_pairs),
+        scipy.stats.chi2.sf([statistic], (k - 1) * n_pairs),
         adjusted_pvalues(np.arctanh(correlations), 1 / np.maximum(1, n - 3)),
         adjusted_pvalues(log_variances, special.polygamma(1, nu)),
     ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+import scipy
 
 from cpcbook.algebra.descent import descend
 from cpcbook.algebra.diagonalise import PartialLoss
@@ -191,7 +191,7 @@ def _fit_partial_model(family: Family, q: int, start: Array) -> tuple[_ModelFit,
 def _name_axes(axes: Array, cpc_axes: Array, groups: Groups) -> pd.DataFrame:
     """Give each axis the name and the sign of the nearest CPC axis, using no name twice."""
     cosines = axes.T @ cpc_axes
-    positions, nearest = optimize.linear_sum_assignment(cosines**2, maximize=True)
+    positions, nearest = scipy.optimize.linear_sum_assignment(cosines**2, maximize=True)
     signed = axes * np.copysign(1, cosines[positions, nearest])
     index = pd.Index(groups.variables, name="variable")
     return pd.DataFrame(signed, index, [f"CPC{position + 1}" for position in nearest])
@@ -219,7 +219,7 @@ def _table(fits: dict[str, _ModelFit]) -> pd.DataFrame:
 
 def _pvalues(lr: Array, df: Array) -> Array:
     """Return χ² p-values. The last model restricts nothing, so its p-value is 1."""
-    return np.append(stats.chi2.sf(lr[:-1], df[:-1]), 1.0)
+    return np.append(scipy.stats.chi2.sf(lr[:-1], df[:-1]), 1.0)
 
 
 def _last_before_rejection(pvalues: pd.Series, alpha: float) -> str:

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from cpcbook.arrays import Seed, integer_seed
 from cpcbook.estimate.fitting import Fit, fit
@@ -142,6 +142,6 @@ def _likelihood_ratio_tests(loglik: pd.Series, n_params: pd.Series) -> pd.DataFr
         for null, alternative in _NESTED_PAIRS
     ]
     return pd.DataFrame(
-        {"lr": lr, "df": df, "pvalue": stats.chi2.sf(lr, df), "boundary": boundary},
+        {"lr": lr, "df": df, "pvalue": scipy.stats.chi2.sf(lr, df), "boundary": boundary},
         pd.MultiIndex.from_tuples(_NESTED_PAIRS, names=["null", "alternative"]),
     )

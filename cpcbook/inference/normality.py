@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from cpcbook import costs
 from cpcbook.algebra.moments import kurtosis, skewness
@@ -99,7 +99,7 @@ def mardia_test(groups: Groups, *, alpha: float = 0.05, small_sample: bool = Tru
     z = _standardised_kurtosis(b2, n, p, small_sample)
     columns["excess_kurtosis"] = b2 - p * (p + 2)
     columns["kurtosis_z"] = z
-    columns["kurtosis_pvalue"] = 2 * stats.norm.sf(np.abs(z))
+    columns["kurtosis_pvalue"] = 2 * special.ndtr(-np.abs(z))
     table = pd.DataFrame(columns, groups.table.index)
 
     pvalues = table.filter(like="pvalue")
@@ -129,7 +129,7 @@ def _skewness_pvalues(b1: Array, n: Array, p: int, small_sample: bool) -> Array:
     statistic = n * b1 / 6
     if small_sample:
         statistic *= (p + 1) * (n + 1) * (n + 3) / (n * ((n + 1) * (p + 1) - 6))
-    return stats.chi2.sf(statistic, p * (p + 1) * (p + 2) // 6)
+    return special.chdtrc(p * (p + 1) * (p + 2) // 6, np.maximum(statistic, 0))
 
 
 def _standardised_kurtosis(b2: Array, n: Array, p: int, small_sample: bool) -> Array:

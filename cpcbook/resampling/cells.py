@@ -23,8 +23,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.random import Generator
-from scipy import sparse, special
+from scipy import special
 
 from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array
@@ -224,9 +225,9 @@ def observed_allocation(samples: Sequence[Sample]) -> Allocation | None:
     return Allocation(cells, cell_groups, members, kept)
 
 
-def _indicator_matrix(codes: Array) -> sparse.csr_array:
+def _indicator_matrix(codes: Array) -> "scipy.sparse.csr_array":
     """Return the sparse matrix whose entry (c, i) is 1 if item i has the code c."""
-    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    return scipy.sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
 def _log_factorials(counts: Array) -> float:

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
+from scipy import special
 
 from cpcbook.arrays import Array
 from cpcbook.notes import Note, alert
@@ -87,7 +88,7 @@ def _shares_differ(shares: Array, overall: float, group_sizes: Array) -> bool:
     if np.ptp(shares) <= MIN_DIFFERENCE_IN_SHARES or overall == 1:
         return False
     statistic = np.sum(group_sizes * (shares - overall) ** 2) / (overall * (1 - overall))
-    return bool(stats.chi2.sf(statistic, df=len(shares) - 1) < ALPHA)
+    return bool(special.chdtrc(len(shares) - 1, statistic) < ALPHA)
 
 
 def _variables_that_differ(values: Array, codes: Array, dropped: Array) -> list[int]:
@@ -104,7 +105,7 @@ def _variables_that_differ(values: Array, codes: Array, dropped: Array) -> list[
             of_dropped = column[is_dropped & ~np.isnan(column)]
             of_complete = column[~is_dropped]
             if min(len(of_dropped), len(of_complete)) >= MIN_DROPPED:
-                pvalues[group, variable] = stats.ranksums(of_dropped, of_complete).pvalue
+                pvalues[group, variable] = scipy.stats.ranksums(of_dropped, of_complete).pvalue
     n_tests = len(pvalues)
     differing = {variable for (_, variable), pvalue in pvalues.items() if pvalue * n_tests < ALPHA}
     return sorted(differing)

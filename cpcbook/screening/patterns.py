@@ -12,7 +12,7 @@ keeping a column. The tests check them on simulated tables whose true variables 
 from functools import cached_property
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from cpcbook.arrays import Array
 from cpcbook.screening.names import hint
@@ -223,7 +223,7 @@ class Column:
         for sizes, n_distinct in whole_column, within_groups:
             if n_distinct > NEARLY_UNIQUE_SHARE * self.n:
                 expected_ties = np.sum(sizes * (sizes - 1.0) / 2) / n_integers
-                probability = stats.poisson.cdf(self.n - n_distinct, expected_ties)
+                probability = special.pdtr(self.n - n_distinct, expected_ties)
                 evidence = max(evidence, -np.log(max(probability, np.finfo(float).tiny)))
         return evidence
 
@@ -247,7 +247,7 @@ class Column:
         # The probability of a step up by one, or back to the start, between independent values.
         shares = self.counts / self.n
         probability = shares[:-1] @ shares[1:] + shares[0] * (1 - shares[0])
-        return bool(stats.binom.sf(n_in_order - 1, len(steps), probability) < RESTARTING_PVALUE)
+        return bool(special.bdtrc(n_in_order - 1, len(steps), probability) < RESTARTING_PVALUE)
 
     def _is_periodic(self, ranks: Array) -> bool:
         period = self.n_levels

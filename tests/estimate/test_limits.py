@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import cpcbook as cb
+from cpcbook.estimate import huber
 from cpcbook.estimate.scatter import resolve
 
 
@@ -15,6 +16,15 @@ def radial_mean(f, p, kink):
     return integrate.quad(
         lambda r: f(r) * unit * r ** (p - 1) * np.exp((1 - r * r) / 2), 0, 15, points=[kink]
     )[0]
+
+
+@pytest.mark.parametrize("p", [2, 3, 4, 20])
+@pytest.mark.parametrize("cutoff", [0.5, 2.5, 6])
+def test_the_closed_form_of_the_consistency_factor_agrees_with_integration(p, cutoff):
+    mean_weight = radial_mean(lambda r: min(1, cutoff**2 / r**2), p, cutoff)
+    weighted_square = radial_mean(lambda r: min(r**2, cutoff**2), p, cutoff)
+    expected = p * mean_weight / weighted_square
+    assert huber.consistency_factor(p, cutoff) == pytest.approx(expected, rel=1e-7)
 
 
 def sandwich(weight, scale_equation, p, kink):
