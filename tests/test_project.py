@@ -67,6 +67,21 @@ def test_importing_loads_nothing_heavy():
     assert not {"matplotlib", "statsmodels", "IPython", "papermill", "nbformat"} & set(loaded)
 
 
+def test_the_command_loads_only_what_a_plain_answer_needs():
+    # Each of these would add a noticeable share to the command's time on a small file.
+    of_scipy = {"scipy.stats", "scipy.optimize", "scipy.integrate", "scipy.sparse"}
+    readers = {"openpyxl", "python_calamine", "pyreadstat", "rdata", "pooch"}
+    code = (
+        "import sys; from cpcbook.cli import main; "
+        "main(sys.argv[1:]); main([*sys.argv[1:], '--json']); print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", code, "analyze", ROOT / "data/iris.csv", "--by", "species"]
+    output = subprocess.check_output(command, encoding="utf-8", errors="replace")
+    assert "The groups differ" in output
+    loaded = set(output.splitlines()[-1].split())
+    assert not loaded & (of_scipy | readers | {"matplotlib", "statsmodels"})
+
+
 def imports():
     """Map each module to those of the package that it imports, in functions or for types too."""
     paths = {

@@ -1,7 +1,10 @@
 """Measures of how one covariance matrix differs from another."""
 
+import itertools
+
 import numpy as np
-from scipy import special, stats
+from numpy.random import Generator
+from scipy import special
 
 from cpcbook.algebra.matrices import fix_signs, whiten, whitening_matrix
 from cpcbook.arrays import Array
@@ -54,12 +57,13 @@ def skewers(matrices: Array, seed: int) -> Array:
     """Return the random skewers similarity (k, k) of every two of the matrices (k, p, p).
 
     For matrices A and B, it is the mean cosine of the angle between Aβ and Bβ, over uniformly
-    distributed directions β. We take those from a scrambled Sobol sequence.
+    distributed directions β. We take those from a low-discrepancy sequence, which is several
+    times as accurate as random directions.
     """
     k, p, _ = matrices.shape
     # A cosine doesn't depend on the matrices' scales, and removing them prevents overflow.
     scaled = matrices / matrices.max(axis=(1, 2), keepdims=True)
-    uniform = stats.qmc.Sobol(p, rng=seed).random(SKEWERS)
+    uniform = _kronecker_sequence(SKEWERS, p, np.random.default_rng(seed))
     normal = special.ndtri(uniform.clip(PROBABILITY_MARGIN, 1 - PROBABILITY_MARGIN))
     cosine_sums = np.zeros((k, k))
     for directions in np.split(normal, SKEWER_PARTS):
@@ -68,6 +72,22 @@ def skewers(matrices: Array, seed: int) -> Array:
         flattened = responses.reshape(k, -1)
         cosine_sums += flattened @ flattened.T
     return np.clip(cosine_sums / SKEWERS, -1, 1)
+
+
+def _kronecker_sequence(count: int, p: int, rng: Generator) -> Array:
+    """Return points (count, p) that fill the unit cube more evenly than random ones.
+
+    Coordinate j of point i is the fractional part of u_j + i √q_j, where q_j is the j-th prime.
+    The shift u is uniformly distributed, so a mean over the points is unbiased. (SciPy's Sobol
+    sequence is about as accurate here, but loading it takes longer than a small analysis.)
+    """
+    primes: list[int] = []
+    candidates = itertools.count(2)
+    while len(primes) < p:
+        candidate = next(candidates)
+        if all(candidate % prime for prime in primes):
+            primes.append(candidate)
+    return (rng.random(p) + np.outer(np.arange(count), np.sqrt(primes))) % 1
 
 
 def classical_scaling(distances: Array) -> Array:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 from support import turn, varied
 
 from cpcbook.algebra.descent import arrange, cayley
@@ -8,6 +8,7 @@ from cpcbook.algebra.diagonalise import DiagonalLoss, PartialLoss, decreasing
 from cpcbook.algebra.matrices import spectrum
 from cpcbook.algebra.projections import _median, draw_subsets
 from cpcbook.algebra.proportional import proportional
+from cpcbook.algebra.relative import skewers
 
 WEIGHTS = np.array([0.2, 0.3, 0.5])
 
@@ -76,3 +77,15 @@ def test_subsets_have_distinct_rows_and_cover_all_evenly():
 def test_the_median_of_short_and_long_rows(n):
     values = np.random.default_rng(n).normal(size=(5, n))
     np.testing.assert_allclose(_median(values), np.median(values, axis=1, keepdims=True))
+
+
+@pytest.mark.parametrize("p", [2, 4, 10, 50])
+def test_skewers_are_accurate_to_about_three_decimals(p):
+    # Compare I with a matrix that multiplies the first q coordinates by 10. The cosine depends
+    # only on their share t of a direction's squared length, which has a Beta distribution.
+    q = p // 2
+    matrices = np.array([np.eye(p), np.diag([10.0] * q + [1.0] * (p - q))])
+    density = stats.beta(q / 2, (p - q) / 2).pdf
+    expected, _ = integrate.quad(lambda t: (1 + 9 * t) / np.sqrt(1 + 99 * t) * density(t), 0, 1)
+    errors = [skewers(matrices, seed)[0, 1] - expected for seed in range(5)]
+    assert np.abs(errors).max() < 5e-4
