@@ -36,9 +36,10 @@ outputs: $(READY) ## rebuild committed notebooks from their .py files: make outp
 	$(BIN)/python -m cpcbook.publishing.reproduction > docs/reproduction.md
 	$(BIN)/python docs/draw_iris.py
 
-browser-check: $(READY) ## check build/html in Chromium, which must be on PATH or in CHROMIUM
+browser-check: $(READY) ## check build/html and the report in Chromium, which must be on PATH or in CHROMIUM
 	$(BIN)/python -m pip install --quiet --editable ".[browser]"
 	$(BIN)/python tests/browser/check_site.py build/html
+	$(BIN)/python tests/browser/check_report.py build/reports
 
 bench: $(READY) ## time cpcbook beside R, which needs the packages mclust and rrcov
 	$(BIN)/python benchmarks/speed.py

@@ -124,8 +124,14 @@ class Figure:
 
     def html(self, write: Writer) -> str:
         self.draw()
-        image = f'<img alt="{escape(self.caption)}" src="data:image/png;base64,{current_png()}">'
-        return f"{image}\n{Caption(self.caption).html(write)}"
+        png = current_png()
+        # A PNG file gives its width in the bytes 16 to 19. A page's style may need it.
+        width = int.from_bytes(base64.b64decode(png[:32])[16:20])
+        image = (
+            f'<img alt="{escape(self.caption)}" style="--natural-width: {width}px" '
+            f'src="data:image/png;base64,{png}">'
+        )
+        return f'<div class="figure">{image}</div>\n{Caption(self.caption).html(write)}'
 
 
 Block: TypeAlias = Sentences | Explanation | Caption | Table | Figure

@@ -187,6 +187,7 @@ def read_quietly(request: Request) -> Groups:
         groups,
         left_out=_describe_unused(sheet, unused),
         notes=(*sheet.notes, *label_notes, *reader.notes, *hidden_notes, *groups.notes),
+        _chosen_automatically=request.columns is None,
         _source=request.path.name,
     )
 

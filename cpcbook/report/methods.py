@@ -92,7 +92,8 @@ def _closed_test(summary: Summary) -> Iterator[Statement]:
     if not robust:
         return
     scatter = SCATTERS[test.scatter]
-    text, references = f"The test used {scatter.described}", scatter.references
+    references = scatter.references
+    text = f"The test used {scatter.described} ({'; '.join(references)})"
     if method.constants:
         text += ", and divided each ratio by its asymptotic constant (after Boente et al. 2009)"
         references += ("Boente et al. 2009",)

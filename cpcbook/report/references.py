@@ -38,6 +38,10 @@ REFERENCES = {
         "Krishnamoorthy, K. and Lu, F. (2010). A parametric bootstrap solution to the MANOVA under "
         "heteroscedasticity. Journal of Statistical Computation and Simulation 80, 873–887."
     ),
+    "Lopuhaä 1989": (
+        "Lopuhaä, H. P. (1989). On the relation between S-estimators and M-estimators of "
+        "multivariate location and covariance. Annals of Statistics 17, 1662–1683."
+    ),
     "Maronna and Yohai 1995": (
         "Maronna, R. A. and Yohai, V. J. (1995). The behavior of the Stahel–Donoho robust "
         "multivariate estimator. Journal of the American Statistical Association 90, 330–341."

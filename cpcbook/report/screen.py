@@ -104,8 +104,8 @@ def findings_table(summary: Summary) -> Table:
     columns = {"adjusted_pvalue": "adjusted p-value"}
     if (table["finding"] == DEPENDS).any():
         columns = {
-            "with_outliers_pvalue": "adjusted p, with outliers",
-            "without_outliers_pvalue": "without",
+            "with_outliers_pvalue": "adjusted p with outliers",
+            "without_outliers_pvalue": "without outliers",
         }
     shown = table[["finding"]].copy()
     for column, heading in columns.items():
@@ -120,7 +120,7 @@ def on_the_pairs(summary: Summary) -> str:
         return ""
     sentences = [pairs.conclusion]
     if test.least_pvalue <= test.alpha:
-        sentences += [_reconcile_pairs(test, pairs), _reconcile_volume(test, pairs)]
+        sentences.append(_reconcile_pairs(test, pairs) or _reconcile_volume(test, pairs))
     sentences.append(_without_outliers(summary, pairs))
     return " ".join(filter(None, sentences))
 
@@ -207,10 +207,7 @@ def _reconcile_pairs(test: ClosedTest, pairs: Differences) -> str:
         return "The pairs have permutation tests of their own, which can disagree with the table."
     if overall:
         return "The overall test combines the evidence of all groups, so it can find more."
-    return (
-        "The overall test spreads its power over all groups, and did not confirm this, so treat "
-        "it as tentative."
-    )
+    return "The overall test of all groups did not confirm this difference, so it is tentative."
 
 
 def _reconcile_volume(test: ClosedTest, pairs: Differences) -> str:

@@ -12,6 +12,7 @@ from cpcbook.blocks import Block, Explanation, Figure, Sentences, Table, numbere
 from cpcbook.notes import Note
 from cpcbook.report import findings, pictures, screen
 from cpcbook.report.methods import methods_paragraph
+from cpcbook.tables import HEADINGS, readable
 
 
 class Section(NamedTuple):
@@ -147,7 +148,9 @@ def _normality(summary: Summary) -> Iterator[Block]:
     )
     yield Sentences([summary.normality.conclusion])
     if summary.normality:
-        yield Table(summary.normality.table)
+        rows = summary.normality.table
+        pvalues_first = sorted(rows, key=lambda column: "pvalue" not in column)
+        yield Table(readable(rows[pvalues_first]).rename(columns=HEADINGS))
     yield from findings.outlying_rows(summary)
 
 
@@ -158,14 +161,20 @@ def _closed_test(summary: Summary) -> Iterator[Block]:
         "rejected, so its adjusted p-value is the largest of their four."
     )
     test = summary.advised
+    if test.intersections == "simes":
+        yield Explanation(
+            "EVV, VEV and VVE each hold one feature equal, and have tests of their own. The other "
+            "four p-values combine those by Simes' method, so they don't follow from LR and df."
+        )
     caption = "Each model's p-value, with the adjusted one in brackets. Rejected models are grey."
     yield Figure(partial(plots.closure_diagram, test), caption)
-    rows = test.table[["lr", "df", "pvalue", "adjusted_pvalue"]].copy()
+    rows = test.table[["pvalue", "adjusted_pvalue"]].copy()
     if len(summary._tests) > 1:
         with_them, without = (analysis.table["pvalue"] for analysis in summary._tests)
-        rows["pvalue with outliers"], rows["pvalue without"] = with_them, without
+        rows["with_outliers_pvalue"], rows["without_outliers_pvalue"] = with_them, without
+    rows = rows.join(test.table[["lr", "df"]])
     floor = f"No p-value can be below {1 / (test.n_resamples + 1):.2g}." if test.n_resamples else ""
-    yield Table(rows, floor)
+    yield Table(readable(rows).rename(columns=HEADINGS), floor)
 
 
 def _other_tests(summary: Summary) -> Iterator[Block]:
@@ -174,15 +183,16 @@ def _other_tests(summary: Summary) -> Iterator[Block]:
         "than the test above, that is the usual reason. Flury's hierarchy also asks a finer "
         "question about orientation: CPC means that all principal axes are common, and CPC(q) "
         "that q of them are. So it can stop at CPC(1) where the closed test says that orientation "
-        "differs. Its table is read from the bottom up. The *jump-up* rule climbs until `pvalue` "
-        "rejects a model against unrelated matrices, and the *step-up* rule until `pvalue_next` "
-        "rejects it against the row below. The smallest `aic` marks the best balance of fit and "
+        "differs. Its table is read from the bottom up. The *jump-up* rule climbs until a model "
+        "is rejected against unrelated matrices, and the *step-up* rule until it is rejected "
+        "against the next model, in the row below. The smallest AIC marks the best balance of fit and "
         "simplicity."
     )
     yield from findings.classical(summary)
     yield Sentences([summary.hierarchy.conclusion, *summary.hierarchy.notes])
     if summary.hierarchy:
-        yield Table(summary.hierarchy.table[["lr", "df", "pvalue", "pvalue_next", "aic"]])
+        rows = summary.hierarchy.table[["pvalue", "pvalue_next", "lr", "df", "aic"]]
+        yield Table(readable(rows).rename(columns=HEADINGS))
 
 
 # Copied notebooks name these keys, so they never change.

@@ -15,13 +15,16 @@ from support import load
 
 import cpcbook as cb
 from cpcbook import book, costs
-from cpcbook.analysis import steps, subsets
+from cpcbook.analysis import plan, steps, subsets
 from cpcbook.analysis import summary as pipeline
 from cpcbook.book import Analysis, answers
 from cpcbook.cli import _parser, main
+from cpcbook.estimate.scatter import SCATTERS
+from cpcbook.inference.local import METHODS
 from cpcbook.publishing import chapters
 from cpcbook.publishing.parameters import parameters_of
 from cpcbook.reading.request import Request
+from cpcbook.report.methods import methods_paragraph
 from cpcbook.report.offers import as_flags
 from cpcbook.report.screen import on_the_variables
 from cpcbook.report.sections import SECTIONS
@@ -237,7 +240,7 @@ def test_the_report_is_self_contained_agrees_with_the_command_and_escapes_labels
     assert capsys.readouterr().out.splitlines()[0] in page
     assert "&lt;script&gt;x" in page and "50% &amp; more" in page and "Muirhead" in page
     assert not re.search(r'<script|<b>|<link|src="(?!data:)|cb\.plots|penguin', page)
-    assert page.count("<img") == 7 and page.count("<details>") == page.count("</details>") == 4
+    assert page.count("<img") == 7 and page.count("<h3>") == 4
     assert not re.search(r"\b(method|scatter|log|rng)=", re.sub(r"<[^>]*>", "", page))
 
 
@@ -425,3 +428,21 @@ def test_the_released_parts_of_chapter_9_still_show(iris, capsys):
     out = capsys.readouterr().out
     for words in "Figure 1.", "None of the checks", "Box's M", "setosa : virginica", "petal_length":
         assert words in out
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, *({"method": name} for name in METHODS), *({"scatter": name} for name in SCATTERS)],
+)
+def test_the_methods_paragraph_lists_the_works_that_it_cites_and_owns_up_to_ours(
+    options, monkeypatch
+):
+    monkeypatch.setattr(plan, "USUAL_RESAMPLES", 159)
+    groups = cb.simulate.sample([np.diag([2, 1])] * 2, [15, 15])
+    paragraph, *references = methods_paragraph(cb.analyze(groups, **options))
+    cited = sorted(re.findall(r"(?<=[a-zä.] )(?:19|20)\d\d(?=[);])", paragraph))
+    listed = sorted(re.search(r"\((\d{4})\)", entry)[1] for entry in references)
+    assert set(cited) == set(listed) and len(references) >= 5
+    ours = paragraph.split("Of these procedures")[1]
+    is_published = options in ({"method": "chi2"}, {"scatter": "sample"}, {"method": "elliptical"})
+    assert ("closed test" in ours) != is_published

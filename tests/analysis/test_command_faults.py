@@ -91,6 +91,7 @@ def test_a_tiny_level_is_blamed_and_not_the_variables(path, iris, capsys):
 def test_matrices_of_enormous_samples_get_an_answer():
     groups = cb.Groups.from_covariances([np.diag([2, 1]), np.diag([4, 2])], [10**9, 10**9])
     summary = cb.analyze(groups)
-    assert summary.advised.selected == "VEE" and "is 2.0 (95% confidence interval 2.0 to 2.0)" in " ".join(
-        str(summary).split()
+    assert (
+        summary.advised.selected == "VEE"
+        and "is 2.0 (95% confidence interval 2.0 to 2.0)" in " ".join(str(summary).split())
     )

@@ -31,7 +31,7 @@ def test_the_three_constructors_agree_with_numpy():
     ("frame", "options", "message"),
     [
         (FRAME[:50], {}, "only 'setosa'"),
-        (FRAME[:104], {}, "'virginica' has 4 complete rows"),
+        (FRAME[:104], {}, "'virginica' has 4 complete observations"),
         (FRAME[:0], {}, "two groups"),
         (FRAME.assign(c=0.1), {}, "'c' is constant in group 'setosa'"),
         (FRAME.assign(c=np.nan), {}, "'c' holds no values"),
