@@ -16,7 +16,8 @@ myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 add_module_names = False
-# Only the style of parameters allows several names on one line.
+toc_object_entries_show_parents = "hide"  # a method is listed under its class anyway
+# Attributes are styled as parameters, since only that style allows several names on one line.
 napoleon_custom_sections = [("Attributes", "params_style")]
 
 html_theme = "sphinx_book_theme"
@@ -24,7 +25,7 @@ html_static_path = ["_static"]
 html_css_files = ["book.css"]
 html_sourcelink_suffix = ""
 html_show_search_summary = False  # summaries are fetched, which a page opened from disk can't do
-html_context = {"default_mode": "light"}
+html_context = {"default_mode": "auto"}  # follow the device's light or dark setting
 html_theme_options = {
     "use_download_button": True,
     "home_page_in_toc": True,
