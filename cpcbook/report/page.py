@@ -12,8 +12,8 @@ from cpcbook.blocks import Block, Figure, Table, as_html
 from cpcbook.report.offers import as_flags
 from cpcbook.report.sections import SECTIONS, contents
 
-# Paper can't scroll, so a table with more columns is continued below. So many also fit a phone.
-MAX_COLUMNS = 5
+# Paper can't scroll, so a table with more columns is continued below.
+MAX_COLUMNS = 6
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
@@ -26,7 +26,7 @@ img { display: block; max-width: 100%; margin: 0.8rem auto 0; }
 table { border-collapse: collapse; margin: 0.8rem 0; font-size: 0.9rem; }
 th, td { padding: 0.2rem 0.5rem; text-align: right; max-width: 15rem; }
 thead { border-bottom: 1px solid #888; vertical-align: bottom; }
-tbody th { text-align: left; }
+tbody th { text-align: left; min-width: 5.2rem; max-width: none; overflow-wrap: anywhere; }
 tbody tr:nth-child(even) { background: #f4f6f8; }
 small { color: #444; }
 .answer { display: flex; flex-direction: column; }
@@ -41,7 +41,8 @@ small { color: #444; }
 @media screen and (max-width: 36rem) {
   body { padding: 0 0.6rem; }
   table { font-size: 0.75rem; }
-  th, td { padding: 0.2rem; max-width: 4.6rem; }
+  th, td { padding: 0.2rem; }
+  thead th, td { max-width: 4.4rem; }
   img { min-width: calc(0.65 * var(--natural-width)); }
 }
 
@@ -51,9 +52,10 @@ small { color: #444; }
          font-variant-ligatures: none; }
   div { overflow-x: visible !important; }
   table { font-size: 8.5pt; }
-  th, td { max-width: 28mm; }
+  thead th { max-width: 20mm; }
+  td { max-width: 34mm; }
   img { max-height: 110mm; }
-  h2, h3 { break-after: avoid; }
+  h2, h3, .caption:has(+ div > table) { break-after: avoid; }
   tr, .figure { break-inside: avoid; }
 }
 """
