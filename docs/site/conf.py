@@ -1,5 +1,7 @@
 """Sphinx settings of the HTML book."""
 
+from docutils import nodes
+
 project = html_title = "cpcbook"
 author = "the cpcbook authors"
 copyright = f"2026, {author}"
@@ -32,3 +34,20 @@ html_theme_options = {
     # A second header would take the click handler away from the phone's menu button.
     "navbar_persistent": [],
 }
+
+
+def keep_numbered_formulas_whole(app, doctree):
+    """Pass a numbered formula to MathJax as it was written, as Jupyter does.
+
+    Sphinx puts a formula with a line break, even one inside a matrix, into a `split` environment,
+    where MathJax refuses a tag.
+    """
+    for formula in list(doctree.findall(nodes.math_block)):
+        latex = formula.astext()
+        if r"\tag" in latex and r"\\" in latex and not formula.get("nowrap"):
+            formula[:] = [nodes.Text(rf"\[{latex}\]")]
+            formula["nowrap"] = formula["no-wrap"] = True  # Sphinx 8.2 changed the spelling
+
+
+def setup(app):
+    app.connect("doctree-read", keep_numbered_formulas_whole)

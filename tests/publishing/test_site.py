@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from cpcbook.publishing import chapters, site
@@ -19,6 +21,9 @@ def test_the_site_builds_without_warnings_and_marks_a_skipped_chapter(tmp_path, 
     assert [number for number, page in pages.items() if "could not be downloaded. It" in page] == [
         "03"
     ]
+    # MathJax shows an error instead of a formula that has a tag inside this environment.
+    wrapped = re.findall(r"\\begin{split}.*?\\end{split}", "".join(pages.values()), re.DOTALL)
+    assert [formula for formula in wrapped if r"\tag" in formula] == []
     assert "Show the solution" in pages["04"]
     assert "Show the code</" in pages["10"] and "hidden-test" not in "".join(pages.values())
     assert "closed_test" in (tmp_path / "html" / "reference.html").read_text(encoding="utf-8")
