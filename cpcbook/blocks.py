@@ -60,7 +60,8 @@ class Explanation:
     markdown: str
 
     def text(self, write: Writer, wrap: bool) -> str:
-        return wrapped(self.markdown) if wrap else self.markdown
+        plain = re.sub(r"[*`]", "", self.markdown)
+        return wrapped(plain) if wrap else plain
 
     def html(self, write: Writer) -> str:
         import mistune

@@ -11,9 +11,23 @@ from typing import Any
 
 from cpcbook import interrupts
 from cpcbook.errors import InputError
-from cpcbook.estimate.scatter import SCATTERS
-from cpcbook.inference.local import METHODS
 from cpcbook.report.offers import as_flags
+
+_ANALYZE = (
+    "Test whether the covariance matrices of several groups differ in volume (the geometric mean "
+    "of the eigenvalues), in shape (their relative sizes) and in orientation (the principal axes), "
+    "and estimate by how much. The default is a closed permutation test with Simes' closure, which "
+    "is run with and without any outliers."
+)
+_METHOD = (
+    "run just one closed test, on all observations and with the closure of Greselin and Punzo: "
+    "chi2 (as published, for normal data), elliptical (corrected for kurtosis), bootstrap, "
+    "permutation, or large_sample (the permutation test's statistic, referred to chi-square)"
+)
+_SCATTER = (
+    "the estimator of the covariance matrices: sample, or the robust stahel_donoho, s (an "
+    "S-estimator) or reweighted (which omits outliers); without --method, it implies chi2"
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -77,7 +91,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--jobs", type=int, default=1, metavar="N", help="run N notebooks at once (default: 1)")
 
     add = commands.add_parser(
-        "analyze", help="test how the covariance matrices of the groups in a file differ"
+        "analyze",
+        help="test how the covariance matrices of the groups in a file differ",
+        description=_ANALYZE,
+        epilog="Example: cpcbook analyze penguins.csv --by species --log --covariates sex",
     ).add_argument
     add("path", metavar="FILE", help="text, a workbook, or a file of SPSS, Stata or R")
     add(
@@ -85,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         required=True,
         metavar="COLUMN",
-        help="the column that holds the groups; repeat it to cross several columns",
+        help="the column that holds the groups; repeat it to combine several columns",
     )
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add(
@@ -109,7 +126,7 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         metavar="COLUMN",
         help="the column that identifies clusters of dependent observations, such as families or "
-        "subjects; repeat it to cross several columns",
+        "subjects; repeat it to combine several columns",
     )
     add(
         "--components", type=int, metavar="N", help="reduce the variables to N principal components"
@@ -126,8 +143,8 @@ def _parser() -> argparse.ArgumentParser:
         help="the row of column names, counted from 1, or 0 for none (default: guessed)",
     )
     add("--alpha", type=float, help="the familywise error rate (default: 0.05)")
-    add("--method", help=f"run just this test, on all observations: {', '.join(METHODS)}")
-    add("--scatter", help=f"the estimator of the covariance matrices: {', '.join(SCATTERS)}")
+    add("--method", help=_METHOD)
+    add("--scatter", help=_SCATTER)
     add(
         "--seed",
         type=int,

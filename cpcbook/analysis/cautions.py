@@ -11,7 +11,7 @@ from cpcbook.analysis.subsets import Subset
 from cpcbook.effects.differences import Differences
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inputs.clusters import Clusters
-from cpcbook.inputs.groups import Groups, original_variables
+from cpcbook.inputs.groups import Groups, observations_of, original_variables
 from cpcbook.inputs.observations import Observations
 from cpcbook.notes import Note, alert, caution, of_kind
 from cpcbook.screening.dependence import is_confounded, on_dependence
@@ -81,11 +81,17 @@ def on_units(groups: Groups) -> str:
         remedy = Note("Consider logarithms", log=True)
     else:
         remedy = Note("Consider putting the variables on comparable scales.")
+    if groups.reduction is None:
+        consequence = (
+            "The results for shape and orientation depend on the units, but those for volume and "
+            "for the correlations don't."
+        )
+    else:
+        consequence = "The units decide which components are kept, so all results depend on them."
     return caution(
         f"The units differ greatly: the standard deviation of {dominant.wide!r} is "
         f"{dominant.ratio:,.0f} times that of {dominant.narrow!r}, so it dominates the principal "
-        "axes. The results for shape and orientation depend on the units, but those for volume "
-        "and for the correlations don't. ",
+        f"axes. {consequence} ",
         remedy,
     )
 
@@ -101,12 +107,15 @@ def on_the_test(groups: Groups, plan: Plan, test: ClosedTest) -> list[str]:
         notes.append(caution(text, rng=...))
     notes += of_kind("caution", test.notes)
     if groups._clusters is not None:
-        notes += _on_clusters(groups._clusters, test)
-    p = len(groups.variables)
+        notes += _on_clusters(
+            groups._clusters, observations_of(groups, "Clusters").group_columns, test
+        )
+    p, smallest = len(groups.variables), int(groups.df.argmin())
     if "E" in test.selected and groups.df.min() < max(FEW_OBSERVATIONS, 2 * p):
         text = (
-            f"The smallest group has {groups.sizes.min()} observations for {p} variables, so the "
-            "test has little power, and even a large difference could be missed."
+            f"Group {groups.names[smallest]!r} has only {groups.sizes[smallest]} observations for "
+            f"{p} variables, so comparisons with it have little power, and even a large difference "
+            "could be missed."
         )
         notes.append(caution(text))
     return notes
@@ -125,17 +134,19 @@ def on_the_pairs(pairs: Differences | LeftOut, subset: Subset) -> list[Note]:
     return [Note(text), *notes]
 
 
-def _on_clusters(clusters: Clusters, test: ClosedTest) -> list[Note]:
+def _on_clusters(
+    clusters: Clusters, group_columns: tuple[str, ...], test: ClosedTest
+) -> list[Note]:
     notes = []
     if test.method != "permutation":
-        text = f"The pairs and the confidence intervals do allow for the {clusters.describe()}."
+        text = "Unlike this test, the pairs and the confidence intervals allow for the clusters."
         notes.append(Note(text))
     if clusters.n_spanning:
         text = (
             "A label that occurs in several groups is read as one cluster, such as one subject. "
-            "If the labels merely restart in each group, cross them with the groups' column"
+            "If the labels merely restart in each group, combine them with the groups' column"
         )
-        notes.append(Note(text, cluster=...))
+        notes.append(Note(text, cluster=[*clusters.columns, *group_columns]))
     fewest = clusters.count_by_group.min()
     if fewest < FEW_CLUSTERS:
         text = (

@@ -16,14 +16,14 @@ from cpcbook.inputs.groups import Groups, observations_of, workload
 from cpcbook.notes import Note
 
 USUAL_RESAMPLES = 999
-# Large data get one of these instead, if the level allows it.
+# Large data get one of these instead, if the level allows it. For Simes' test they are rounded up.
 FEWER_RESAMPLES = (499, 199)
 # The fewest resamples still leave this many values of the p-value at or below alpha. With fewer,
 # a Monte Carlo test loses much of its power.
 STEPS_BELOW_ALPHA = 5
-# The χ² approximation needs so many observations for each variable, and for at least ten.
+# The χ² approximation needs so many observations in a group for each variable, and at least 100.
 LARGE_SAMPLE = 10
-# The null models that need a test of their own, by how the intersection hypotheses are tested.
+# How many null models are permuted: all but VVV, or two fewer with `closure.simes_intersections`.
 N_TESTED = {"lr": 7, "simes": 5}
 
 
@@ -105,7 +105,8 @@ def default_plan(whole: Subset, n_subsets: int, alpha: float) -> Plan:
     if count < counts[0]:
         notes.append(
             f"To save time on data of this size, the test drew {count} resamples instead of "
-            f"{counts[0]}. It is just as valid, but no p-value can be below {1 / (count + 1):.2g}."
+            f"{counts[0]}. Its error rate is the same, but its power is slightly lower, and no "
+            f"p-value can be below {1 / (count + 1):.2g}."
         )
     return Plan("permutation", "sample", count, "simes", subsampled, " ".join(notes))
 
@@ -159,7 +160,8 @@ def resamples_for_a_further_test(seconds: Callable[[int], float], alpha: float) 
 
 def resamples_for_pairs(seconds: Callable[[int], float], n_pairs: int, alpha: float) -> int:
     """Return the number of resamples for each pair of groups."""
-    # The second is the fewest with which Holm's correction can reject. The last still measures.
+    # The second is the fewest with which Holm's correction can reject. With 99, perhaps no pair can
+    # be significant, but the effect sizes are still estimated.
     counts = [resamples_needed(n_pairs, alpha), max(199, math.ceil(n_pairs / alpha)), 99]
     return costs.affordable(counts, seconds, costs.OPTIONAL_STEP_BUDGET) or counts[-1]
 
@@ -173,7 +175,8 @@ def _simes_resample_counts(alpha: float) -> list[int]:
     """Round the smaller numbers of resamples up, so that a p-value can equal alpha/4 exactly.
 
     Simes' test compares the smallest of four p-values with alpha/4. If that fell between two
-    possible p-values, the test would be conservative, and lose power.
+    possible p-values, the test would be conservative, and lose power. With the usual 999 resamples
+    the loss is negligible: at alpha = 0.05, the level 0.0125 acts as 0.012.
     """
     usual, *fewer = _resample_counts(alpha)
     step = math.ceil(4 / alpha)

@@ -13,16 +13,16 @@ from cpcbook.arrays import Array
 from cpcbook.estimate.models import FEATURES
 from cpcbook.inference.closed import ClosedTest
 from cpcbook.inference.closure import ELEMENTARY
-from cpcbook.inference.families import Comparison
+from cpcbook.inference.families import Comparison, differing
 from cpcbook.inference.outliers import OutlierSearch
-from cpcbook.inputs.groups import observations_of
+from cpcbook.inputs.groups import Groups, observations_of
 from cpcbook.inputs.observations import Observations
 from cpcbook.notes import Note, alert, caution
 from cpcbook.tables import pvalue_clause
 from cpcbook.text import counted, first_few, in_words
 
 # A sentence names at most so many rows with their columns, rows alone, and groups.
-MAX_CELLS = 5
+MAX_PLACES = 5
 MAX_ROWS = 10
 MAX_GROUPS = 6
 # The second analysis also trims the odd ordinary observation. If at least this share of what it
@@ -67,44 +67,55 @@ def conclusion(combined: ClosedTest, tests: Sequence[ClosedTest]) -> str:
     if combined.least_pvalue > combined.alpha:
         return combined.conclusion
     found = findings(combined, tests)["finding"]
-    differing, depending, others = (
+    different, depending, others = (
         found.index[found == outcome].tolist() for outcome in (DIFFERS, DEPENDS, NOT_FOUND)
     )
     # The selected model can be rejected by its own test, although none of its equal features is.
     selected = finding([t.table.loc[combined.selected, "pvalue"] for t in tests], combined.alpha)
 
     sentences = []
-    if differing:
-        sentences.append(f"The groups differ in {in_words(differing)}.")
-    if selected == DIFFERS and differing:
-        either = in_words([feature for feature in FEATURES if feature not in differing], "or")
+    if different:
+        sentences.append(f"The groups differ in {in_words(different)}.")
+    if selected == DIFFERS and different:
+        either = in_words([feature for feature in FEATURES if feature not in different], "or")
         sentences.append(f"They also differ in {either}, but the data don't show which.")
     elif selected == DIFFERS:
         sentences.append("The covariance matrices differ, but the data don't show how.")
     if depending:
         subject = "they" if sentences else "the groups"
         sentences.append(f"Whether {subject} differ in {in_words(depending)} depends on outliers.")
-    elif selected == DEPENDS and not differing:
+    elif selected == DEPENDS and not different:
         return "Whether the covariance matrices differ depends on outliers."
     if others and selected != DIFFERS:
         sentences.append(f"No difference in {in_words(others, 'or')} was found.")
     return " ".join(sentences)
 
 
-def further_test(what: str, results: list[C] | LeftOut) -> C | LeftOut:
+def combined_comparison(what: str, results: list[C] | LeftOut) -> C | LeftOut:
     """Combine the comparisons of the correlations or of the means, and say if they disagree."""
     if isinstance(results, LeftOut):
         return results
     combined = combine(results)
     if len(results) == 1:
         return combined
-    note = "The estimates include the outliers, and each p-value is the larger of those with and"
-    combined = replace(combined, notes=(*combined.notes, f"{note} without them."))
+    note = (
+        "Each p-value is the larger of those with and without outliers. The estimates are from the "
+        "analysis with them, which omits only gross errors."
+    )
+    combined = replace(combined, notes=(*combined.notes, note))
     included, omitted = (result.pvalue for result in results)
     if finding([included, omitted], combined.alpha) == DEPENDS:
-        both = _contrast("They differ", included, omitted, combined.alpha, "the outliers")
+        both = _contrast(
+            "The overall test is significant", included, omitted, combined.alpha, "the outliers"
+        )
+        sentences = [f"Whether the {what} differ overall depends on outliers.", both]
+        tables = {what: combined.table, "standard deviations": getattr(combined, "spreads", None)}
+        for noun, table in tables.items():
+            if table is not None and (names := differing(table, combined.alpha)):
+                listing = first_few(names, MAX_PLACES)
+                sentences.append(f"In both analyses, single {noun} differ: {listing}.")
         # The conclusion is a field that the result derives itself, so `replace` can't set it.
-        vars(combined)["conclusion"] = f"Whether the {what} differ depends on outliers. {both}"
+        vars(combined)["conclusion"] = " ".join(sentences)
     return combined
 
 
@@ -114,8 +125,10 @@ def on_outliers(search: OutlierSearch, subsets: Subsets, tests: Sequence[ClosedT
         return []
     first, second = subsets.first, subsets.second
     notes = [_on_gross_errors(search, first)] if first.omitted.any() else []
-    included = search.table["column"].drop(list(first.ignored), errors="ignore")
-    including = f"The test includes outliers: {_cells(included)}. " if len(included) else ""
+    included = search.flagged & ~first.omitted
+    including = ""
+    if included.any():
+        including = f"The test includes outliers: {_places(search, first.source, included)}. "
     if second is None:
         impossible = f"{including}It could not be repeated without all outliers. "
         return [*notes, caution(impossible, subsets.obstacle)]
@@ -124,7 +137,7 @@ def on_outliers(search: OutlierSearch, subsets: Subsets, tests: Sequence[ClosedT
 
     table = observations_of(first.source, "A sensitivity analysis")
     outliers, remark = second.omitted & ~first.omitted, ""
-    extreme = outliers & table.labels.isin(search.table.index)
+    extreme = outliers & search.flagged
     if MOSTLY_EXTREME * outliers.sum() <= extreme.sum() < outliers.sum():
         milder = outliers & ~extreme
         outliers = extreme
@@ -147,7 +160,9 @@ def on_a_named_test(search: OutlierSearch, first: Subset, test: ClosedTest) -> l
     else:
         fate = "The robust scatter gives them little weight."
     advice = f" {_on_typing_errors(first)}" if first.omitted.any() else ""
-    return [caution(f"There are outliers: {_cells(search.table['column'])}. {fate}{advice}")]
+    further = "The correlations and the means were compared with and without them."
+    places = _places(search, first.source, search.flagged)
+    return [caution(f"There are outliers: {places}. {fate}{advice} {further}")]
 
 
 def _feature_pvalues(test: ClosedTest) -> Array:
@@ -158,7 +173,9 @@ def _dependence(first: ClosedTest, second: ClosedTest, outliers: str, them: str)
     """Give both p-values of whatever only one analysis finds; return nothing if they agree."""
     alpha = first.alpha
     contrasts = {
-        feature: _contrast(f"{feature.capitalize()} differs", included, omitted, alpha, them)
+        feature: _contrast(
+            f"The difference in {feature} is significant", included, omitted, alpha, them
+        )
         for feature, included, omitted in zip(
             FEATURES, _feature_pvalues(first), _feature_pvalues(second)
         )
@@ -170,7 +187,9 @@ def _dependence(first: ClosedTest, second: ClosedTest, outliers: str, them: str)
         return " ".join([lead, *contrasts.values()])
     included, omitted = (test.table.loc["EEE", "pvalue"] for test in (first, second))
     if finding([included, omitted], alpha) == DEPENDS:
-        both = _contrast("The matrices differ", included, omitted, alpha, them)
+        both = _contrast(
+            "The test of equal matrices is significant", included, omitted, alpha, them
+        )
         return f"The result depends on {outliers}. {both}"
     return ""
 
@@ -201,25 +220,39 @@ def _describe(table: Observations, marked: Array, noun: str) -> str:
     return f"{counted(int(marked.sum()), noun)}, {where} (rows {rows})"
 
 
-def _cells(columns: pd.Series) -> str:
-    """List rows, each with the column that is most to blame."""
-    return first_few([f"row {row} in {column!r}" for row, column in columns.items()], MAX_CELLS)
+def _places(search: OutlierSearch, groups: Groups, marked: Array) -> str:
+    """List the marked rows, the most extreme first, each with the column that is most to blame."""
+    table = observations_of(groups, "A list of outliers")
+    positions = np.flatnonzero(marked)
+    places = []
+    for i in positions[np.argsort(-search.distances[positions], kind="stable")]:
+        # A frame that was concatenated from one for each group repeats its row labels.
+        group = table.group_names[table.group_codes[i]]
+        which = "" if table.labels.is_unique else f" of group {group!r}"
+        places.append(f"row {table.labels[i]}{which} in {search.worst_columns[i]!r}")
+    return first_few(places, MAX_PLACES)
 
 
 def _on_gross_errors(search: OutlierSearch, first: Subset) -> Note:
     count = int(first.omitted.sum())
-    columns = pd.Series(search.worst_columns[first.omitted], list(first.ignored))
     return alert(
         f"Set aside {counted(count, 'observation')} that {'lies' if count == 1 else 'lie'} far "
-        f"from all others: {_cells(columns)}. {_on_typing_errors(first)}"
+        f"from the rest of {'its group' if count == 1 else 'their groups'}: "
+        f"{_places(search, first.source, first.omitted)}. {_on_typing_errors(first)}"
     )
 
 
 def _on_typing_errors(first: Subset) -> str:
-    """Suspect a typing error only where a value lies outside the range of all the others."""
+    """Say what kind of error the observations that were set aside suggest."""
     table = observations_of(first.source, "A sensitivity analysis")
     values = np.hstack([table.values, table.covariates.select_dtypes(float).to_numpy()])
-    omitted, kept = values[first.omitted], values[~first.omitted]
-    if ((omitted < kept.min(axis=0)) | (omitted > kept.max(axis=0))).any():
+
+    def out_of_range(x: Array, omitted: Array) -> bool:
+        low, high = x[~omitted].min(axis=0), x[~omitted].max(axis=0)
+        return bool(((x[omitted] < low) | (x[omitted] > high)).any())
+
+    if out_of_range(values, first.omitted):
         return "Check for typing errors."
-    return "Each value is within its column's range, so it is the combination that is unusual."
+    if any(map(out_of_range, table.by_group(values), table.by_group(first.omitted))):
+        return "Such values do occur in another group, so check the group labels too."
+    return "Each value is within its group's range, so it is the combination that is unusual."

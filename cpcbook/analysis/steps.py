@@ -1,6 +1,5 @@
 """The steps of an analysis. Each runs one test on the subsets, or says why it is left out."""
 
-import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -117,15 +116,15 @@ def further_test(
         first = replace(first, ignored=subsets[0].ignored)
         if len(subsets) == 1:
             return [first]
-        with contextlib.suppress(InputError):
+        try:
             second = compare(tested[1], alpha=alpha, n_resamples=count, rng=seed)
-            # With fewer observations, the second test may have had to fall back on components.
+        except InputError as error:
+            reason = error._note
+        else:
             if second.table.index.equals(first.table.index):
                 return [first, second]
-        note = caution(
-            f"The comparison of {what} includes the outliers. Without them, too few observations "
-            "would be left for it."
-        )
+            reason = Note("Too few observations would be left to use the original variables.")
+        note = caution(f"The comparison of {what} could not be repeated without outliers. ", reason)
         return [replace(first, notes=(note, *first.notes))]
 
     return optional(f"The comparison of {what}", run, count * each, costs.MAIN_TEST_BUDGET)

@@ -142,13 +142,13 @@ def _random_part(table: Observations, rng: np.random.Generator) -> Array:
     if table.clusters is None:
         return np.concatenate([rng.permutation(n) < ENOUGH_OBSERVATIONS for n in table.sizes])
     # Clusters are taken in a random order, as long as some group that they lie in needs more.
-    turn = rng.permutation(table.clusters.count)[table.clusters.codes]
+    ranks = rng.permutation(table.clusters.count)[table.clusters.codes]
     taken = np.zeros(table.clusters.count, dtype=bool)
-    for turns_in_group in table.by_group(turn):
-        turns, sizes = np.unique(turns_in_group, return_counts=True)
+    for ranks_in_group in table.by_group(ranks):
+        in_order, sizes = np.unique(ranks_in_group, return_counts=True)
         needed = max(ENOUGH_CLUSTERS, np.sum(sizes.cumsum() <= ENOUGH_OBSERVATIONS))
-        taken[turns[:needed]] = True
-    return taken[turn]
+        taken[in_order[:needed]] = True
+    return taken[ranks]
 
 
 def _explain_obstacle(groups: Groups, error: InputError) -> str:

@@ -51,7 +51,8 @@ def analyze(
     By default this runs the closed permutation test, which doesn't assume normal data, and tests
     the intersection hypotheses by Simes' method, which has more power with many variables. If there
     are outliers, it is a sensitivity analysis: the test is run with and without them, and a
-    feature is declared different only if both analyses find it. Large data get fewer resamples or
+    feature is declared different only if both analyses find it. A few gross errors, which lie far
+    beyond all other observations, are omitted from both. Large data get fewer resamples or
     the large-sample test, with a note.
 
     Parameters
@@ -61,7 +62,8 @@ def analyze(
         The familywise error rate: the probability of declaring any equal feature different.
     method, scatter : str, optional
         As in `closed_test`. If you name either, that test is run once, on all observations, with
-        the paper's closure and `closed_test`'s default for the other.
+        the paper's closure and `closed_test`'s default for the other. So `scatter` alone implies
+        `method="chi2"`.
     rng : int or Generator
         Seeds the resamples, the search for common axes and the robust fits.
 
@@ -125,7 +127,9 @@ class Summary(Result):
         of its two p-values.
     looks : tuple of ClosedTest
         The tests of the sensitivity analysis: first without gross errors, then without any
-        outliers. There is just one if there are no outliers. Each names the rows that it `ignored`.
+        outliers. Each names the rows that it `ignored`, and the two are the same if all outliers
+        are gross errors. There is just one test if there are no outliers, if a method is named, or
+        if the second analysis is impossible.
     differences : Differences
         The comparison of every pair of groups, with effect sizes. These come from the first
         analysis, which omits only gross errors.
@@ -264,7 +268,7 @@ class Summary(Result):
 
     @cached_property
     def correlations(self) -> Correlations | LeftOut:
-        return sensitivity.further_test("correlations", self._correlation_tests)
+        return sensitivity.combined_comparison("correlations", self._correlation_tests)
 
     @cached_property
     def _mean_tests(self) -> list[Means] | LeftOut:
@@ -279,7 +283,7 @@ class Summary(Result):
 
     @cached_property
     def means(self) -> Means | LeftOut:
-        return sensitivity.further_test("means", self._mean_tests)
+        return sensitivity.combined_comparison("means", self._mean_tests)
 
     # The classical tests, on all observations, for comparison
 

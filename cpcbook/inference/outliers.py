@@ -43,22 +43,27 @@ UNIVARIATE_OUTLIER = 12
 # A gross error is this many times as far out as the next observation. A fixed threshold in place
 # of this gap would cut into long tails, and then equal populations would be called different.
 GAP = 2
-# A gross error in one variable also has a robust z-score above this.
+# A gross error in one variable also has a robust z-score above this. A gap alone would too often
+# occur by chance in the tail of a skewed variable.
 UNIVARIATE_GROSS_ERROR = 8
 # The MAD of a group smaller than this is often tiny by chance, so its scores are scaled down.
 RELIABLE_MAD_SIZE = 20
 # Gross errors are few: at most these shares of all observations by the univariate and by the
-# multivariate rule, or three if that is more.
+# multivariate rule, or three if that is more. Beyond a tenth, they are a part of the population.
+# The multivariate rule has no threshold, so it gets a tighter cap. Both were chosen by simulation.
 MAX_UNIVARIATE_SHARE = 1 / 10
 MAX_MULTIVARIATE_SHARE = 1 / 50
 FEW = 3
 # More than a few such observations are taken for a subpopulation if they are concentrated in some
-# groups at this level, in a permutation test with so many draws...
+# groups at this level, in a permutation test with so many draws. The level is low, because a few
+# typing errors often fall into one group by chance. They are also taken for a subpopulation
 CONCENTRATION_LEVEL = 0.01
 CONCENTRATION_DRAWS = 9999
-# ...or if most of those in a group lie within so many robust standard deviations of each other's
+# if most of those in a group lie within so many robust standard deviations of their own
 # median. Typing errors scatter far more widely.
 COHESION = 3
+# While no single variable shows an outlier, the robust fit may take only this share of its budget.
+BUDGET_SHARE_WITHOUT_SIGN = 1 / 5
 # The printed table of `outliers` has at most this many rows.
 SHOWN = 20
 
@@ -70,7 +75,10 @@ class OutlierSearch(NamedTuple):
     ----------
     table : DataFrame
         The outliers, the most extreme first, indexed by row. It gives each one's `group`, the
-        `column` that is most to blame, and its robust `distance`.
+        `column` that is most to blame, and its robust `distance`: the Mahalanobis distance from
+        the reweighted fit, or else a robust z-score.
+    distances : (N,) array
+        That distance for every outlier, and 0 for all other observations.
     worst_columns : (N,) array of str
         The variable or covariate that is most to blame, for every observation.
     inliers : (N,) array of bool, or None
@@ -78,8 +86,14 @@ class OutlierSearch(NamedTuple):
     """
 
     table: pd.DataFrame
+    distances: Array
     worst_columns: Array
     inliers: Array | None = None
+
+    @property
+    def flagged(self) -> Array:
+        """The mask (N,) of the outliers."""
+        return self.distances > 0
 
 
 def find_outliers(groups: Groups, seed: int) -> OutlierSearch:
@@ -91,7 +105,8 @@ def find_outliers(groups: Groups, seed: int) -> OutlierSearch:
     """
     table = groups._observations
     if table is None:
-        return OutlierSearch(pd.DataFrame(columns=["group", "column", "distance"]), np.array([]))
+        nothing = pd.DataFrame(columns=["group", "column", "distance"])
+        return OutlierSearch(nothing, np.array([]), np.array([]))
     distances, worst_columns = _covariate_scores(table)
     remaining, in_covariates = _without_covariate_errors(groups)
     rest = ~in_covariates
@@ -107,7 +122,7 @@ def find_outliers(groups: Groups, seed: int) -> OutlierSearch:
         pd.Index(table.labels[flagged].to_flat_index(), name="row"),
     )
     listing = listing.sort_values("distance", ascending=False)
-    return OutlierSearch(listing, worst_columns, kept if remaining is groups else None)
+    return OutlierSearch(listing, distances, worst_columns, kept if remaining is groups else None)
 
 
 def _outliers_in_variables(groups: Groups, seed: int) -> tuple[Array, Array, Array | None]:
@@ -115,8 +130,7 @@ def _outliers_in_variables(groups: Groups, seed: int) -> tuple[Array, Array, Arr
     table = observations_of(groups, "The search for outliers")
     distances, worst = _univariate_outliers(table)
 
-    # The robust fit may take longer if a single variable has already shown that it is needed.
-    budget = costs.MAIN_TEST_BUDGET / (1 if distances.any() else 5)
+    budget = costs.MAIN_TEST_BUDGET * (1 if distances.any() else BUDGET_SHARE_WITHOUT_SIGN)
     kept = None
     if costs.robust_fits(workload(groups), "reweighted") <= budget:
         with contextlib.suppress(InputError):
@@ -148,8 +162,9 @@ def gross_errors(groups: Groups) -> Array:
     After the covariates, there are two passes over the variables. The first goes by each
     observation's largest robust z-score, where several errors can't mask each other. The second
     goes by the leave-one-out Mahalanobis distance, which finds an error that is extreme in no
-    single variable. Observations that look like a subpopulation are not errors, and stay. A pass is
-    skipped if it would leave too few observations.
+    single variable. In these two passes, observations that look like a subpopulation are not
+    errors, and stay. Omitting an extreme value of a covariate biases nothing, so those always go.
+    A pass is skipped if it would leave too few observations.
     """
     n_observations = int(groups.sizes.sum())
     groups, errors = _without_covariate_errors(groups)
@@ -230,11 +245,11 @@ def _without_covariate_errors(groups: Groups) -> tuple[Groups, Array]:
 
 def _covariate_scores(table: Observations) -> tuple[Array, Array]:
     """Return each observation's largest robust z-score in a numeric covariate, and its name."""
-    slopes = table.covariates.select_dtypes(float)
-    if slopes.empty:
+    numeric = table.covariates.select_dtypes(float)
+    if numeric.empty:
         return np.zeros(len(table)), np.full(len(table), "", dtype=object)
-    scores = np.concatenate([_discounted_scores(x) for x in table.by_group(slopes.to_numpy())])
-    return scores.max(axis=1), slopes.columns.to_numpy(dtype=object)[scores.argmax(axis=1)]
+    scores = np.concatenate([_discounted_scores(x) for x in table.by_group(numeric.to_numpy())])
+    return scores.max(axis=1), numeric.columns.to_numpy(dtype=object)[scores.argmax(axis=1)]
 
 
 def _largest_robust_scores(groups: Groups) -> Array:
@@ -253,7 +268,8 @@ def _discounted_scores(values: Array) -> Array:
 def _leave_one_out_distances(groups: Groups) -> Array:
     """Return each observation's Mahalanobis distance (N,) from the rest of its group.
 
-    With the leverage l and the hat value h, its square is (df − 1) l / ((1 − h)(1 − l)).
+    Let e be its residual, h its diagonal entry of the regression's hat matrix (1/n without
+    covariates), and l = e′S⁻¹e / (df (1 − h)). Its square is (df − 1) l / ((1 − h)(1 − l)).
     """
     distances = []
     for sample in samples_of(groups):
@@ -292,11 +308,13 @@ def _multivariate_outliers(groups: Groups, kept: list[Array]) -> tuple[Array, Ar
 
 
 def _robust_distances(sample: Sample, n_tests: int) -> tuple[Array, Array]:
-    """Do that for one group, from the mean and the covariance matrix S of its inliers.
+    """Return one group's robust distances, 0 for all but outliers, and the worst variables.
 
+    The mean and the covariance matrix S are those of the inliers.
     For a new normal observation with the residual e, the squared distance e′S⁻¹e/(1 + h) is
     Hotelling's T², that is, df · p/(df − p + 1) times an F variable on p and df − p + 1 degrees of
-    freedom. The cutoff is its quantile with Bonferroni's correction for all `n_tests` observations.
+    freedom. The cutoff is its quantile with Bonferroni's correction for all `n_tests` observations,
+    or `REGION_MULTIPLE` times the radius of the 99.9% region if that is larger, as in big groups.
     """
     fitted = residuals(sample)
     (df,), (hat,), (covariance,) = fitted.df, fitted.hat, fitted.covariance

@@ -39,16 +39,16 @@ def pairs(found: Differences) -> Iterator[Block]:
     columns = {
         "adjusted p-value": [short_pvalue(p, found.alpha) for p in rows["adjusted_pvalue"]],
         **_ratios(rows[VOLUME], list(rows.index), "larger volume"),
-        "other factor (limit)": [
+        "nonproportionality (limit)": [
             f"{rounded(factor)} ({rounded(high)})" for factor, high in factors
         ],
     }
     names = [f"{first} : {second}" for first, second in rows.index]
     caption = (
         "The pairs, beginning with the one that differs most. The ratio is that of their volumes. "
-        "The other factor is the one by which their variances typically differ apart from volume, "
-        "with its upper 95% confidence limit; it is 1 for proportional matrices. Only the p-values "
-        "are adjusted for the number of pairs."
+        "Nonproportionality is the factor by which the variance in a typical direction differs "
+        "once the volumes are made equal, with its upper 95% confidence limit. It is 1 for "
+        "proportional matrices. Only the p-values are adjusted for the number of pairs."
     )
     if len(table) > MAX_ROWS:
         caption += f" These are {MAX_ROWS} of the {len(table)} pairs; the JSON lists them all."
@@ -58,16 +58,26 @@ def pairs(found: Differences) -> Iterator[Block]:
 def traits(found: RelativeComponents) -> Iterator[Block]:
     """List the variables whose variances differ most between the two groups."""
     rows = found.traits.dropna()
-    rows = rows.loc[np.log(rows["ratio"]).abs().nlargest(MAX_ROWS).index]
-    yield Sentences([f"This compares {found.first} with {found.second}. {found.conclusion}"])
+    corrected_logs = np.log(rows["low"] * rows["high"]) / 2
+    rows = rows.loc[corrected_logs.abs().nlargest(MAX_ROWS).index]
+    yield Sentences(
+        [f"This compares {found.first} with {found.second}. {found.conclusion}", _behind(found)]
+    )
     caption = (
-        "Each variable's ratio of variances. The confidence intervals are not adjusted for the "
-        "number of variables."
+        "Each variable's ratio of variances, corrected for bias. The confidence intervals are not "
+        "adjusted for the number of variables."
     )
     if len(found.traits) > len(rows):
         caption += f" These are the {len(rows)} most extreme of {len(found.traits)}."
     columns = _ratios(rows, [(found.first, found.second)] * len(rows), "larger variance")
     yield Table(pd.DataFrame(columns, list(rows.index)), caption)
+
+
+def _behind(found: RelativeComponents) -> str:
+    """Name the variable that is most correlated with each of the two extreme components."""
+    first, last = found.correlations.columns[[0, -1]]
+    closest = found.correlations.abs().idxmax()
+    return f"{first} is most correlated with {closest[first]}, and {last} with {closest[last]}."
 
 
 def family(table: pd.DataFrame, alpha: float, what: str) -> Block:
@@ -95,8 +105,15 @@ def caveats(summary: Summary) -> Iterator[Block]:
 def outlying_rows(summary: Summary) -> Iterator[Block]:
     """List the outliers, and the observations that each analysis omitted."""
     if len(summary.outliers):
-        caption = "The most extreme outliers, with their robust distances in standard deviations."
-        yield Table(summary.outliers.head(MAX_ROWS), caption)
+        caption = (
+            "The most extreme outliers. The distance is the Mahalanobis distance from a robust fit "
+            "to the group, or a robust z-score where there is no such fit. The second analysis "
+            "also omits milder outliers: all outside the group's 99.9% prediction region."
+        )
+        rows = summary.outliers.head(MAX_ROWS).rename(columns={"column": "most unusual in"})
+        yield Table(rows, caption)
+    elif summary.groups.data is not None:
+        yield Sentences(["No observation was extreme enough to call for a sensitivity analysis."])
     two = len(summary.looks) > 1
     names = ["The first analysis", "The second analysis"] if two else ["The test"]
     for name, test in zip(names, summary.looks):
@@ -111,12 +128,14 @@ def classical(summary: Summary) -> Iterator[Block]:
     if published is not summary.advised:
         equality = format_pvalue(published.table.loc["EEE", "pvalue"])
         lines.append(
-            f"The closed test as published selects model {published.selected}, and its p-value "
-            f"for equal matrices is {equality}."
+            "The closed test of Greselin and Punzo (2013), with chi-square p-values, selects model "
+            f"{published.selected}, and its p-value for equal matrices is {equality}."
         )
     independent = "independent, " if summary.groups.clusters else ""
     subject = "Both assume" if len(lines) > 1 else "It assumes"
     lines.append(f"{subject} {independent}normally distributed observations.")
+    if summary.advised.method == "permutation" and summary.groups.data is not None:
+        lines.append("Where they disagree with the permutation test, rely on the latter.")
     yield Sentences([" ".join(lines)])
 
 

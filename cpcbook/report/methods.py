@@ -122,9 +122,9 @@ def _outliers(summary: Summary) -> Iterator[Statement]:
     first, *second = summary._subsets.distinct
     if first.ignored:
         yield Statement(
-            f"We set aside {counted(len(first.ignored), 'gross outlier')} that lay over twice as "
+            f"We set aside {counted(len(first.ignored), 'observation')} that lay over twice as "
             "far out as any other observation, in one variable or by Mahalanobis distance.",
-            own="the rule for gross outliers",
+            own="the rule for gross errors",
         )
     if second:
         outliers = counted(len(second[0].ignored) - len(first.ignored), "observation")

@@ -4,6 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+import pandas as pd
+
 from cpcbook.analysis.sensitivity import DEPENDS, DIFFERS, NOT_FOUND, UNTESTABLE, finding
 from cpcbook.analysis.steps import LeftOut
 from cpcbook.analysis.summary import Summary
@@ -101,6 +103,8 @@ def on_the_variables(groups: Groups, *, brief: bool) -> list[str]:
 def findings_table(summary: Summary) -> Table:
     """Return each feature's finding and p-value, above the name of the test."""
     table, test = summary.table, summary.advised
+    if "V" not in test.selected:
+        table = _with_overall_test(table, summary._tests)
     columns = {"adjusted_pvalue": "adjusted p-value"}
     if (table["finding"] == DEPENDS).any():
         columns = {
@@ -113,12 +117,25 @@ def findings_table(summary: Summary) -> Table:
     return Table(shown, footnote=_on_the_test(summary))
 
 
+def _with_overall_test(table: pd.DataFrame, tests: Sequence[ClosedTest]) -> pd.DataFrame:
+    """Add a row for the test of equal matrices, if it finds something that no feature shows."""
+    pvalues = [test.table.loc["EEE", "pvalue"] for test in tests]
+    overall = finding(pvalues, tests[0].alpha, max(test.least_pvalue for test in tests))
+    if overall not in (DIFFERS, DEPENDS) or overall in table["finding"].tolist():
+        return table
+    row = [overall, max(pvalues), *(pvalues if len(pvalues) > 1 else [])]
+    return pd.concat([table, pd.DataFrame([row], ["overall"], table.columns)])
+
+
 def on_the_pairs(summary: Summary) -> str:
     """State the largest difference, and why it may seem to disagree with the closed test."""
     pairs, test = summary.differences, summary.advised
     if isinstance(pairs, LeftOut):
         return ""
     sentences = [pairs.conclusion]
+    if len(pairs.table) == 1 and summary._named is None:
+        # Whether two groups differ has been said above. Only the effect sizes are new.
+        sentences = [pairs.conclusion.partition(". ")[2]]
     if test.least_pvalue <= test.alpha:
         sentences.append(_reconcile_pairs(test, pairs) or _reconcile_volume(test, pairs))
     sentences.append(_without_outliers(summary, pairs))
@@ -129,19 +146,18 @@ def _without_outliers(summary: Summary, pairs: Differences) -> str:
     """Give the second analysis's volume ratio, if the two analyses disagree."""
     if isinstance(summary._pairs, LeftOut) or len(summary._pairs) == 1:
         return ""
+    which = "other outliers" if summary._subsets.first.ignored else "outliers"
+    including = f"These estimates include the {which}."
     pair = furthest_pair(pairs.table, pairs.alpha)
     first, second = (result.table.loc[pair] for result in summary._pairs)
     within = first["volume_low"] <= second["volume_ratio_corrected"] <= first["volume_high"]
     if within and not (summary.table["finding"] == DEPENDS).any():
-        return "These estimates include the outliers."
+        return including
     ratio, low, high = second[["volume_ratio_corrected", "volume_low", "volume_high"]]
     if first["volume_ratio_corrected"] < 1:  # keep the groups in the order of the first sentence
         ratio, low, high = 1 / ratio, 1 / high, 1 / low
     ratio, low, high = rounded_alike(ratio, low, high)
-    return (
-        f"These estimates include the outliers. Without them, the volume ratio is {ratio} ({low} "
-        f"to {high})."
-    )
+    return f"{including} Without them, the volume ratio is {ratio} ({low} to {high})."
 
 
 def on_further_tests(summary: Summary) -> str:
@@ -191,10 +207,12 @@ def _on_the_test(summary: Summary) -> str:
 
     first, *second = summary._subsets.distinct
     if first.ignored:
-        sentences.append(f"It omits {counted(len(first.ignored), 'gross outlier')}.")
+        sentences.append(f"It omits {counted(len(first.ignored), 'gross error')}.")
     if second:
         outliers = "the other outliers" if first.ignored else "the outliers"
-        sentences.append(f"It was run with and without {outliers}, and a finding needs both.")
+        sentences.append(
+            f"It was run with and without {outliers}, and a difference must be significant in both."
+        )
     return " ".join(sentences)
 
 

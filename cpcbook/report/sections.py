@@ -23,17 +23,20 @@ class Section(NamedTuple):
     detail: bool = False
 
 
+_FEATURES = Explanation(
+    "Picture each group as an ellipse around its mean. Its **volume**, the geometric mean of "
+    "the eigenvalues of its covariance matrix, says how much the group varies overall. Its "
+    "**shape** is how that variation is divided between long and short axes, and its "
+    "**orientation** is where those axes point. The three letters of a model say whether "
+    "each is **E**qual or **V**ariable between the groups. A failure to find a difference is "
+    "not evidence that there is none."
+)
+
+
 def _verdict(summary: Summary) -> Iterator[Block]:
     yield from pictures.centred_ellipses(summary)
     yield from findings.verdict(summary)
-    yield Explanation(
-        "Picture each group as an ellipse around its mean. Its **volume**, the geometric mean of "
-        "the eigenvalues of its covariance matrix, says how much the group varies overall. Its "
-        "**shape** is how that variation is divided between long and short axes, and its "
-        "**orientation** is where those axes point. The three letters of a model say whether "
-        "each is **E**qual or **V**ariable between the groups. A failure to find a difference is "
-        "not evidence that there is none."
-    )
+    yield _FEATURES
 
 
 def _volumes(summary: Summary) -> Iterator[Block]:
@@ -70,7 +73,7 @@ def _traits(summary: Summary) -> Iterator[Block]:
         "components*, RC1 and so on, are the linear combinations of the variables with extreme "
         "ratios of variances between two groups: the first has the largest ratio, and the last "
         "the smallest. Even samples from one population give ratios other than 1, so each is "
-        "shown beside the central 95% of its null distribution. Of several pairs we show the one "
+        "compared with the central 95% of its null distribution. Of several pairs we show the one "
         "that differs most, which is more likely than 5% to fall outside that range."
     )
     if isinstance(summary.traits, LeftOut):
@@ -185,11 +188,14 @@ def _other_tests(summary: Summary) -> Iterator[Block]:
         "that q of them are. So it can stop at CPC(1) where the closed test says that orientation "
         "differs. Its table is read from the bottom up. The *jump-up* rule climbs until a model "
         "is rejected against unrelated matrices, and the *step-up* rule until it is rejected "
-        "against the next model, in the row below. The smallest AIC marks the best balance of fit and "
-        "simplicity."
+        "against the next model, in the row below. The smallest AIC marks the best balance of fit "
+        "and simplicity. These likelihood ratios, like Box's M, weight each group by its degrees "
+        "of freedom, where the closed test weights it by its size."
     )
     yield from findings.classical(summary)
-    yield Sentences([summary.hierarchy.conclusion, *summary.hierarchy.notes])
+    # The answer above has already followed any advice to permute.
+    notes = [note for note in summary.hierarchy.notes if "method" not in Note(note).options]
+    yield Sentences([summary.hierarchy.conclusion, *notes])
     if summary.hierarchy:
         rows = summary.hierarchy.table[["pvalue", "pvalue_next", "lr", "df", "aic"]]
         yield Table(readable(rows).rename(columns=HEADINGS))
@@ -217,12 +223,11 @@ _DETAILS = "pairs", "traits", "correlations", "means", "normality", "closed_test
 
 
 def details(summary: Summary) -> Iterator[Block]:
-    """Yield what `--details` adds: these sections' findings, without figures or explanations."""
+    """Yield what `--details` adds: these sections' findings, without their figures."""
+    yield _FEATURES
     for name in _DETAILS:
         section = SECTIONS[name]
-        blocks = [
-            block for block in section.blocks(summary) if isinstance(block, Sentences | Table)
-        ]
+        blocks = [block for block in section.blocks(summary) if not isinstance(block, Figure)]
         if blocks:
             yield Sentences([section.title, "-" * len(section.title)])
             yield from blocks

@@ -1,6 +1,7 @@
 """Unusual files, folders, levels and interruptions get an answer or a clear refusal."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -11,6 +12,8 @@ from support import load
 
 import cpcbook as cb
 from cpcbook.cli import main
+from cpcbook.estimate.scatter import SCATTERS
+from cpcbook.inference.local import METHODS
 from cpcbook.report import command, page
 
 QUICK = ["--by", "species", "--method", "chi2"]
@@ -28,7 +31,7 @@ def test_details_add_the_pairs_and_the_other_tests(path, capsys):
     assert main(["analyze", path, "--by", "species", "--details"]) == 0
     full = capsys.readouterr().out
     assert full.split("\n\n")[:4] == brief.split("\n\n")[:4]
-    for words in "Box's M is 146.7", "versicolor : virginica", "as published selects model VEV":
+    for words in "Box's M is 146.7", "versicolor : virginica", "p-values, selects model VEV":
         assert words in " ".join(full.split()) and words not in brief
 
 
@@ -95,3 +98,10 @@ def test_matrices_of_enormous_samples_get_an_answer():
         summary.advised.selected == "VEE"
         and "is 2.0 (95% confidence interval 2.0 to 2.0)" in " ".join(str(summary).split())
     )
+
+
+def test_the_help_explains_every_method_and_scatter(capsys):
+    with pytest.raises(SystemExit):
+        main(["analyze", "--help"])
+    words = re.findall(r"\w+", capsys.readouterr().out)
+    assert {*METHODS, *SCATTERS} <= set(words)

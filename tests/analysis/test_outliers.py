@@ -64,7 +64,7 @@ def test_analyses_that_disagree_are_both_told_first_and_the_larger_pvalues_count
     assert summary.advised.table["pvalue"].equals(larger) and summary.advised.scatter == "sample"
     first_lines = " ".join(str(summary).split("\n\n")[1].split())
     count = sum(row.endswith("'a'") for row in second.ignored)
-    assert f"{count} " in first_lines and "Volume differs without them (p" in first_lines
+    assert f"{count} " in first_lines and "volume is significant without them (p" in first_lines
     pair = summary.differences.table.iloc[0]
     assert pair["volume_low"] < 1 < pair["volume_high"] and "typing" not in str(summary)
 

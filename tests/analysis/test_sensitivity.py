@@ -145,5 +145,23 @@ def test_every_sentence_on_clusters_and_correlations_belongs_to_one_analysis():
     assert len(summary.looks) == 2
     said = " ".join([str(summary), *summary.correlations.notes, *methods_paragraph(summary)])
     assert "15 clusters" in said and "14 clusters" not in said
-    assert summary.correlations.conclusion.startswith("Whether the correlations differ depends")
+    assert summary.correlations.conclusion.startswith(
+        "Whether the correlations differ overall depends"
+    )
     assert "No difference in the correlations" not in said
+
+
+def test_a_value_from_another_group_is_not_called_an_unusual_combination():
+    a, b = np.random.default_rng(0).normal(size=(2, 40, 3))
+    b[:, 0] += 40
+    a[3, 0] = 40
+    note = cb.analyze(cb.Groups.from_frame(frame_of(a, b), "g"), method="chi2").notes[0]
+    assert "check the group labels" in note
+
+
+def test_repeated_row_labels_are_told_apart_by_their_groups():
+    a, b = np.random.default_rng(0).normal(size=(2, 40, 3))
+    a[3, 0], b[3, 1] = 500, 200
+    frame = frame_of(a, b).set_axis([*range(40)] * 2)
+    note = cb.analyze(cb.Groups.from_frame(frame, "g"), method="chi2").notes[0]
+    assert "row 3 of group 'A' in 't0', row 3 of group 'B' in 't1'" in note
