@@ -67,6 +67,8 @@ class Differences(Result):
         - `volume_ratio_corrected`, the volume ratio corrected for bias, which is the centre of that
           interval on the log scale. The conclusion quotes this estimate. With unequal group sizes
           and many variables the plain ratio is strongly biased, and can lie outside the interval.
+          If one observation dominates its group, the correction is itself unreliable, which a very
+          wide interval then shows.
         - `nonproportionality`, the typical factor by which the variances differ apart from volume.
           It is exp √v, where v is the variance of ln λ, less the part that sampling error alone
           would give. It is 1 for proportional matrices, and grows with any difference in shape or

@@ -114,6 +114,51 @@ def test_a_ratio_that_is_mere_bias_is_not_quoted_as_a_difference():
     assert found.volumes["volume"].tolist() == pytest.approx([1, 1], abs=0.1)
 
 
+def test_the_table_for_a_paper_keeps_the_ratio_inside_its_interval():
+    result = cb.differences(cb.simulate.sample([np.eye(20)] * 2, [25, 200]), n_resamples=19)
+    pair, paper = result.table.iloc[0], result._paper_table()
+    assert pair["volume_ratio"] < pair["volume_low"]
+    assert paper.columns.tolist() == [
+        "Volume ratio (95% CI)",
+        "Nonproportionality (upper 95% limit)",
+        "Distance",
+        "Adjusted p-value",
+    ]
+    printed = [float(number) for number in re.findall(r"[\d.]+", " ".join(paper.iloc[0]))]
+    columns = ["volume_ratio_corrected", "volume_low", "volume_high", "nonproportionality"]
+    columns += ["nonproportionality_high", "distance", "adjusted_pvalue"]
+    assert printed == pytest.approx(pair[columns].tolist(), abs=0.0051)
+    assert printed[1] < printed[0] < printed[2]
+
+
+def test_a_small_group_is_ranked_by_the_volume_that_the_figure_shows():
+    # For 8 observations of 5 variables, the sample volume is only 0.55 of the true one.
+    matrices = [np.eye(5), 3 * np.eye(5), 2.5 * np.eye(5)]
+    groups = cb.Groups.from_covariances(matrices, [200, 200, 8], names=["low", "middle", "small"])
+    result = cb.differences(groups, n_resamples=19)
+    volumes = result.volumes["volume"]
+    ratios = [volumes[first] / volumes[second] for first, second in result.table.index]
+    assert result.table["volume_ratio_corrected"].tolist() == pytest.approx(ratios)
+    assert volumes.idxmax() == "small"
+    assert f"the volume ratio of small to low is {1 / ratios[1]:.1f} (95%" in result.conclusion
+
+
+def test_the_ratio_of_total_variances_has_the_direction_of_the_volume_ratio():
+    frame = load("iris").query("species != 'versicolor'")
+    totals = frame.groupby("species", observed=True).var().sum(axis=1)
+    conclusion = cb.differences(cb.Groups.from_frame(frame, "species", components=3)).conclusion
+    assert "The volume ratio of virginica to setosa" in conclusion
+    assert conclusion.endswith(f"variables, is {totals['virginica'] / totals['setosa']:.2f}.")
+
+
+def test_the_single_variable_is_quoted_without_its_bias():
+    # The logarithm of a variance on ν degrees of freedom has the bias of log(χ²/ν).
+    groups = cb.Groups.from_covariances([np.diag([4, 1]), np.eye(2)], [5, 500])
+    small, large = (stats.chi2(df, scale=1 / df).expect(np.log) for df in (4, 499))
+    conclusion = cb.relative_components(groups, "1", "2").conclusion
+    assert f"whose variance is {4 * np.exp(large - small):.1f} times as large" in conclusion
+
+
 def test_holm_can_reject_among_thirty_groups():
     groups = cb.simulate.sample([np.eye(2)] * 29 + [np.diag([400, 1])], [30] * 30)
     table = cb.differences(groups).table
