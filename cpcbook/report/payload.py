@@ -1,4 +1,4 @@
-"""The object that `--json` prints. docs/command.md lists its keys, which programs rely on."""
+"""The object that `--json` prints. docs/exporting.md lists its keys, which programs rely on."""
 
 import math
 import numbers
