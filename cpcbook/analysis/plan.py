@@ -159,10 +159,15 @@ def resamples_for_a_further_test(seconds: Callable[[int], float], alpha: float) 
 
 
 def resamples_for_pairs(seconds: Callable[[int], float], n_pairs: int, alpha: float) -> int:
-    """Return the number of resamples for each pair of groups."""
-    # The second is the fewest with which Holm's correction can reject. With 99, perhaps no pair can
-    # be significant, but the effect sizes are still estimated.
-    counts = [resamples_needed(n_pairs, alpha), max(199, math.ceil(n_pairs / alpha)), 99]
+    """Return the number of resamples for each pair of groups.
+
+    If time is short, that is the fewest with which Holm's correction can still reject a pair: by
+    Simes' combination of two tests, or failing that by the omnibus test alone.
+    """
+    for_simes = max(199, math.ceil(2 * n_pairs / alpha) - 1)
+    for_holm = max(199, math.ceil(n_pairs / alpha))
+    # With 99, perhaps no pair can be significant, but the effect sizes are still estimated.
+    counts = [resamples_needed(n_pairs, alpha), for_simes, for_holm, 99]
     return costs.affordable(counts, seconds, costs.OPTIONAL_STEP_BUDGET) or counts[-1]
 
 

@@ -161,7 +161,7 @@ def _pairs(summary: Summary) -> Iterator[Statement]:
         "relative eigenvalues.",
         own="the upper limit",
     )
-    if summary._plan.intersections == "simes" and len(pairs.table) > 1:
+    if pairs._intersections == "simes" and len(pairs.table) > 1:
         yield Statement(
             "Each pair's p-value combined its omnibus test with a test of volume (Simes 1986).",
             ("Simes 1986",),
