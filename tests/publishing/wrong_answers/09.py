@@ -1,35 +1,32 @@
-# %% Exercise 2: keeps the smaller p-value
-def two_looks(first, second, level):
-    standing = [model for model in first if min(first[model], second[model]) > level]
-    return "".join("E" if any(model[i] == "E" for model in standing) else "V" for i in range(3))
+# %% Exercise 2: fits no intercept
+def residual_covariance(Y, Z):
+    residuals = Y - Z @ np.linalg.lstsq(Z, Y)[0]
+    return residuals.T @ residuals / (len(Y) - Z.shape[1] - 1)
 
 
-# %% Exercise 2: averages the looks
-def two_looks(first, second, level):
-    standing = [model for model in first if (first[model] + second[model]) / 2 > level]
-    return "".join("E" if any(model[i] == "E" for model in standing) else "V" for i in range(3))
+# %% Exercise 2: divides by n - 1
+def residual_covariance(Y, Z):
+    design = np.column_stack([np.ones(len(Y)), Z])
+    return np.cov((Y - design @ np.linalg.lstsq(design, Y)[0]).T)
 
 
-# %% Exercise 2: asks only the three models with one E
-def two_looks(first, second, level):
-    larger = [max(first[model], second[model]) for model in ("EVV", "VEV", "VVE")]
-    return "".join("E" if pvalue > level else "V" for pvalue in larger)
+# %% Exercise 2: divides by n
+def residual_covariance(Y, Z):
+    design = np.column_stack([np.ones(len(Y)), Z])
+    residuals = Y - design @ np.linalg.lstsq(design, Y)[0]
+    return residuals.T @ residuals / len(Y)
 
 
-# %% Exercise 3: stops at the first gap
-def lone_errors(distances, cap):
-    ordered = sorted(distances, reverse=True)
-    return min((i + 1 for i in range(cap) if ordered[i] > 2 * ordered[i + 1]), default=0)
+# %% Exercise 3: returns the ratio of the determinants
+def volume_inflation(D, n, p):
+    return (n / (n + 1)) ** p * (1 + D**2 / (n + 1))
 
 
-# %% Exercise 3: forgets the cap
-def lone_errors(distances, cap):
-    ordered = sorted(distances, reverse=True)
-    gaps = [i + 1 for i in range(len(ordered) - 1) if ordered[i] > 2 * ordered[i + 1]]
-    return max(gaps, default=0)
+# %% Exercise 3: takes the root of the leading factor too
+def volume_inflation(D, n, p):
+    return (n / (n + 1) * (1 + D**2 / (n + 1))) ** (1 / p)
 
 
-# %% Exercise 3: stops one short of the cap
-def lone_errors(distances, cap):
-    ordered = sorted(distances, reverse=True)
-    return max((i for i in range(1, cap) if ordered[i - 1] > 2 * ordered[i]), default=0)
+# %% Exercise 3: does not square the distance
+def volume_inflation(D, n, p):
+    return n / (n + 1) * (1 + D / (n + 1)) ** (1 / p)
