@@ -9,7 +9,8 @@ A null distribution generates data for which the null hypothesis is true.
     `null_distributions` builds on it the null distribution of each covariance model.
 A statistic is computed from the observed data and from each resample.
     `studentised` divides likelihood ratios by the factors of `variance_ratios`, and `invariant`
-    is a faster way to three of them. `correlations` compares correlations and variances.
+    is a faster way to three of them. `bounds` spares most of the work for two of those, if there
+    are many variables. `correlations` compares correlations and variances.
 
 `permutation`, `bootstrap` and `familywise` put these together. Read `engine` first, and then
 `permutation`.

@@ -81,8 +81,9 @@ def log_determinants(matrices: Array) -> tuple[Array, Array]:
     """Return log det (b, k) of roughly white matrices, and whether all k are definite (b,)."""
     p = matrices.shape[-1]
     scales = np.maximum(diagonal(matrices).mean(axis=-1), 1)[..., None]
-    ridges = RIDGE * scales[..., None] * np.eye(p)
-    pivots = diagonal(np.linalg.cholesky(matrices + ridges)) ** 2
+    ridged = matrices.copy()
+    ridged[..., range(p), range(p)] += RIDGE * scales
+    pivots = diagonal(np.linalg.cholesky(ridged)) ** 2
 
     least_pivot = np.min(pivots / scales, axis=(1, 2))
     definite = least_pivot > SINGULAR_PIVOT

@@ -7,10 +7,11 @@ from numpy.random import Generator
 
 from cpcbook.algebra.residuals import Sample
 from cpcbook.estimate.models import Family
+from cpcbook.resampling.bounds import BoundedPermutations, can_be_bounded
 from cpcbook.resampling.cells import cells_of
 from cpcbook.resampling.engine import SequentialStopping, SequentialTest, resample
 from cpcbook.resampling.invariant import INVARIANT
-from cpcbook.resampling.null_distributions import null_distribution
+from cpcbook.resampling.null_distributions import PermutationNull, null_distribution
 
 
 def permutation_test(
@@ -51,7 +52,11 @@ def permutation_test(
     """
     null = null_distribution(model, family, samples, transform_back=model not in INVARIANT)
     rule = SequentialStopping(null.fit.statistic, n_resamples, alpha, null.footprint, advance)
-    test = resample(null, null.test_statistic, rule, rng)
+    if isinstance(null, PermutationNull) and can_be_bounded(model, samples):
+        bounded = BoundedPermutations(model, null.pool, samples, null.fit.statistic[0])
+        test = resample(bounded, bounded.test_statistic, rule, rng)
+    else:
+        test = resample(null, null.test_statistic, rule, rng)
     # By luck, a Monte Carlo p-value can fall below what all distinct permutations could give.
     return test._replace(pvalues=np.maximum(test.pvalues, least_pvalue(samples)))
 

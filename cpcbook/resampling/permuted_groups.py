@@ -48,19 +48,29 @@ class ObservationPermutations:
         self.footprint = pool[0].size
 
     def draw(self, sources: Array, rng: Generator) -> PermutedGroups:
-        _, n_total, p = self._pool.shape
-        all_observations = self._pool.reshape(-1, p)
-        order = rng.permuted(sources[:, None] * n_total + np.arange(n_total), axis=1)
-        group_ends = np.cumsum([sample.values.shape[1] for sample in self._samples])
+        orders = self.draw_orders(sources, rng)
         sign_rng = _separate_stream(rng)
-
         groups = []
-        for chosen, observed in zip(np.split(order, group_ends, axis=1), self._samples):
-            values = all_observations.take(chosen, axis=0)
+        for values, observed in zip(self.values_by_group(orders), self._samples):
             if self._flip_signs:
                 values *= _random_signs(values.shape, sign_rng)
             groups.append(_as_sample(values, None, observed.design, self._trimmed))
         return PermutedGroups(groups, None)
+
+    def draw_orders(self, sources: Array, rng: Generator) -> Array:
+        """Return random orders (b, N) of the observations, numbered through all data sets."""
+        n_total = self._pool.shape[1]
+        return rng.permuted(sources[:, None] * n_total + np.arange(n_total), axis=1)
+
+    def split(self, orders: Array) -> list[Array]:
+        """Cut the orders into each group's members (b, n_h)."""
+        group_ends = np.cumsum([sample.values.shape[1] for sample in self._samples])
+        return np.split(orders, group_ends[:-1], axis=1)
+
+    def values_by_group(self, orders: Array) -> list[Array]:
+        """Return each group's observations (b, n_h, p)."""
+        all_observations = self._pool.reshape(-1, self._pool.shape[-1])
+        return [all_observations.take(members, axis=0) for members in self.split(orders)]
 
 
 class ClusterPermutations:
