@@ -20,10 +20,10 @@ import numpy as np
 
 from cpcbook.arrays import Array
 
-# A loss takes the rotated matrices Q′SQ, of shape (b, k, p, p), and returns three arrays:
+# A loss takes the axes Q (b, p, p) and their images SQ (b, k, p, p), and returns three arrays:
 # its value (b,); a matrix G (b, p, p) such that the gradient by the angles is 2(G − G′); and a
 # matrix C (b, p, p) such that the expected curvature in each plane is 2(C + C′).
-Loss: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]
+Loss: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 # A descent has converged when its next step promises a smaller gain than this, which is close to
 # the rounding error of a sum of logarithms.
@@ -136,8 +136,7 @@ def _descend_block(
 
     def evaluate(matrices: Array, axes: Array) -> tuple[Array, Array, Array]:
         """Return the loss, and its gradient and curvature in each plane."""
-        half_rotated = product(matrices, axes[:, None], tiny=tiny)
-        value, G, C = loss(product(axes[:, None].mT, half_rotated, tiny=tiny))
+        value, G, C = loss(axes, _images(matrices, axes))
         gradient = 2 * (G - G.mT)[:, first_axis, second_axis]
         # Adding |gradient| keeps each scoring step, gradient / curvature, below half a radian.
         curvature = 2 * ((C + C.mT)[:, first_axis, second_axis] + np.abs(gradient)) + RIDGE
@@ -236,6 +235,14 @@ def product(left: Array, right: Array, *, tiny: bool) -> Array:
     if tiny:
         return np.einsum("...ij,...jl->...il", left, right, order="F")
     return left @ right
+
+
+def _images(matrices: Array, axes: Array) -> Array:
+    """Return S_h Q (b, k, p, p). One product with the S_h stacked is faster than k products."""
+    b, k, p, _ = matrices.shape
+    if p <= TINY_ORDER:
+        return product(matrices, axes[:, None], tiny=True)
+    return (matrices.reshape(b, k * p, p) @ axes).reshape(matrices.shape)
 
 
 def cayley(skew: Array) -> Array:

@@ -19,6 +19,8 @@ MAX_POWER_STEPS = 50_000
 # They stop when no entry of the unit vector changes by more. The limit is strict because, with
 # slow convergence, the remaining error is many times the last change.
 POWER_TOLERANCE = 1e-10
+# Up to this length, the min–max formula is the faster way to an isotonic regression.
+SHORT_SEQUENCE = 10
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,21 @@ class DiagonalLoss:
         G_jl = Σ_h u_h D_hjl / λ_hj    and    C_jl = Σ_h u_h λ_hl / λ_hj − 1,
 
     where u_h = w_h, or with `equal_volume`, u_h = w_h v_h / Σ_g w_g v_g.
+
+    Forming each D_h would double the work. Its diagonal is q_j′S_hq_j, and row j of G is
+    (Σ_h u_h S_h q_j / λ_hj)′Q, so that one product with Q serves all groups.
     """
 
     weights: Array
     ordered: bool = False
     equal_volume: bool = False
 
-    def __call__(self, rotated: Array) -> tuple[Array, Array, Array]:
-        p = rotated.shape[-1]
-        variances = decreasing(diagonal(rotated)) if self.ordered else diagonal(rotated).copy("K")
+    def __call__(self, axes: Array, images: Array) -> tuple[Array, Array, Array]:
+        p = axes.shape[-1]
+        tiny = p <= TINY_ORDER
+        variances = np.einsum("bij,bhij->bhj", axes, images)
+        if self.ordered:
+            variances = decreasing(variances)
         if self.equal_volume:
             weighted_volumes = geometric_mean(variances) * self.weights
             common_volume = np.einsum("bh->b", weighted_volumes)
@@ -53,8 +61,9 @@ class DiagonalLoss:
             value = np.einsum("bhj,h->b", np.log(variances), self.weights)
             weights = self.weights
         precisions = weights[..., None] / variances
-        G = np.einsum("bhj,bhjl->bjl", precisions, rotated)
-        C = product(precisions.mT, variances, tiny=p <= TINY_ORDER) - 1
+        weighted_images = np.einsum("bhj,bhij->bij", precisions, images)
+        G = product(weighted_images.mT, axes, tiny=tiny)
+        C = product(precisions.mT, variances, tiny=tiny) - 1
         return value, G, C
 
 
@@ -72,7 +81,8 @@ class PartialLoss:
     weights: Array
     common: int
 
-    def __call__(self, rotated: Array) -> tuple[Array, Array, Array]:
+    def __call__(self, axes: Array, images: Array) -> tuple[Array, Array, Array]:
+        rotated = product(axes[:, None].mT, images, tiny=axes.shape[-1] <= TINY_ORDER)
         specific = slice(self.common, None)
         blocks = rotated * np.eye(rotated.shape[-1])
         blocks[..., specific, specific] = rotated[..., specific, specific]
@@ -89,11 +99,39 @@ class PartialLoss:
 def decreasing(values: Array) -> Array:
     """Return the non-increasing sequence that is closest to `values`, along the last axis.
 
-    This is isotonic regression, by its min–max formula:
+    This is isotonic regression. SciPy's routine takes one vector at a time, which is too slow for
+    a batch of short ones.
+    """
+    if values.shape[-1] <= SHORT_SEQUENCE:
+        return _decreasing_by_min_max(values)
+    return _decreasing_by_pooling(values)
 
-        fitted[j] = min over s ≤ j of the max over t ≥ j of mean(values[s], …, values[t]).
 
-    SciPy's routine takes one vector at a time, which is too slow for a batch of short ones.
+def _decreasing_by_pooling(values: Array) -> Array:
+    """Pool adjacent violators, in all sequences at once.
+
+    Each entry begins as a block of its own. A block whose mean exceeds that of the block before it
+    is merged with it, until the means decrease. The result doesn't depend on the order of the
+    merges, so each round makes all that are due.
+    """
+    sums = values.ravel()
+    lengths = np.ones(values.size, dtype=int)
+    begins_sequence = np.arange(values.size) % values.shape[-1] == 0
+    while True:
+        means = sums / lengths
+        begins_block = begins_sequence.copy()
+        begins_block[1:] |= means[1:] <= means[:-1]
+        if begins_block.all():
+            return means.repeat(lengths).reshape(values.shape)
+        starts = np.flatnonzero(begins_block)
+        sums, lengths = np.add.reduceat(sums, starts), np.add.reduceat(lengths, starts)
+        begins_sequence = begins_sequence[starts]
+
+
+def _decreasing_by_min_max(values: Array) -> Array:
+    """Apply the min–max formula, which takes p² operations for a sequence of length p.
+
+    fitted[j] = min over s ≤ j of the max over t ≥ j of mean(values[s], …, values[t])
     """
     columns = np.ascontiguousarray(values.T).reshape(values.shape[-1], -1)
     p = len(columns)

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.linalg.lapack import dgejsv
+from scipy.linalg.lapack import dgejsv, dsyevr, dtrtri
 
 from cpcbook.arrays import Array
 
@@ -14,6 +14,17 @@ DOUBLE_DIGITS = 16
 # Entries of a unit vector that agree to this many decimals are tied, so that rounding error
 # doesn't decide which of them fixes its sign.
 SIGN_DECIMALS = 9
+# From this order on, one call of a specialised LAPACK routine for each matrix is faster than one
+# call of NumPy's general routine for the whole stack.
+LARGE_ORDER = 12
+# Each power iteration costs about 1% of a general solver's time. This many find a first axis whose
+# eigenvalue is at least three times the second.
+POWER_STEPS = 25
+# An axis is accepted if its residual, relative to the eigenvalue, is close to rounding error.
+AXIS_TOLERANCE = 1e-12
+# Its eigenvalue must also supply this share of the sum of all squared eigenvalues, which proves
+# that it is the largest, and well separated from the second.
+DOMINANT_SHARE = 0.75
 
 Root: TypeAlias = Literal["cholesky", "symmetric", "principal"]
 
@@ -51,12 +62,22 @@ def correlation(matrices: Array) -> Array:
 
 
 def is_definite(matrices: Array) -> Array:
-    """Tell which matrices are finite and safely positive definite."""
+    """Tell which matrices are finite and safely positive definite.
+
+    The smallest eigenvalue of the correlation matrix R must exceed s = `SINGULAR`. That is so if
+    and only if R − sI has a Cholesky factor, which is far cheaper than the eigenvalues. They are
+    needed only to tell which matrices of a stack have none.
+    """
     finite = np.isfinite(matrices).all(axis=(-2, -1))
     scalable = np.asarray(finite & (diagonal(matrices) > 0).all(axis=-1))
-    cleaned = np.where(scalable[..., None, None], matrices, np.eye(matrices.shape[-1]))
-    smallest_eigenvalue = np.linalg.eigvalsh(correlation(cleaned))[..., 0]
-    return scalable & (smallest_eigenvalue > SINGULAR)
+    identity = np.eye(matrices.shape[-1])
+    correlations = correlation(np.where(scalable[..., None, None], matrices, identity))
+    try:
+        np.linalg.cholesky(correlations - SINGULAR * identity)
+        above_limit = np.True_
+    except np.linalg.LinAlgError:
+        above_limit = np.linalg.eigvalsh(correlations)[..., 0] > SINGULAR
+    return scalable & above_limit
 
 
 def spectrum(matrices: Array, digits: int = 10) -> tuple[Array, Array]:
@@ -76,6 +97,33 @@ def spectrum(matrices: Array, digits: int = 10) -> tuple[Array, Array]:
         values[index] = (singular * work[0] / work[1]) ** 2
         vectors[index] = right
     return values, vectors
+
+
+def first_axes(matrices: Array) -> Array:
+    """Return the first principal axis (b, p), of either sign, of well-scaled matrices (b, p, p).
+
+    The first eigenvalue often dominates, as size does in morphometric data. Power iterations,
+    q ← Sq/|Sq|, then find its axis at a fraction of the cost of a general solver. With λ = q′Sq, we
+    accept q if Sq = λq up to rounding error, and if λ² is most of Σ_j λ_j² = tr S², so that no
+    other eigenvalue can be larger. The other matrices go to the general solver.
+    """
+    b, p, _ = matrices.shape
+    if p < LARGE_ORDER:
+        return np.linalg.eigh(matrices).eigenvectors[..., -1]
+    images = matrices[np.arange(b), diagonal(matrices).argmax(axis=-1)]
+    for _ in range(POWER_STEPS):
+        axes = images / np.linalg.norm(images, axis=-1, keepdims=True)
+        images = (matrices @ axes[..., None])[..., 0]
+        values = np.vecdot(axes, images)
+        residuals = np.linalg.norm(images - values[:, None] * axes, axis=-1)
+        converged = residuals < AXIS_TOLERANCE * values
+        if converged.all():
+            break
+    dominant = values**2 > DOMINANT_SHARE * np.einsum("bij,bij->b", matrices, matrices)
+    for index in np.flatnonzero(~(converged & dominant)):
+        _, vectors, *_ = dsyevr(matrices[index], range="I", il=p, iu=p)
+        axes[index] = vectors[:, 0]
+    return axes
 
 
 def from_spectrum(values: Array, axes: Array) -> Array:
@@ -98,10 +146,19 @@ def whitening_matrix(matrices: Array | Spectrum, root: Root = "cholesky") -> Arr
         full = from_spectrum(*matrices) if isinstance(matrices, Spectrum) else matrices
         # Factoring the correlation matrix keeps the result accurate whatever the units.
         lower = np.linalg.cholesky(correlation(full))
-        return np.linalg.inv(lower).mT / np.sqrt(diagonal(full))[..., :, None]
+        return _triangular_inverse(lower.mT) / np.sqrt(diagonal(full))[..., :, None]
     values, axes = matrices if isinstance(matrices, Spectrum) else np.linalg.eigh(matrices)
     principal = axes / np.sqrt(values)[..., None, :]
     return principal if root == "principal" else principal @ axes.mT
+
+
+def _triangular_inverse(upper: Array) -> Array:
+    """Invert upper triangular matrices. For large ones, a general inverse takes thrice the time."""
+    p = upper.shape[-1]
+    if p < LARGE_ORDER:
+        return np.linalg.inv(upper.mT).mT
+    inverses = [dtrtri(matrix)[0] for matrix in upper.reshape(-1, p, p)]
+    return np.reshape(inverses, upper.shape)
 
 
 def whiten(observations: Array, matrices: Array | Spectrum, root: Root = "cholesky") -> Array:

@@ -18,8 +18,8 @@ import numpy as np
 
 from cpcbook.algebra.descent import descend
 from cpcbook.algebra.diagonalise import DiagonalLoss, decreasing
-from cpcbook.algebra.matrices import geometric_mean, spectrum, variances_along
-from cpcbook.algebra.proportional import proportional
+from cpcbook.algebra.matrices import diagonal, geometric_mean, spectrum, variances_along
+from cpcbook.algebra.proportional import proportional, proportional_values
 from cpcbook.algebra.search import MAX_THOROUGH_VARIABLES, search
 from cpcbook.arrays import Array, Seed, integer_seed
 from cpcbook.costs import affordable_starts
@@ -121,8 +121,15 @@ class Family:
         At every model's maximum, Σ_h n_h tr(Σ_h⁻¹ S_h) = Np. The traces therefore cancel, and
 
             −2 log Λ = Σ_h n_h (log det Σ_h − log det S_h).
+
+        The resamples of EVE and VVE have no other use for the eigenvalues of S_h. They take its
+        determinant from the Cholesky factor, whose squared diagonal has the same product.
         """
-        ratios = self.solve(model).values / self.vvv.values
+        if self.start is not None and model in ("EVE", "VVE"):
+            unrestricted = diagonal(np.linalg.cholesky(self.scatters)) ** 2
+        else:
+            unrestricted = self.vvv.values
+        ratios = self.solve(model).values / unrestricted
         return np.maximum(0, np.einsum("bhj,h->b", np.log(ratios), self.sizes))
 
     def rescaled(self, factors: Array) -> "Family":
@@ -291,13 +298,6 @@ def _with_replaced(batch: Array | bool, positions: Array, replacements: Array | 
     copy = np.array(batch)
     copy[positions] = replacements
     return copy
-
-
-def proportional_values(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Fit λ_hj = ρ_h λ_j to eigenvalues (b, k, p). Return the fit and whether it converged."""
-    diagonal_matrices = values[..., None] * np.eye(values.shape[-1])
-    factors, common, converged = proportional(diagonal_matrices, weights)
-    return np.einsum("bh,bjj->bhj", factors, common), converged
 
 
 def unbiased_family(groups: Groups, rng: Seed) -> Family:

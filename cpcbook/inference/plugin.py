@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
+from cpcbook.algebra.proportional import proportional_values
 from cpcbook.algebra.residuals import Sample
 from cpcbook.arrays import Array
-from cpcbook.estimate.models import Family, proportional_values
+from cpcbook.estimate.models import Family
 
 PlugInName: TypeAlias = Literal["T_CPC", "Wald", "T_PROP"]
 TESTS = get_args(PlugInName)

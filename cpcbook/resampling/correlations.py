@@ -82,7 +82,7 @@ def correlation_statistics(
     covariances += MARGIN * np.eye(p)
     variances, matrices = diagonal(covariances), correlation(covariances)
     first, second = np.triu_indices(p, 1)
-    r = matrices[..., first, second].clip(MARGIN - 1, 1 - MARGIN)
+    r = _entries(matrices, first, second).clip(MARGIN - 1, 1 - MARGIN)
 
     standardised = []
     for h, group in enumerate(groups):
@@ -106,6 +106,12 @@ def correlation_statistics(
     )
 
 
+def _entries(matrices: Array, rows: Array, columns: Array) -> Array:
+    """Return matrices[..., rows, columns], in the memory order that makes later steps fast."""
+    p = matrices.shape[-1]
+    return matrices.reshape(*matrices.shape[:-2], p * p).take(rows * p + columns, axis=-1)
+
+
 def _sampling_variances(
     standardised: Sequence[Array], r: Array, sizes: Array
 ) -> tuple[Array, Array]:
@@ -127,11 +133,12 @@ def _sampling_variances(
         sums_31 = (squares * z).mT @ z  # Σ z_j³ z_l
         sums_4 = diagonal(sums_22)  # Σ z_j⁴
 
-        numerators = (1 + r_h**2 / 2) * sums_22[:, first, second]
-        numerators -= r_h * (sums_31[:, first, second] + sums_31[:, second, first])
-        numerators += r_h**2 / 4 * (sums_4[:, first] + sums_4[:, second])
+        r_squared = r_h**2
+        numerators = (1 + r_squared / 2) * _entries(sums_22, first, second)
+        numerators -= r_h * (_entries(sums_31, first, second) + _entries(sums_31, second, first))
+        numerators += r_squared / 4 * (sums_4.take(first, axis=1) + sums_4.take(second, axis=1))
         divisor = n * max(1, size - 3)
-        of_correlations.append(numerators / (1 - r_h**2) ** 2 / divisor)
+        of_correlations.append(numerators / (divisor * (1 - r_squared) ** 2))
         of_variances.append((sums_4 - n) / divisor)
     return np.stack(of_correlations, axis=1), np.stack(of_variances, axis=1)
 

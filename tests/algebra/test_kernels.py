@@ -5,15 +5,15 @@ from support import turn, varied
 
 from cpcbook.algebra.descent import arrange, cayley
 from cpcbook.algebra.diagonalise import DiagonalLoss, PartialLoss, decreasing
-from cpcbook.algebra.matrices import spectrum
+from cpcbook.algebra.matrices import first_axes, is_definite, spectrum, whitening_matrix
 from cpcbook.algebra.projections import _median, draw_subsets
-from cpcbook.algebra.proportional import proportional
+from cpcbook.algebra.proportional import proportional, proportional_values
 from cpcbook.algebra.relative import skewers
 
 WEIGHTS = np.array([0.2, 0.3, 0.5])
 
 
-@pytest.mark.parametrize("p", [1, 2, 3, 9])
+@pytest.mark.parametrize("p", [1, 2, 3, 9, 11, 50])
 def test_isotonic_regression_matches_scipy(p):
     values = np.exp(5 * np.random.default_rng(p).normal(size=(20, 3, p)))
     expected = np.apply_along_axis(
@@ -44,7 +44,7 @@ def test_gradients_match_finite_differences(loss):
 
     def evaluate(angles):
         Q = turn(start, -angles)
-        return loss((Q.T @ S @ Q)[None])
+        return loss(Q[None], (S @ Q)[None])
 
     half = evaluate(np.zeros(6))[1][0]
     numeric = optimize.approx_fprime(np.zeros(6), lambda angles: evaluate(angles)[0][0])
@@ -89,3 +89,43 @@ def test_skewers_are_accurate_to_about_three_decimals(p):
     expected, _ = integrate.quad(lambda t: (1 + 9 * t) / np.sqrt(1 + 99 * t) * density(t), 0, 1)
     errors = [skewers(matrices, seed)[0, 1] - expected for seed in range(5)]
     assert np.abs(errors).max() < 5e-4
+
+
+def test_the_proportional_fit_of_eigenvalues_is_that_of_diagonal_matrices():
+    values = np.exp(3 * np.random.default_rng(0).normal(size=(20, 3, 6)))
+    factors, common, _ = proportional(values[..., None] * np.eye(6), WEIGHTS)
+    fitted, converged = proportional_values(values, WEIGHTS)
+    assert converged.all()
+    np.testing.assert_allclose(fitted, np.einsum("bh,bjj->bhj", factors, common), rtol=1e-9)
+
+
+@pytest.mark.parametrize("p", [3, 20])
+def test_whitening_inverts_the_cholesky_factor(p):
+    matrices = stats.wishart(p + 5, np.eye(p)).rvs(6, random_state=0).reshape(2, 3, p, p)
+    expected = np.linalg.inv(np.linalg.cholesky(matrices)).mT
+    np.testing.assert_allclose(whitening_matrix(matrices), expected, atol=1e-12)
+    assert whitening_matrix(matrices[:0]).shape == (0, 3, p, p)
+
+
+def test_definiteness_is_judged_alike_singly_and_in_a_stack():
+    # A 2 × 2 correlation matrix has the smallest eigenvalue 1 − r.
+    smallest = np.array([0.5, 2e-12, 5e-13, 0, -0.1])
+    matrices = np.array([[[1, 1 - value], [1 - value, 1]] for value in smallest])
+    expected = [True, True, False, False, False]
+    assert is_definite(matrices).tolist() == expected
+    assert [is_definite(matrix) for matrix in matrices] == expected
+
+
+@pytest.mark.parametrize("p", [3, 20])
+def test_first_axes_are_found_whether_or_not_they_dominate(p):
+    axes = stats.ortho_group.rvs(p, random_state=0)
+    matrices = [
+        axes * np.r_[first, np.linspace(1, 0.1, p - 1)] @ axes.T for first in (1.01, 4, 1e4)
+    ]
+    # Here the variable with the largest variance is an axis, but not the first, which is (0, 1, 1).
+    misleading = 0.01 * np.eye(p)
+    misleading[:3, :3] = [[1.5, 0, 0], [0, 1, 0.9], [0, 0.9, 1]]
+    expected = [axes[:, 0]] * 3 + [np.r_[0, 1, 1, np.zeros(p - 3)] / np.sqrt(2)]
+    result = first_axes(np.array([*matrices, misleading]))
+    signs = np.sign(np.vecdot(result, expected))
+    np.testing.assert_allclose(result * signs[:, None], expected, atol=1e-10)
