@@ -31,7 +31,7 @@ OTHER = {
     "01": {"replications": 1},
     "02": {"columns": ["top", "bottom", "diagonal"]},
     "03": {"vole_columns": ["m1_left", "foramen", "rostrum"], "soldier_columns": ["BAM", "LTN"]},
-    "05": {"replications": 20, "n_jobs": 2},
+    "05": {"replications": 20, "n_jobs": 2, "sizes": [15, 20, 25], "distribution": "t10"},
     "06": {"scatter": "s", "cutoff": 2.0},
     "07": {"replications": 5, "n_jobs": 1, "scatter": "reweighted"},
     "08": {"replications": 20, "n_jobs": 1},

@@ -10,7 +10,7 @@ def wilson(f, K):
     return np.sort(np.roots([1 + c, -2 * f - c, f**2]))
 
 
-# %% Exercise 2: gives the upper end first
+# %% Exercise 2: gives the upper limit first
 def wilson(f, K):
     c = 1.96**2 / K
     return np.sort(np.roots([1 + c, -2 * f - c, f**2]))[::-1]
@@ -31,7 +31,7 @@ def rows_needed(ratio, wanted, level):
     return next(n for n in range(3, 9999) if power(n * np.log(ratio) ** 2, 3, level) >= wanted)
 
 
-# %% Exercise 3: stops one row short
+# %% Exercise 3: stops one observation short
 def rows_needed(ratio, wanted, level):
     n = 3
     while power((n + 1) / 2 * np.log(ratio) ** 2, 3, level) < wanted:
