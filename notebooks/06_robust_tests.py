@@ -153,7 +153,7 @@ say(
 # %% [markdown]
 # Two features of the left panel need explaining. Some directions do no harm, however distant the outliers. And in the harmful directions the p-value doesn't keep falling with the distance: it levels off, or even rises a little.
 #
-# Recall what the test does with two variables. Rotate the coordinate axes, and let $r_h$ be the correlation of group $h$ in the new coordinates. On a group's own principal axes its correlation is zero. The test looks for the rotation that comes closest to making all the correlations zero, and its statistic is what remains:
+# Recall from Figure 1.3 what the test does with two variables. Rotate the coordinate axes, and let $r_h$ be the correlation of group $h$ in the new coordinates. On a group's own principal axes its correlation is zero. The test looks for the rotation that comes closest to making all the correlations zero. Its statistic is (1.6), which the paper calls $T_\mathrm{CPC}$ and weights by the sample sizes $n_h$ in place of $n_h - 1$:
 #
 # $$T_\mathrm{CPC} = \min_\text{rotations}\ \sum_h -n_h \log(1 - r_h^2).$$
 #
@@ -189,9 +189,9 @@ figure(
 )
 
 # %% [markdown]
-# Both features are now explained. The harmless directions are centred on virginica's principal axes, at 37° and 127°, and not on versicolor's, which lie at 27° and 117°. And the statistic can never exceed 18.3, the top of the curve, since the fit is always free to adopt versicolor's axes. That bound is no comfort, as the critical value at the 5% level is 3.84. Four distant flowers can produce either conclusion, and the other 46 of their species have no say in it.
+# Both features are now explained. The harmless directions are centred on virginica's principal axes, at 37° and 127°, and not on versicolor's, which lie at 27° and 117°. And the statistic can never exceed 18.3, the top of the curve, since the fit is always free to adopt versicolor's axes. That bound gives no protection, as the critical value at the 5% level is only 3.84. Four distant flowers can produce either conclusion, and the other 46 of their species have no say in it.
 #
-# With the default estimator, the right panel of Figure 6.2 is much calmer. The outliers do change the p-value, and as it starts from 0.064, a few positions push it below 0.05. But beyond about 1 cm their distance hardly matters. To see how this is achieved, we first need a way to measure the effect of an outlier.
+# In the right panel of Figure 6.2, the p-value of the default robust test varies much less. It starts from 0.064, so a few positions do push it below 0.05. But beyond about 1 cm their distance hardly matters. To see how this is achieved, we first need a way to measure the effect of an outlier.
 #
 # ## The influence function
 #
@@ -239,7 +239,7 @@ for count in [1, 4, 10]:
 # %% [markdown]
 # Ten outliers inflate the covariance matrix so much that none of them looks extreme: one normal observation in seven has a distance above 2. This is called *masking*.
 #
-# For a single variable there is a measure that outliers can't easily distort. Replace the mean by the median, and the standard deviation by the *median absolute deviation* (MAD), which is the median of the distances from the median. If we change the 5 in the sample 1, 2, 3, 4, 5 to 500, the median stays at 3, and the median distance from it stays at 1. We always divide the MAD by $z = 0.674$, the upper quartile of the standard normal distribution, so that for normal data it estimates the standard deviation.
+# For a single variable there is a measure that outliers can't easily distort. Replace the mean by the median, and the standard deviation by the *median absolute deviation* (MAD), which is the median of the distances from the median. If we change the 5 in the sample 1, 2, 3, 4, 5 to 500, the median stays at 3, and the median distance from it stays at 1. We always divide the MAD by $z = 0.674$, the upper quartile of the standard normal distribution, so that for normal data it estimates the standard deviation. From here on, MAD means this rescaled value.
 #
 # With several variables, an observation can be ordinary in each of them and still lie far from the cloud. It then stands out in some linear combination $a'x$, that is, in the projection on some direction $a$. So Stahel (1981) and Donoho (1982) define the *outlyingness* of a point $x$, relative to a sample $X$, by the direction in which it looks worst:
 #
@@ -295,7 +295,7 @@ figure(
 #
 # $$w_i = \min\Big\{1,\ \frac{c^2}{d(x_i)^2}\Big\}, \qquad V = f\, \frac{\sum_i w_i (x_i - \bar x_w)(x_i - \bar x_w)'}{\sum_i w_i}. \tag{6.4}$$
 #
-# Here $\bar x_w$ is the weighted mean. The paper takes for $c^2$ the 95th percentile of $\chi^2_p$, so that 95% of a large normal sample keep their full weight. Downweighting the other 5% makes the matrix slightly too small, and the *consistency factor* $f$, which is 1.04 for two variables, corrects that. The functional then returns exactly $\Sigma$ at a normal distribution, a property known as *Fisher consistency*.
+# Here $\bar x_w$ is the weighted mean. In a large normal sample the outlyingness is close to the Mahalanobis distance, whose square is $\chi^2_p$. The paper takes for $c^2$ the 95th percentile of that distribution, so that 95% of such a sample keep their full weight. We call this the usual cutoff. Downweighting the other 5% makes the matrix slightly too small, and the *consistency factor* $f$, which is 1.04 for two variables, corrects that. The functional then returns exactly $\Sigma$ at a normal distribution, a property known as *Fisher consistency*.
 #
 # An estimate of $\Sigma$ should also respond properly to a change of units or a rotation. If every observation $x$ is replaced by $Ax + b$, then $V$ should become $AVA'$, as the sample covariance matrix does. This is *affine equivariance*, and an estimate that has it is called a *scatter matrix*. The Stahel–Donoho estimator has it, since the transformed data have the same set of projections, and hence the same weights.
 #
@@ -320,6 +320,8 @@ say(
 )
 
 # %% [markdown]
+# With the usual cutoff, far more than 5% of the flowers lose some weight. The ties are one reason, and the small sample is another (exercise 5).
+#
 # ### How many outliers can it withstand?
 #
 # The influence function concerns a small fraction of outliers. At the other extreme we can ask for the smallest fraction that can make an estimate arbitrarily wrong. This is the estimate's *breakdown point*. Let's shift more and more of the 50 versicolor flowers by 100 cm.
@@ -351,7 +353,7 @@ show(
 #
 # Did the weights achieve their purpose? To find out, we work with two normal variables in *standard units*: each principal component is divided by its standard deviation, so that $\Sigma = I$. By affine equivariance we lose nothing by this. Every projection now has median 0 and MAD 1, so the outlyingness of a point is simply its distance from the origin.
 #
-# Put the contamination at the distance $d$ and the angle $\omega$. The distribution looks the same from every direction, so the only special direction is that of the point itself. The influence must therefore be a stretch in that direction, by some amount $\psi(d)$, plus a multiple of $I$. The multiple of $I$ changes neither the axes nor the ratio of the variances. The stretch is $\psi(d)\,uu'$ with $u = (\cos\omega, \sin\omega)'$, which gives
+# Put the contamination at the distance $d$ from the origin, and at the angle $\omega$ to the first axis. The distribution looks the same from every direction, so the only special direction is that of the point itself. The influence must therefore be a stretch in that direction, by some amount $\psi(d)$, plus a multiple of $I$. The multiple of $I$ changes neither the axes nor the ratio of the variances. The stretch is $\psi(d)\,uu'$ with $u = (\cos\omega, \sin\omega)'$. The matrix $uu'$ has $\cos\omega \sin\omega$ off its diagonal, and its diagonal entries differ by $\cos^2\omega - \sin^2\omega = \cos 2\omega$. Hence
 #
 # $$\mathrm{IF}_{12} = \psi(d) \cos\omega \sin\omega, \qquad \mathrm{IF}_{11} - \mathrm{IF}_{22} = \psi(d) \cos 2\omega. \tag{6.5}$$
 #
@@ -359,9 +361,9 @@ show(
 #
 # $$\psi(d) = \frac{\min(d^2, c^2) + b(d)}{1 - e^{-c^2/2}}. \tag{6.6}$$
 #
-# The main term is the point's squared distance times its weight, which stops growing at the cutoff. The denominator is 0.95 for the usual cutoff. The small term $b(d)$, which is then below 0.45, arises because the outlier also changes the MAD in each direction, and therefore the weights of other observations. Both terms are bounded, so the estimator has *bounded influence*.
+# The main term is the point's squared distance times its weight, which stops growing at the cutoff. The term $b(d)$ arises because the outlier also changes the MAD in each direction, and therefore the weights of other observations. With the usual cutoff, $b(d)$ is below 0.45 and the denominator is 0.95. Both terms are bounded, so the estimator has *bounded influence*.
 #
-# The paper takes this result from Gervini (2002), who treats any number of variables. On a first reading you may do likewise, and skip to "Checking the formula".
+# The paper takes this result from Gervini (2002), who treats any number of variables. On a first reading you may take it on trust too, and skip to "Checking the formula". Run the cells in between all the same, since later ones use them.
 #
 # ### Optional: deriving the formula
 #
@@ -403,13 +405,13 @@ figure(
 # %% [markdown]
 # Where the MAD has grown, the observations seem less outlying, and those beyond the cutoff gain weight. We now add up the effects, writing $D$ for the distance of a random observation from the origin.
 #
-# **Step 1: the denominator.** Since $f$ is chosen to make $V = I$, we can write (6.4) as $\mathrm{E}[w\,xx']$ divided by $\mathrm{E}[wD^2]/2$. Now $wD^2 = \min(D^2, c^2)$, and $D^2$ is exponentially distributed with mean 2. Integration gives $1 - e^{-c^2/2}$ for the divisor. The contamination changes the divisor too, but that affects both variances alike, and cancels in their difference.
+# **Step 1: the denominator.** For a distribution, (6.4) is $\mathrm{E}[w\,xx']$ divided by $\mathrm{E}[w]/f$. Since $f$ is chosen to make $V = I$, this divisor must equal $\mathrm{E}[w x_1^2]$, which by symmetry is $\mathrm{E}[wD^2]/2$. Now $wD^2 = \min(D^2, c^2)$, and $D^2$ is $\chi^2_2$, which is the exponential distribution with mean 2. Integration gives $1 - e^{-c^2/2}$ for the divisor. The contamination changes the divisor too, but that affects both variances alike, and cancels in their difference.
 #
 # **Step 2: the point's own contribution.** It adds its weight times $d^2$ to the first variance, and nothing to the second. This is the term $\min(d^2, c^2)$.
 #
-# **Step 3: the change in the MAD.** A median responds only to the side on which the extra mass falls. It moves toward that side by $\varepsilon/2$, divided by the density at the median. The absolute deviations have the median $z$, and there the density $2\varphi(z)$, where $\varphi$ is the standard normal density. So the MAD changes by $\pm\varepsilon J$, with $J = 1/\big(4z\varphi(z)\big) = 1.17$. In the direction at the angle $\eta$, the point is projected to $d\cos\eta$. The MAD therefore rises up to the angle $\eta_0$ at which $\cos\eta_0 = \min(1, z/d)$, the edge of the grey region, and falls beyond it.
+# **Step 3: the change in the MAD.** A median responds only to the side on which the extra mass falls. It moves toward that side by $\varepsilon/2$, divided by the density at the median. The absolute deviations have the median $z$, and there the density $2\varphi(z)$, where $\varphi$ is the standard normal density. Their median thus moves by $\varepsilon/\big(4\varphi(z)\big)$, and we still have to divide by $z$. So the MAD changes by $\pm\varepsilon J$, with $J = 1/\big(4z\varphi(z)\big) = 1.17$. In the direction at the angle $\eta$, the point is projected to $d\cos\eta$. The MAD therefore rises up to the angle $\eta_0$ at which $\cos\eta_0 = \min(1, z/d)$, the edge of the grey region, and falls beyond it.
 #
-# **Step 4: the change in the other weights.** Only observations beyond the cutoff are affected, and they are a fraction $e^{-c^2/2}$ of all. Such an observation has the outlyingness $D/\mathrm{MAD}$, so its $wD^2$ equals $c^2\,\mathrm{MAD}^2$, and changes by $\pm 2c^2\varepsilon J$. If it lies at the angle $\eta$, it enters $V_{11} - V_{22}$ with the factor $\cos^2\eta - \sin^2\eta = \cos 2\eta$. With the signs of step 3, the mean of $\pm\cos 2\eta$ over all angles is $(2/\pi)\sin 2\eta_0$. (The median moves too, but its effects on opposite observations cancel.) Multiplying the three factors gives
+# **Step 4: the change in the other weights.** Only observations beyond the cutoff are affected, and they are a fraction $e^{-c^2/2}$ of all. Such an observation has the outlyingness $D/\mathrm{MAD}$, so its $wD^2$ equals $c^2\,\mathrm{MAD}^2$, and changes by $\pm 2c^2\varepsilon J$. If it lies at the angle $\eta$, it enters $V_{11} - V_{22}$ with the factor $\cos^2\eta - \sin^2\eta = \cos 2\eta$. With the signs of step 3, the mean of $\pm\cos 2\eta$ over all angles is $(2/\pi)\sin 2\eta_0$. (The median moves too, but its effects on opposite observations cancel.) We multiply this mean by the fraction $e^{-c^2/2}$ and by the change $2c^2 J$ per unit of $\varepsilon$, and obtain
 #
 # $$b(d) = \frac{4}{\pi}\, c^2 e^{-c^2/2} J \sin 2\eta_0.$$
 #
@@ -469,13 +471,13 @@ figure(
 )
 
 # %% [markdown]
-# The formula agrees with the definition, down to its small term. The left panel also carries a warning: **bounded influence is not zero influence.** An outlier at any great distance counts about as much as an observation at the cutoff. That is why the robust p-values in Figure 6.2 stop changing with the distance, but still depend on the direction.
+# The formula agrees with the definition, down to its small term. The left panel also shows that **bounded influence is not zero influence.** An outlier at any great distance counts about as much as an observation at the cutoff. That is why the robust p-values in Figure 6.2 stop changing with the distance, but still depend on the direction.
 #
 # ## The sampling variance of a scatter matrix
 #
 # ### Efficiency
 #
-# To build a test on $V$, we need to know how much it varies from sample to sample. The influence function gives us that as well. A sample puts the mass $1/n$ on each of its observations, so to first order the error of $V$ is the *mean* of their influences. By the central limit theorem, $V$ is then approximately normal in large samples. We say that its *asymptotic distribution* is normal.
+# To build a test on $V$, we need to know how much it varies from sample to sample. The influence function gives us that as well. A sample puts the mass $1/n$ on each of its observations, so to first order the error of $V$ is the *mean* of their influences. By the central limit theorem, its *asymptotic distribution*, the one that it approaches as the sample grows, is therefore normal.
 #
 # In standard units, $\sqrt{n}\,V_{12}$ has the asymptotic variance $\mathrm{E}[\mathrm{IF}_{12}^2]$, which the paper calls $\sigma_1$. A random observation has a uniformly distributed angle, independent of its distance $D$, and the mean of $\cos^2\omega \sin^2\omega$ is $1/8$. So (6.5) gives
 #
@@ -492,17 +494,17 @@ book.keep("stahel_donoho_sigma1", sigma1)
 say(f"For the Stahel–Donoho estimator, σ₁ = {sigma1:.4f} and 1/σ₁ = {1 / sigma1:.0%}.")
 
 # %% [markdown]
-# The ratio of the classical estimator's asymptotic variance to that of another estimator is called the other's *asymptotic efficiency*. For the off-diagonal elements, and hence for the principal axes, it is $1/\sigma_1$. With the usual cutoff, the Stahel–Donoho estimator needs 106 normal observations to estimate the axes as precisely as the sample covariance matrix does with 100. That is the price of the protection.
+# The ratio of the classical estimator's asymptotic variance to that of another estimator is called the other's *asymptotic efficiency*. For the off-diagonal elements, and hence for the principal axes, it is $1/\sigma_1$. With the usual cutoff, the Stahel–Donoho estimator needs 106 normal observations to estimate the axes as precisely as the sample covariance matrix does with 100.
 #
 # ### The paper's assumption
 #
-# Our argument used the symmetry of the normal distribution, and hardly anything else about it. The same symmetry is shared by all *elliptical distributions*, those whose density is constant on the ellipsoids $(x - \mu)'\Sigma^{-1}(x - \mu) = \text{constant}$. Examples are the multivariate $t$ distribution, and a normal distribution in which a random tenth of the observations are multiplied by 3. Both have heavier tails than the normal. At an elliptical distribution every scatter matrix estimates a multiple of the same $\Sigma$, so all of them estimate the same axes and the same ratios of eigenvalues.
+# Our argument used the symmetry of the normal distribution, and hardly anything else about it. The same symmetry is shared by all *elliptical distributions*, those whose density is constant on the ellipsoids $(x - \mu)'\Sigma^{-1}(x - \mu) = \text{constant}$. Examples are the multivariate $t$ distribution, and a normal distribution in which a random tenth of the observations are multiplied by 3. Both have heavier tails than the normal. The parameters $\mu$ and $\Sigma$ are called the *location* and the *scatter matrix* of the distribution, so the latter term is used for the parameter as well as for its estimates. If the covariance matrix exists, it is a multiple of $\Sigma$. Every affine equivariant estimator also estimates a multiple of $\Sigma$, so all of them estimate the same axes and the same ratios of eigenvalues.
 #
 # In standard units an elliptical distribution is unchanged by rotations, and so is the sampling distribution of an affine equivariant estimate. This symmetry leaves only two constants free in the variances and covariances of its elements (Tyler 1982). For $j \ne l$,
 #
 # $$\begin{aligned} n \operatorname{var}(V_{jl}) &\to \sigma_1, \\ n \operatorname{var}(V_{jj}) &\to 2\sigma_1 + \sigma_2, \\ n \operatorname{cov}(V_{jj}, V_{ll}) &\to \sigma_2, \end{aligned} \tag{A1}$$
 #
-# and all other pairs of distinct elements are uncorrelated. We have met $\sigma_1$ already. The new constant $\sigma_2$ describes an error that all the variances share, as when a sample with a few extreme observations overestimates every one of them.
+# and all other pairs of distinct elements are uncorrelated. The new constant $\sigma_2$ describes an error that all the variances share, as when a sample with a few extreme observations overestimates every one of them.
 #
 # The paper's *assumption A1* is that each group's scatter matrix is asymptotically normal in this way, **with the same $\sigma_1$ and $\sigma_2$ in all groups**. That holds if we use the same estimator throughout, and the groups have the same elliptical distribution apart from $\mu$ and $\Sigma$. The constants depend on the distribution as well as on the estimator, as a simulation with the sample covariance matrix shows.
 
@@ -525,7 +527,7 @@ show(
 )
 
 # %% [markdown]
-# The exact values are $\sigma_1 = 1$ and $\sigma_2 = 0$ for normal data, and $\sigma_1 = 2.78$ and $\sigma_2 = 1.78$ for the heavy tails. So heavy tails nearly triple the sampling variance of a sample covariance. The constants of the Stahel–Donoho estimator change much less, because its influence function is bounded. The paper's calculations always use the values for normal data, and so do our tests.
+# The table is subject to simulation error. The exact values are $\sigma_1 = 1$ and $\sigma_2 = 0$ for normal data, and $\sigma_1 = 2.78$ and $\sigma_2 = 1.78$ for the heavy tails. So heavy tails nearly triple the sampling variance of a sample covariance. The constants of the Stahel–Donoho estimator change much less, because its influence function is bounded. The paper's calculations always use the values for normal data, and so do our tests.
 #
 # ## Plug-in tests
 #
@@ -538,7 +540,7 @@ show(
 # | 3 | CPC | $\Sigma_h = Q \Lambda_h Q'$ | 5 |
 # | 4 | unrelated | any $\Sigma_h$ | 6 |
 #
-# A lower level is worth having, since it has fewer parameters to estimate and is easier to interpret. The paper tests level 3 against level 4, and level 2 against level 3. A robust test of level 1 against level 2 had been given by Boente and Orellana (2004).
+# A simpler model has fewer parameters to estimate, and is easier to interpret. As in the step-up rule of chapter 1, the paper first tests level 3 against level 4, and then level 2 against level 3. A robust test of level 1 against level 2 had been given by Boente and Orellana (2004).
 #
 # ### CPC against unrelated matrices
 #
@@ -548,7 +550,7 @@ show(
 #
 # This is not a true likelihood ratio, so Wilks' theorem doesn't give us its null distribution. We have to derive that ourselves.
 #
-# Take two variables, and suppose that CPC holds. On the true axes, $V_h$ has a small correlation $r_h$, which is pure sampling error. The group's logarithm in (6.8) would then be $-\log(1 - r_h^2) \approx r_h^2$. But the fitted axes are not the true ones. Rotating the axes by a small angle $\theta$ lowers the group's covariance by $\theta(\lambda_{h1} - \lambda_{h2})$, and so lowers its correlation by $g_h\theta$, where $g_h$ measures the elongation of its ellipse. The fit chooses the best angle:
+# Take two variables, and suppose that CPC holds. On the true axes, $V_h$ has a small correlation $r_h$, which is pure sampling error. If we used those axes, the group's term in (6.8) would be $-n_h\log(1 - r_h^2) \approx n_h r_h^2$. But the fitted axes are not the true ones. Rotating the axes by a small angle $\theta$ lowers the group's covariance by $\theta(\lambda_{h1} - \lambda_{h2})$, as in the step to (1.9). Dividing by the two standard deviations, we find that its correlation falls by $g_h\theta$. The coefficient $g_h$, given below, is zero for a circle and grows with the elongation of the group's ellipse. The fit chooses the best angle:
 #
 # $$T_\mathrm{CPC} \approx \min_\theta \sum_h n_h (r_h - g_h\theta)^2, \qquad g_h = \frac{\lambda_{h1} - \lambda_{h2}}{\sqrt{\lambda_{h1}\lambda_{h2}}}. \tag{6.9}$$
 #
@@ -571,15 +573,15 @@ test
 # %% [markdown]
 # ### Proportionality against CPC
 #
-# If CPC is not rejected, we go down one level. Matrices with common axes are proportional if their eigenvalues are, that is, if $\lambda_{hj} = \rho_h \lambda_j$ for some factors $\rho_h$ and one set of eigenvalues $\lambda_j$. The paper offers two tests of this hypothesis.
+# If CPC is not rejected, we go on to the next simpler model. Matrices with common axes are proportional if their eigenvalues are, that is, if $\lambda_{hj} = \rho_h \lambda_j$ for some factors $\rho_h$ and one set of eigenvalues $\lambda_j$. The paper offers two tests of this hypothesis.
 #
-# The first is again a plug-in version of the log-likelihood ratio. It keeps the axes of the CPC fit, and compares the proportional eigenvalues with the unrestricted ones:
+# The first again plugs the $V_h$ into a likelihood ratio statistic. It keeps the axes of the CPC fit, and compares the proportional eigenvalues with the unrestricted ones:
 #
 # $$T_\mathrm{PROP} = \sum_h n_h \sum_j \log\frac{\hat\rho_h \hat\lambda_j}{\lambda_{hj}}. \tag{6.10}$$
 #
 # Given the factors, $\hat\lambda_j$ is the mean of $\lambda_{hj}/\hat\rho_h$ over the groups, weighted by their sample sizes. Given the $\hat\lambda_j$, the factor $\hat\rho_h$ is the mean of $\lambda_{hj}/\hat\lambda_j$ over the axes. We alternate between these two steps until they settle.
 #
-# On a logarithmic scale, the hypothesis says that a $k \times p$ table has row effects and column effects but no interaction. As in a two-way analysis of variance, the test has $(k-1)(p-1)$ degrees of freedom. The paper's Theorem 3 says that $T_\mathrm{PROP}/\sigma_1$ is asymptotically $\chi^2$ with that many.
+# On a logarithmic scale the hypothesis reads $\log\lambda_{hj} = \log\rho_h + \log\lambda_j$. It says that the $k \times p$ table of log-eigenvalues has row effects and column effects, but no interaction. As in a two-way analysis of variance, the test has $(k-1)(p-1)$ degrees of freedom. The paper's Theorem 3 says that $T_\mathrm{PROP}/\sigma_1$ is asymptotically $\chi^2$ with that many.
 #
 # The second test is a *Wald test*, which divides a squared difference between estimates by its estimated variance. With two variables, proportional groups have the same ratio $t_h = \lambda_{h2}/\lambda_{h1}$. To find the variance of this ratio we use the *delta method*, which replaces a function of estimates by its linear approximation. The relative error of a ratio is approximately the difference between the relative errors of its two parts. By (A1), $n_h$ times the variance of that difference is $2(2\sigma_1 + \sigma_2) - 2\sigma_2 = 4\sigma_1$. So $t_h$ has the variance $4\sigma_1 t_h^2/n_h$, and for two independent groups the statistic is
 #
@@ -607,7 +609,7 @@ say(
 levels
 
 # %% [markdown]
-# With the default parameters, the robust tests don't reject CPC, and both of them reject proportionality. So they select level 3. The first common axis runs from flowers with narrow sepals and petals to flowers with wide ones. We have found no difference between the species in the direction of this axis, but versicolor flowers keep more closely to it than virginica flowers do.
+# With the default parameters, the robust tests don't reject CPC, and both of them reject proportionality. So they select level 3, CPC. The first common axis runs from flowers with narrow sepals and petals to flowers with wide ones. We have found no difference between the species in the direction of this axis, but versicolor flowers keep more closely to it than virginica flowers do.
 #
 # ### The Wald test for any number of variables
 #
@@ -619,7 +621,7 @@ levels
 #
 # $$W = (t_2 - t_1)'\,\big(B_1/n_1 + B_2/n_2\big)^{-1}(t_2 - t_1).$$
 #
-# For $k$ groups, the differences $t_h - t_1$ are stacked into one vector (exercise 3). The paper's Theorem 2 says that under proportionality $W$ is asymptotically $\chi^2$ with $(k-1)(p-1)$ degrees of freedom. We don't divide it by $\sigma_1$, which it already contains. Here is the calculation for a simulated sample of three variables, from matrices that have common axes but are not proportional.
+# For $k$ groups, the differences $t_h - t_1$ are stacked into one vector (exercise 3). The paper's Theorem 2 says that under proportionality $W$ is asymptotically $\chi^2$ with $(k-1)(p-1)$ degrees of freedom. We don't divide it by $\sigma_1$, which it already contains. Here is the calculation for a simulated sample of three variables, from matrices that have common axes but are not proportional. (With the default parameters, the test narrowly fails to detect the difference.)
 
 # %%
 trivariate = cb.simulate.sample([np.diag([9, 3, 1]), np.diag([40, 4, 2])], [60, 80], rng=seed)
@@ -683,7 +685,7 @@ figure(
 )
 
 # %% [markdown]
-# The two kinds of test fear different outliers. A point *between* the axes rotates them, and so harms the test of CPC. A point *on* an axis inflates one eigenvalue, and so harms the tests of proportionality. The map for the Wald test is that of $T_\mathrm{PROP}$ divided by $\sqrt{\sigma_1}$, so these four panels correspond to the paper's Figures 1 to 3.
+# The two kinds of test are sensitive to different outliers. A point *between* the axes rotates them, and so harms the test of CPC. A point *on* an axis inflates one eigenvalue, and so harms the tests of proportionality. The map for the Wald test is that of $T_\mathrm{PROP}$ divided by $\sqrt{\sigma_1}$, so these four panels correspond to the paper's Figures 1 to 3.
 #
 # ## The paper's example
 #
@@ -736,9 +738,9 @@ figure(
 )
 
 # %% [markdown]
-# With the default parameters, our test of CPC tells the paper's story. The outliers make the classical test reject CPC, and with longer moves its p-value falls below 0.001. The robust test doesn't reject, however long the moves. (Short moves raise both p-values, because they first rotate the two species' axes toward each other.)
+# With the default parameters, our test of CPC behaves as the paper's does. The outliers make the classical test reject CPC, and with longer moves its p-value falls below 0.001. The robust test doesn't reject, however long the moves. (Short moves raise both p-values, because they first rotate the two species' axes toward each other.)
 #
-# The rest of Table 6.3 does not agree with the paper. **On our reconstruction the robust selection changes too, from CPC to proportional matrices.** The four moved versicolor flowers keep weights between 0.11 and 0.53, and together they raise their species' ratio of eigenvalues from 0.09 to 0.14. That is closer to virginica's 0.31, and the difference is no longer significant. This doesn't contradict the paper, whose outliers evidently lie elsewhere: its classical Wald test has p = 0.069 where ours has 0.90. But it does show that the stability in the paper's example is not guaranteed. Several outliers of bounded influence can still change a conclusion. If you rerun the chapter with `scatter="s"`, whose weights fall to zero, CPC is selected both times.
+# The rest of Table 6.3 does not agree with the paper. **On our reconstruction the robust selection changes too, from CPC to proportional matrices.** The four moved versicolor flowers keep weights between 0.11 and 0.53, and together they raise their species' ratio of eigenvalues from 0.09 to 0.14. That is closer to virginica's 0.31, and the difference is no longer significant. This doesn't contradict the paper, whose outliers evidently lie elsewhere: its classical Wald test has p = 0.069 where ours has 0.90. But it does show that a robust selection need not be as stable as the paper's was. If you rerun the chapter with `scatter="s"`, whose weights fall to zero, CPC is selected both times.
 #
 # ### Why the tests disagree on the real flowers
 #
@@ -777,7 +779,7 @@ show(
 # - Plugging in a robust scatter matrix bounds the influence of each observation. The asymptotic null distributions stay the same, apart from the factor $\sigma_1$, which also measures the loss of efficiency.
 # - Bounded influence is not zero influence. Several outliers add up, and a p-value near $\alpha$ is easily pushed across it.
 # - Run both the classical and the robust test. If they disagree, look for outliers and for ties before you trust either.
-# - The theory is asymptotic, and our $\sigma_1$ is for normal data. A robust fit needs more than $2p$ observations in each group, and the library warns below $10p$. Even with 40 observations of four variables in each of two groups, the robust $T_\mathrm{PROP}$ rejects about a fifth of true null hypotheses at the 5% level. [Chapter 7](07_robust_simulation.ipynb) shows how to measure such Type I error rates.
+# - The theory is asymptotic, and our $\sigma_1$ is for normal data. A robust fit needs more than $2p$ observations in each group, and the library warns below $10p$. Even that can be too few. In a separate simulation, with 40 observations of four variables in each of two groups, the robust $T_\mathrm{PROP}$ rejected about a fifth of true null hypotheses at the 5% level. [Chapter 7](07_robust_simulation.ipynb) shows how to measure such Type I error rates.
 #
 # ## Exercises
 #
@@ -897,7 +899,7 @@ say(
 # **What it assumes.**
 #
 # - The observations are independent, within and between groups.
-# - The scatter matrices are affine equivariant, and satisfy A1 with the same constants. In effect, all groups have the same kind of elliptical distribution. Outliers in only one group, or on only one side, violate this, so the theorems don't promise the nominal level under such contamination.
+# - The scatter matrices are affine equivariant, and satisfy A1 with the same constants. In effect, all groups have the same kind of elliptical distribution. Outliers in only one group, or on only one side, violate this, so the theorems don't guarantee the nominal significance level under such contamination.
 # - The first group's eigenvalues are distinct.
 # - All samples grow together, with fixed fractions $n_h/N$.
 #
@@ -916,6 +918,7 @@ say(
 # | Donoho–Stahel (DS) estimator | Stahel–Donoho estimator |
 # | Huber's function, and its tuning constant | the weights in (6.4), and the cutoff $c$ |
 # | log-likelihood test; the subscript ML | likelihood ratio test; the classical version |
+# | Wald-type test | the Wald test, computed from any scatter matrix |
 # | $\mathbf{c}_i$; $\mathcal{W}_\mathrm{PROP}$ | the ratios $t_h$; the Wald statistic $W$ |
 # | $S_\mathrm{CPC}$, $S_\mathrm{PROP}$, $R_\mathrm{PROP}$ | the square roots of $T_\mathrm{CPC}/N$, $T_\mathrm{PROP}/N$ and $W/N$ |
 # | $\delta_x$ | the distribution with all its probability at $x$ |
@@ -949,7 +952,7 @@ def section_6(**options):
 compare("boente/section_6_classical", section_6())
 
 # %% [markdown]
-# The exception is the p-value of $T_\mathrm{PROP}$. We obtain the preprint's value if we test proportional matrices (the library's model VEE) against *unrelated* ones (VVV), but use one degree of freedom where that test has two. With (6.10), which is the paper's own definition, neither classical test rejects proportionality at the 5% level.
+# The next cell confirms this explanation of the preprint's p-value. It tests proportional matrices (the library's model VEE) against *unrelated* ones (VVV), but uses one degree of freedom where that test has two.
 
 # %%
 against_unrelated = 2 * (cb.fit(original, "VVV").loglik - cb.fit(original, "VEE").loglik)

@@ -11,7 +11,7 @@
 #
 # Among a hundred forged Swiss bank notes, thirteen trail away from the rest, with unusually short diagonals. Can we trust a test that compares the covariance matrices of genuine and forged notes, when an eighth of one group are outliers?
 #
-# We ask two things of a test. It should rarely reject a true null hypothesis: its *Type I error rate*, also called its *size*, should stay near the nominal level $\alpha$. And it should often reject a false one, that is, it should have high *power*. Outliers can ruin either. The theory of [chapter 6](06_robust_tests.ipynb) can't tell us how badly, because it is asymptotic, and because the influence function describes only a vanishingly small fraction of outliers. For a hundred observations, ten of them outliers, we have to simulate.
+# We ask two things of a test. It should rarely reject a true null hypothesis: its *Type I error rate*, also called its *size*, should stay near the nominal level $\alpha$. We then say that the test *keeps its level*. And it should often reject a false one, that is, it should have high *power*. Outliers can ruin either. The theory of [chapter 6](06_robust_tests.ipynb) can't tell us how badly, because it is asymptotic, and because the influence function describes only a vanishingly small fraction of outliers. For a hundred observations, ten of them outliers, we have to simulate.
 #
 # In this chapter we repeat the simulation study of Boente, Pires and Rodrigues (2009), and explain its results. We then add a case of our own, which the robust tests handle badly, and return to the bank notes. By the end you will be able to run such a study, to read a power curve, and to predict from a picture of the outliers which test they will mislead.
 
@@ -77,7 +77,7 @@ figure(
 # | C3, *twin shifts* | shifted by 300 in variable 4 | shifted by 600 in variable 4 |
 # | C4, *mild outliers* | none | normal, with the variances 160, 80, 20 and 145 |
 #
-# An observation multiplied by 3 has the covariance matrix $9\Sigma_h$, so C1 is the *contaminated normal distribution* of Tukey (1960). It is still elliptical. The other contaminations are not the same elliptical distribution in both groups, and so fall outside the paper's assumption A1. The authors chose C2 to attack the level of the CPC test, and C3 to attack its power.
+# An observation multiplied by 3 has the covariance matrix $9\Sigma_h$, so C1 is the *contaminated normal distribution* of Tukey (1960). Under C1 both groups still have the same kind of elliptical distribution, as the paper's assumption A1 requires. Under C2, C3 and C4 they don't. The authors designed C2 to disturb the Type I error rate of the CPC test, and C3 to reduce its power.
 #
 # Throughout, **our hypotheses concern the uncontaminated matrices** $\Sigma_h$. A rejection at $A = 0$ counts as a Type I error, whatever the outliers have done to the covariance matrices of the mixtures.
 
@@ -134,9 +134,9 @@ for _ in range(40):
 print("Type I errors in 40 samples:", rejections)
 
 # %% [markdown]
-# At the 5% level we would expect two rejections in 40 samples, so something is badly wrong with the classical test. But forty samples give only a rough estimate. As in [chapter 5](05_closed_test_simulation.ipynb), a simulated rate has the *Monte Carlo standard error* $\sqrt{\text{rate}\,(1 - \text{rate})/\text{samples}}$. It takes about 500 samples, the number that the paper uses, to estimate a rate near 5% to within two percentage points.
+# At the 5% level we would expect two rejections in 40 samples, so something is badly wrong with the classical test. But forty samples are too few to judge the robust one. As in [chapter 5](05_closed_test_simulation.ipynb), a simulated rate has the *Monte Carlo standard error* $\sqrt{\text{rate}\,(1 - \text{rate})/\text{samples}}$. It takes about 500 samples, the number that the paper uses, to estimate a rate near 5% to within two percentage points.
 #
-# The library runs the same loop in batches, for all three tests at once, and gives a 95% confidence interval for each rate. We start every call from the same seed. Neighbouring points of a curve then use *common random numbers*, so that their differences owe less to chance.
+# The library runs the same loop in batches, for all three tests at once, and gives a 95% confidence interval for each rate. We start every call from the same seed. The cases that we compare then use *common random numbers*, so that the differences between their rates have a smaller Monte Carlo error.
 
 
 # %%
@@ -216,7 +216,7 @@ figure(
 # Let's read the panels from left to right, for the default parameters.
 #
 # - With *clean* data the two tests are nearly indistinguishable. The robust test costs very little power, as its efficiency led us to expect.
-# - With *heavy tails* the classical test rejects more than half of the true null hypotheses. Its curve lies above the robust one, but that is no merit in a test that rejects so often for no reason (exercise 4).
+# - With *heavy tails* the classical test rejects more than half of the true null hypotheses. Its curve lies above the robust one, but we can't compare the power of two tests whose Type I error rates are so different (exercise 4).
 # - With *tails and shift* the classical test rejects about half of the time, whether CPC holds or not. It tells us no more than the toss of a coin.
 # - With *twin shifts* the classical test keeps its level, but has no power at all.
 #
@@ -244,7 +244,7 @@ figure(
 #
 # $$\min_\theta \sum_h n_h(r_h - g_h\theta)^2, \qquad g_h = \frac{\lambda_{hj} - \lambda_{hl}}{\sqrt{\lambda_{hj}\lambda_{hl}}}.$$
 #
-# Here $r_h$ is the sample correlation of group $h$ on the true axes, $g_h$ is the elongation of its ellipse, and $\theta$ is a rotation of the axes. For two groups of $n$ observations, we can draw this. The sample is a point $\sqrt{n}\,(r_1, r_2)$ in a plane. The correlations that a rotation can explain form a line through the origin, in the direction $(g_1, g_2)$. The minimum over $\theta$ is the squared distance from the point to that line.
+# Here $r_h$ is the sample correlation of group $h$ on the true axes, $g_h$ measures the elongation of its ellipse, and $\theta$ is a rotation of the axes. For two groups of $n$ observations, we can draw this. The sample is a point $\sqrt{n}\,(r_1, r_2)$ in a plane. The correlations that a rotation can explain form a line through the origin, in the direction $(g_1, g_2)$. The minimum over $\theta$ is the squared distance from the point to that line.
 #
 # Let's draw 300 such points for variables 2 and 4, in three situations: clean data, heavy tails in the first group only, and those same tails together with the shifted outliers in the second group, which is C2. For the middle one we write our own *sampler*, a function that draws the observations of one group.
 
@@ -292,22 +292,21 @@ axes[0].set_ylabel("second group: $\\sqrt{n}\\,r_2$")
 figure(
     "Figure 7.4. Each point is a simulated sample in which CPC holds. Its part of T_CPC is its "
     f"squared distance from the line, and the grey band should hold {1 - alpha:.0%} of the points. "
-    "Heavy tails in the first group spread the points horizontally. The shifted outliers make "
-    "the line steeper, so that more of this spread lies across the band."
+    "A cross marks a sample that falls outside it."
 )
 
 # %% [markdown]
 # With clean data the two groups are equally elongated, so the line is the diagonal, and the points have unit variance in every direction. Heavy tails in the first group stretch the cloud horizontally. Part of the extra variance lies along the line, where a rotation absorbs it, and only the rest does harm.
 #
-# In the last panel, the shifted outliers have made the second group very long and thin. A tiny rotation now changes its correlation a great deal, so the line is nearly vertical. In effect the second group dictates the common axes, as the contaminated versicolor did in chapter 6, and the first group is judged against them. Almost all of the first group's extra variance now counts. (The cloud has also moved down, because the outliers lie half a degree off the axis. That movement is nearly along the line, and does little harm.)
+# In the last panel, the shifted outliers have made the second group very long and thin. A tiny rotation now changes its correlation a great deal, so the line is much steeper. In effect the second group dictates the common axes, as the contaminated versicolor did in chapter 6, and the first group is judged against them. Almost all of the first group's extra variance now counts. (The cloud has also moved down, because the outliers lie half a degree off the axis. That movement is nearly along the line, and does little harm.)
 #
-# To put this into a formula, we write out the squared distance from the line. Its numerator is the square of $\sqrt{n}\,(g_2 r_1 - g_1 r_2)$, which under CPC is approximately normal, with the variance $g_2^2\gamma_1 + g_1^2\gamma_2$. Hence
+# To put this into a formula, we need the distance from the line. The vector $(g_2, -g_1)$ is perpendicular to the line, so the distance is $\sqrt{n}\,(g_2 r_1 - g_1 r_2)$ divided by the length of that vector. Under CPC this numerator is approximately normal, with mean 0 and the variance $g_2^2\gamma_1 + g_1^2\gamma_2$. The squared distance is therefore
 #
 # $$\frac{n\,(g_2 r_1 - g_1 r_2)^2}{g_1^2 + g_2^2} \;\sim\; \frac{g_2^2\,\gamma_1 + g_1^2\,\gamma_2}{g_1^2 + g_2^2}\ \chi^2_1. \tag{7.3}$$
 #
 # The factor in front of $\chi^2_1$ is a weighted mean of $\gamma_1$ and $\gamma_2$, in which **each group is weighted by the other group's elongation**. With four variables, $T_\mathrm{CPC}$ is a sum of six such terms, one for each pair of axes.
 #
-# This explanation makes a prediction that we can test. Of the two parts of C2, the heavy tails alone should cause many Type I errors, and the shift alone should cause none beyond $\alpha$. For each case we compute the six factors, predict the error rate from them, and compare it with a simulation. (The sampler `gross_outliers` shifts exactly a tenth of a group, whereas (7.1) leaves the number to chance.)
+# This explanation makes a prediction that we can test. Of the two parts of C2, the heavy tails alone should cause many Type I errors, and the shift alone should cause none beyond $\alpha$. For each case we compute the six factors, and multiply six independent $\chi^2_1$ variables by them. The predicted error rate is the probability that the sum exceeds the critical value of $\chi^2_6$. We compare it with a simulation of the test itself. (The sampler `gross_outliers` shifts exactly a tenth of a group, whereas (7.1) leaves the number to chance.)
 
 
 # %%
@@ -351,7 +350,7 @@ stored_index = {"C2, shift only": "C2, cluster only"}
 book.keep("classical_cpc_sizes", predictions.rename(index=stored_index, columns=stored_columns))
 
 # %% [markdown]
-# The predictions hold. The outliers that catch the eye in Figure 7.2 don't raise the error rate by themselves, but they amplify the effect of the other group's heavy tails, in the three pairs that involve variable 2. (The predictions are asymptotic, and for heavy tails they are a little too high at $n = 100$.)
+# The simulated rates are close to the predictions. The shifted outliers, which catch the eye in Figure 7.2, hardly raise the error rate by themselves. But they amplify the effect of the other group's heavy tails, in the three pairs that involve variable 2. (The predictions are asymptotic, and for heavy tails they are a little too high at $n = 100$.)
 #
 # ### Why the power is lost
 #
@@ -359,7 +358,7 @@ book.keep("classical_cpc_sizes", predictions.rename(index=stored_index, columns=
 #
 # ## Testing proportionality
 #
-# The tests of proportionality compare ratios of variances along the axes. Outliers along an axis, which left the level of the CPC test alone, inflate one of those variances. So here they are just the ones to fear. Following the paper, we replace C2 by the mild outliers of C4.
+# The tests of proportionality compare ratios of variances along the axes. Outliers along an axis, which left the level of the CPC test alone, inflate one of those variances. So we should expect them to cause Type I errors here. Following the paper, we replace C2 by the mild outliers of C4.
 
 # %%
 departures = [0, 1.5, 3, 4.5, 6, 9, 15]
@@ -374,11 +373,11 @@ figure(
 )
 
 # %% [markdown]
-# With the default parameters, the first two columns repeat what we saw for CPC: robustness costs little with clean data, and it largely repairs the damage done by heavy tails. In the last two columns, however, the Stahel–Donoho tests don't hold their level either. We shall find out why in the next section.
+# With the default parameters, the first two columns repeat what we saw for CPC: robustness costs little with clean data, and it largely repairs the damage done by heavy tails. In the last two columns, however, the Stahel–Donoho tests don't keep their level either. We shall find out why in the next section.
 #
 # The last column holds another surprise. How can the classical tests reject *less* often as the null hypothesis becomes more wrong? Under C4, the second group's variances are 0.9 times those of $\Sigma_2$ plus 0.1 times those of the outliers. Divided by the first group's variances, that comes to $4.6 + 0.9A$ for the first three variables, and $18.1$ for the fourth. So the outliers inflate one variance, and $A$ inflates the other three. At $A = 15$ the two effects cancel, and the contaminated matrices are exactly proportional. The rejections that remain there are due to the heavy tails of the mixture.
 #
-# The Stahel–Donoho estimator lets less of the inflation through. For it the cancellation comes early, near $A = 3$, and its curve then recovers.
+# The Stahel–Donoho estimator lets less of the inflation through. For it the cancellation comes early, between $A = 1.5$ and $A = 3$, and its curves then recover.
 #
 # ## Where the robust tests fail
 #
@@ -405,7 +404,7 @@ figure(
 )
 
 # %% [markdown]
-# With the default parameters, the robust test of CPC does tolerably well throughout. The classical one fails under the mild outliers too, which are larger in all the variables at once, and so raise the second group's $\gamma$ to 1.9 in the pairs with variable 4.
+# With the default parameters, the error rate of the robust CPC test stays between 5% and 10% throughout. The classical CPC test also fails under the mild outliers. These are larger in all the variables at once, and so raise the second group's $\gamma$ to 1.9 in the pairs with variable 4.
 #
 # But the robust tests of proportionality fail in each of the last three columns. **Under the twin shifts they are even worse than the classical tests.** To see why, we need to know what shifted outliers do to the Stahel–Donoho estimate.
 #
@@ -417,7 +416,7 @@ figure(
 #
 # $$\text{estimated variance} \approx 1 + \frac{\varepsilon}{1 - \varepsilon}\, c^2\, \mathrm{MAD}^2. \tag{7.4}$$
 #
-# For four variables $c^2 = 9.5$, so each outlier counts for more than nine ordinary observations. The outliers also enlarge the MAD. The interval that it defines must hold half of all the observations, and none of them is an outlier, so for $\varepsilon = 0.1$ it must hold $0.5/0.9 = 56\%$ of the ordinary ones. That makes the MAD 1.13, and the variance about 2.4 instead of 1.
+# For four variables $c^2 = 9.5$, so each outlier counts for more than nine ordinary observations. The outliers also enlarge the MAD. It is the half-width of an interval about the median that holds half of the observations, rescaled as in chapter 6. No outlier lies in that interval, so for $\varepsilon = 0.1$ it must widen to hold $0.5/0.9 = 56\%$ of the ordinary observations. That makes the MAD 1.13, and the variance about 2.4 instead of 1.
 #
 # This is a calculation for large samples. Let's compare it with samples of 100, in which we vary the number of outliers.
 
@@ -455,12 +454,11 @@ axes[0].legend(loc="upper left")
 figure(
     "Figure 7.7. The estimated variance of a variable whose true variance is 1, when some "
     "observations are shifted by 300. Each dot is one sample. Both vertical axes span a factor of "
-    "ten. The robust estimate is thousands of times smaller, but in relative terms it depends "
-    "about as strongly on the number of outliers, and it varies more from sample to sample."
+    "ten, so equal vertical distances mean equal ratios in the two panels."
 )
 
 # %% [markdown]
-# At $n = 100$, ten outliers raise the variance to about 2.2, a little short of the large-sample value. Compared with the 8,100 of the sample covariance, that is a great success. But a test of proportionality on 100 observations easily detects a variance that has doubled in one group only. That is what happens under *tails and shift*, and on a smaller scale under the mild outliers. The error is a *bias*, so larger samples would only make the false rejection more certain.
+# At $n = 100$, ten outliers raise the variance to about 2.2, a little short of the large-sample value. Compared with the 8,100 of the sample covariance, that is a great success. But a test of proportionality on 100 observations easily detects a variance that has doubled in one group only. That is what happens under *tails and shift*, and on a smaller scale under the mild outliers. The error is a *bias*, so larger samples would only make a Type I error more likely.
 #
 # The twin shifts inflate the same variance in both groups, which on average keeps the matrices proportional. The trouble here is that the number of outliers in a group is binomial, with mean 10 and standard deviation 3. One group may well have 7 outliers and the other 13. Figure 7.7 shows that their estimated variances then differ by a factor of about 1.7, *with either estimator*. The tests see only such ratios, so it doesn't help that the robust estimates are so much nearer to the truth. If we put exactly ten outliers into each group, most of the excess rejections disappear.
 #
@@ -564,20 +562,14 @@ book.keep("bank_notes", results.rename(index=stored_index))
 #
 # The reweighted estimator keeps all thirteen, and discards only one *genuine* note, the blue dot among the forged ones in Figure 7.1. That makes the ellipse of the genuine notes thinner, so that their axes are more precisely determined. As a result this robust estimator gives the smallest p-value of all.
 #
-# So no single test should be trusted on such data. Run several, and find out why they disagree. Here we can report that no difference in the principal axes is found for the main body of the notes, and that what evidence there is comes from thirteen forgeries. Those may well be a subpopulation that deserves study, and not errors at all. [Chapter 8](08_beyond_normality.ipynb) makes a routine of testing with and without the outliers.
+# So no single test should be trusted on such data. Run several, and if they disagree, find out why. Here we can report that no difference in the principal axes is found for the main body of the notes, and that what evidence there is comes from thirteen forgeries. Those may well be a subpopulation that deserves study, and not errors at all. [Chapter 8](08_beyond_normality.ipynb) makes a routine of testing with and without the outliers.
 #
 # ## What to conclude
 #
-# The table sums up our results for the default parameters, with 100 observations in each group and a nominal level of 5%. The rates themselves are in Figure 7.6 and Table 7.3.
+# These conclusions are for the default parameters, with 100 observations in each group and a nominal level of 5%. The error rates are in Figure 7.6 and Table 7.3.
 #
-# | outliers | classical tests | tests with the Stahel–Donoho estimator |
-# | --- | --- | --- |
-# | none | near the nominal level, though $T_\mathrm{PROP}$ is somewhat above it | slightly higher error rates, about 10% for $T_\mathrm{PROP}$; hardly any loss of power |
-# | heavy tails | error rates of about 40% or more | error rates of up to about 10% |
-# | shifted along an axis | CPC test has no power; tests of proportionality exceed the level | CPC test keeps its level and some power; tests of proportionality exceed the level |
-# | mild outliers | all exceed the level | tests of proportionality exceed the level |
-# | shifted between the axes | all exceed the level | all exceed the level; the reweighted estimator helps if the outliers are distant |
-#
+# - With clean data the Stahel–Donoho tests lose hardly any power. With heavy tails their Type I error rates stay at about 10% or less, while those of the classical tests are about 40% or more.
+# - Shifted outliers still bias the Stahel–Donoho estimate. Along an axis they mislead the tests of proportionality, and between the axes they mislead all three tests. The reweighted estimator helps if the outliers are distant.
 # - Read a power curve from its left end. A high rejection rate counts as power only if the Type I error rate is right.
 # - The most conspicuous outliers need not be the most harmful. What matters is their direction, and whether they are extreme in several variables at once.
 # - Of the two tests of proportionality, the Wald test makes fewer Type I errors at these sample sizes.
@@ -715,10 +707,10 @@ say(
 #
 # | the paper concludes | we find |
 # | --- | --- |
-# | With 100 normal observations in each group, the asymptotic distributions nearly give the nominal level. $T_\mathrm{PROP}$ converges more slowly than the Wald statistic. | The same. The robust $T_\mathrm{PROP}$ has nearly twice the nominal error rate, in their study and in ours. |
+# | With 100 normal observations in each group, the asymptotic distributions nearly give the nominal level. $T_\mathrm{PROP}$ converges more slowly than the Wald statistic. | The same. The robust $T_\mathrm{PROP}$ has about twice the nominal error rate, in their study and in ours. |
 # | For normal data, the robust tests lose a negligible amount of power. | The same. |
-# | Contamination can destroy both the level and the power of the classical tests. | The same, and (7.3) explains when the CPC test loses its level. |
-# | Mild outliers (C4) break the level of every test of proportionality, and call for more research. There the robust $T_\mathrm{PROP}$ does much better than the robust Wald test. | The level is lost, as they say. $T_\mathrm{PROP}$ does reject more often than the Wald test, but it does so at $A = 0$ too. |
+# | With outliers, the classical tests may make far too many Type I errors, or fail to detect a real difference. | The same, and (7.3) explains when the CPC test loses its level. |
+# | Under mild outliers (C4) no test of proportionality keeps its level, which remains an open problem. There the robust $T_\mathrm{PROP}$ does much better than the robust Wald test. | The level is lost, as they say. $T_\mathrm{PROP}$ does reject more often than the Wald test, but it does so at $A = 0$ too. |
 # | Otherwise, the robust tests remain reliable under contamination, and do better than the classical ones. | That holds for the CPC test under their contaminations, and for all three tests under heavy tails. But the robust tests of proportionality lose their level under C3, which the authors tried, and under C2, which they tried only for CPC. All three lose it with outliers between the axes. |
 #
 # The explanations (7.3) and (7.4), the outliers between the axes, the other estimators and the bank notes are our additions.

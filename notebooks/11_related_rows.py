@@ -43,7 +43,7 @@ seed = 0  # for all the splits, simulations and permutations
 #
 # ## A split that should find nothing
 #
-# We use three of the variables, which describe the shape of the vocal tract and have no unit. The file labels the vowels by phonetic codes that are easy to misread: `hid` is the word *heed*, while `hId` is *hid*. So we begin by replacing the codes with the words.
+# Each observation is a set of acoustic variables, which describe the shape of the vocal tract and have no unit. We use three of them. The file labels the vowels by phonetic codes that are easy to misread: `hid` is the word *heed*, while `hId` is *hid*. So we begin by replacing the codes with the words.
 
 # %%
 variables = ["x1", "x2", "x3"]
@@ -94,7 +94,7 @@ for _, measurements in heed.groupby("speaker"):
     ax.plot(measurements["x1"], measurements["x3"], color="0.3", linewidth=0.7)
 figure(
     "Figure 11.1. A typical split of the speakers into two groups. A line joins the six observations "
-    "of each speaker. Most lie so close together that each ellipse rests on 7 or 8 small clusters, "
+    "of each speaker. These tend to lie close together, so each ellipse rests on 7 or 8 clusters, "
     "and not on 42 or 48 independent points."
 )
 
@@ -129,7 +129,7 @@ figure(
 #
 # $$\text{design effect} = 1 + (s - 1)\,r^2. \tag{11.2}$$
 #
-# Let us check both formulas by simulation. We also estimate the intraclass correlation of the vowel, as one minus the proportion of its variance that lies within the speakers, averaged over the three variables.
+# Let us check both formulas by simulation. We also estimate the intraclass correlation in our data. For each variable it is one minus the proportion of the variance that lies within the speakers, and we average the three values.
 
 
 # %%
@@ -237,9 +237,9 @@ figure(
 )
 
 # %% [markdown]
-# In the library, you name the column that identifies the clusters, here with `cluster="speaker"`. The permutation tests, confidence intervals and null distributions then all work with whole clusters.
+# In the library, you name the column that identifies the clusters, here with `cluster="speaker"`. Its permutation tests and confidence intervals then work with whole clusters. It tests with a likelihood ratio statistic where we use the distance, so its p-values will be similar to ours but not the same.
 #
-# We now compare our test with the library's, first by the 95th percentile of the null distribution, and then by the Type I error rate over many splits. To keep this quick, each simulated test uses the fewest permutations with which it can reject, which is $B = 19$ at the 5% level. So few permutations cost power, but do not raise the Type I error rate. For a real analysis you would use many more.
+# We now compare our test with the library's, first by the 95th percentile of the null distribution, and then by the Type I error rate over many splits. With $B$ permutations the smallest possible p-value is $1/(B + 1)$, so a test at the 5% level needs at least $B = 19$. To keep the simulation quick, we use just that many. So few permutations cost power, but do not raise the Type I error rate. For a real analysis you would use many more.
 
 # %%
 fewest = int(np.ceil(1 / alpha)) - 1
@@ -304,9 +304,9 @@ say(*(note for note in answer.notes if "speaker" in note))
 # %% [markdown]
 # ## Paired observations
 #
-# So far, each cluster has belonged to one group: the speakers were *nested* within the groups. But the same people also said *hid* and *head*, and we may ask whether speakers vary in the same way in both vowels. Now every speaker appears in both groups, and speakers and groups are said to be *crossed*. To study this effect on its own, we average the six observations of each speaker and vowel, which leaves 15 pairs.
+# So far, each cluster has belonged to one group: the speakers were *nested* within the groups. But the same people also said *hid* and *head*, and we may ask whether speakers vary in the same way in both vowels. Now every speaker appears in both groups, and speakers and groups are said to be *crossed*. To study the pairing on its own, we average the six observations of each speaker and vowel, which leaves 15 pairs.
 #
-# You might expect that ignoring the dependence again gives too many rejections. In fact it gives too few. A speaker who is extreme in one vowel tends to be extreme in the other, and so increases both sample variances at once. That part of the sampling error cancels when we take their difference, just as it does in a paired $t$ test.
+# You might expect that ignoring the dependence again gives too many rejections. For positively correlated pairs like these, it gives too few. A speaker who is extreme in one vowel tends to be extreme in the other, and so increases both sample variances at once. That part of the sampling error cancels when we take their difference, just as it does in a paired $t$ test.
 #
 # To see how much cancels, take $n$ normal pairs with variances 1 and the correlation $r$. Each sample variance $S_h$ has a sampling variance of about $2/n$. The correlation between $S_1$ and $S_2$ is that between the squares, which we found to be $r^2$. The formula for the variance of a difference then gives
 #
@@ -314,7 +314,9 @@ say(*(note for note in answer.notes if "speaker" in note))
 #
 # Independent samples would give $4/n$, so the design effect is $1 - r^2$, which is *less* than 1. With $r = 0.8$ it is 0.36. A test that ignores the pairs overestimates the sampling variance, and so misses real differences.
 #
-# For one normal variable there is an exact solution, due to Pitman (1939) and Morgan (1939). The covariance between the sum and the difference of a pair is $\operatorname{Var} x_1 - \operatorname{Var} x_2$, so one simply tests whether the sum and the difference are correlated. For several variables, we again let the permutations imitate the design. Every speaker keeps one observation in each group, and a coin decides whether the two change places. This treats the two members of a pair as exchangeable, once the group means are removed.
+# For one normal variable there is an exact solution, the *Pitman–Morgan test* (Pitman 1939; Morgan 1939). If $x$ and $y$ are the two members of a pair, then $\operatorname{Cov}(x + y,\, x - y) = \operatorname{Var} x - \operatorname{Var} y$. So the variances are equal exactly when the sum and the difference are uncorrelated, and we can use the ordinary test of a correlation.
+#
+# For several variables, we again let the permutations imitate the design. Every speaker keeps one observation in each group, and a coin decides whether the two change places. This treats the two members of a pair as exchangeable, once the group means are removed.
 
 
 # %%
@@ -347,7 +349,7 @@ book.keep("paired", paired_pvalues.rename(index=kept_names))
 show(
     paired_pvalues,
     "Table 11.2. Tests of the hypothesis that the speakers' averages have the same covariance matrix "
-    "in both vowels, with up to 999 permutations.",
+    "in both vowels, with 999 permutations. The library stops early if a p-value is clearly large.",
 )
 
 # %%
@@ -425,9 +427,9 @@ figure(
 )
 
 # %% [markdown]
-# Count the symbols, and you will see that a group keeps its number of blocks but not its number of observations. Our plain distance is sensitive to such changes (exercise 5). The library therefore permutes the studentised likelihood ratio of chapter 8, which divides by an estimate of the sampling variance. It obtains that estimate by first adding up the contributions of the observations within each cluster, and then measuring how these sums vary between clusters. This is a *cluster-robust*, or *sandwich*, estimator (Liang and Zeger 1986), and you will build one in exercise 3. For confidence intervals, the library uses a jackknife that leaves out one whole cluster at a time.
+# Count the symbols, and you will see that a group keeps its number of blocks but not its number of observations. That matters, because the null distribution of the distance depends on the sample sizes (exercise 5). The library therefore uses the *studentised* likelihood ratio of chapter 8, which is divided by an estimate of its sampling variability in every permutation. It obtains that estimate by first adding up the contributions of the observations within each cluster, and then measuring how these sums vary between clusters. This is a *cluster-robust*, or *sandwich*, estimator (Liang and Zeger 1986), and you will build one in exercise 3. For confidence intervals, the library uses the jackknife of chapter 10, but leaves out one whole cluster at a time.
 #
-# **This scheme is our own, and it rests on simulation, not on a theorem.** Its ingredients are established: the sandwich estimator, and permutation within and between blocks (Winkler and others 2015). But we have no proof that our combination of them is valid for covariance models, and no published study to cite for it. If you report a result from this test, say so.
+# **This scheme is our own, and it rests on simulation, not on a theorem.** Its ingredients are established: the sandwich estimator, and permutation within and between blocks (Winkler et al. 2015). But we have no proof that our combination of them is valid for covariance models, and no published study to cite for it. If you report a result from this test, say so.
 #
 # Here is what [our simulations](../docs/performance.md) found for tests at the 5% level. Each rate comes from 1,000 data sets, or 500 for the test of orientation, with 19 permutations for each.
 #
@@ -439,14 +441,14 @@ figure(
 #
 # ## `cluster` or `covariates`?
 #
-# In chapter 10 we removed the effect of sex by naming it in `covariates`. Why not remove the effect of the speaker in the same way? We can, but we then answer a different question. Each observation is its speaker's mean plus a deviation from that mean, so by the law of total covariance
+# In chapters 9 and 10 we removed the effect of the penguins' sex by naming it in `covariates`. Why not remove the effect of the speaker in the same way? We can, but we then answer a different question. Each observation is its speaker's mean plus a deviation from that mean, so by the law of total covariance
 #
 # $$\Sigma = \Sigma_\text{between speakers} + \Sigma_\text{within speakers}. \tag{11.4}$$
 #
 # This is the multivariate form of the random-effects model with which we began, and the two terms are called *variance components*.
 #
 # - **`cluster="speaker"` keeps the matrices, and changes the test.** We still compare the whole of $\Sigma$, and so ask whether an observation from a randomly chosen speaker varies in the same way in both groups.
-# - **`covariates=["speaker"]` changes the matrices.** It subtracts each speaker's mean, so we compare only the last term. We ask whether repeated measurements of one speaker vary in the same way in both groups.
+# - **`covariates=["speaker"]` changes the matrices.** Within each group it subtracts each speaker's mean, so we compare only the last term. We ask whether repeated measurements of one speaker vary in the same way in both groups.
 #
 # To see the difference, we return to *hid* and *head*, this time with all six observations of each speaker.
 
@@ -481,7 +483,7 @@ figure(
 )
 
 # %% [markdown]
-# Naming the cluster leaves the distance as it was, and changes only its null distribution and its p-value. The change is small here, because two effects work against each other. The six similar observations of each speaker increase the sampling variance, as in (11.2), while the pairing reduces it, as in (11.3). At the 5% level, the whole matrices differ.
+# Naming the cluster leaves the distance as it was, and changes only its null distribution and its p-value. The change is small here, because two effects work against each other. The six similar observations of each speaker increase the sampling variance, as in (11.2), while the pairing reduces it, as in (11.3). With or without the cluster, we find at the 5% level that the whole matrices differ.
 #
 # Naming the covariate gives a new distance, between two much smaller matrices, and we find no evidence that these differ.
 #
@@ -504,7 +506,7 @@ say(
 # ## What to conclude
 #
 # - Ask how the observations came to be in their groups, and name the unit that was sampled or randomised as the `cluster`.
-# - If clusters are nested within the groups, ignoring them inflates the Type I error rate. If they are pairs across the groups, ignoring them loses power.
+# - If clusters are nested within the groups, ignoring them inflates the Type I error rate. If they are positively correlated pairs across the groups, ignoring them loses power.
 # - When the intraclass correlation is high, the effective sample size is close to the number of clusters. More clusters then help far more than larger ones (exercise 1).
 # - The option `cluster` says which observations are dependent, whereas `covariates` says which variation you do not want to compare.
 # - Box's M, Flury's hierarchy and the other $\chi^2$ tests assume independent observations. The library still computes them for clustered data, with a warning, but you should not rely on them.
@@ -638,7 +640,7 @@ say(
 # %% [markdown]
 # ## Further reading
 #
-# Hurlbert (1984) shows how easily pseudoreplication enters an experiment, and Kish (1965) develops design effects for surveys. Winkler and others (2015) extend block permutations to several levels of nesting, such as twins within families.
+# Hurlbert (1984) shows how easily pseudoreplication enters an experiment, and Kish (1965) develops design effects for surveys. Winkler et al. (2015) extend block permutations to several levels of nesting, such as twins within families.
 #
 # ## References
 #

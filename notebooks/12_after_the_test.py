@@ -72,17 +72,17 @@ def draw(n1, n2):
 # %% [markdown]
 # ### Why pooling fails
 #
-# The standard test of equal means is the multivariate analysis of variance, or MANOVA. For two groups it reduces to Hotelling's $T^2$ test. Write $d = \bar x_1 - \bar x_2$ for the difference of the sample means, and $\tilde S_h$ for the unbiased covariance matrix of group $h$. The test combines these matrices into the *pooled* matrix $\tilde S = \big((n_1 - 1)\tilde S_1 + (n_2 - 1)\tilde S_2\big)/(N - 2)$, and computes
+# The standard test of equal means is the multivariate analysis of variance, or MANOVA. For two groups it reduces to Hotelling's $T^2$ test. Write $d = \bar x_1 - \bar x_2$ for the difference of the sample means, and $\tilde S_h$ for the unbiased covariance matrix of group $h$. The test combines these matrices into the *pooled* matrix $\bar S = \big((n_1 - 1)\tilde S_1 + (n_2 - 1)\tilde S_2\big)/(N - 2)$, and computes
 #
-# $$T^2 = d' \Big[\Big(\frac{1}{n_1} + \frac{1}{n_2}\Big) \tilde S\Big]^{-1} d. \tag{12.1}$$
+# $$T^2 = d' \Big[\Big(\frac{1}{n_1} + \frac{1}{n_2}\Big) \bar S\Big]^{-1} d. \tag{12.1}$$
 #
-# For normal data with equal means and equal matrices, a multiple of $T^2$ has an $F$ distribution. Most programs report Pillai's (1955) trace, which for two groups is $T^2/(T^2 + N - 2)$. Since that increases with $T^2$, it gives the same test.
+# For normal data with equal means and equal matrices, a multiple of $T^2$ has an $F$ distribution. Most programs report Pillai's (1955) trace, which for two groups is $T^2/(T^2 + N - 2)$. Since that increases with $T^2$, it gives the same test, which we shall call Pillai's test.
 #
-# Equation (12.1) is a squared Mahalanobis distance of $d$ from zero, in which the bracket plays the part of the covariance matrix of $d$. Let us check whether it deserves that part. The two sample means are independent, so the true covariance matrix of $d$ is the sum of theirs, $\Sigma_1/n_1 + \Sigma_2/n_2$. The pooled matrix, on the other hand, estimates approximately $(n_1 \Sigma_1 + n_2 \Sigma_2)/N$. Multiplying this by $1/n_1 + 1/n_2 = N/(n_1 n_2)$, we find
+# Equation (12.1) is a squared Mahalanobis distance of $d$ from zero, in which the bracket stands for the covariance matrix of $d$. Let us check whether it really estimates that matrix. The two sample means are independent, so the true covariance matrix of $d$ is the sum of theirs, $\Sigma_1/n_1 + \Sigma_2/n_2$. The pooled matrix, on the other hand, estimates approximately $(n_1 \Sigma_1 + n_2 \Sigma_2)/N$. Multiplying this by $1/n_1 + 1/n_2 = N/(n_1 n_2)$, we find
 #
 # $$\text{true: } \frac{\Sigma_1}{n_1} + \frac{\Sigma_2}{n_2}, \qquad \text{assumed: } \frac{\Sigma_1}{n_2} + \frac{\Sigma_2}{n_1}. \tag{12.2}$$
 #
-# **Pooling divides each matrix by the wrong sample size.** This does no harm if the matrices are equal, or if the sample sizes are. Otherwise it can do a great deal, because the small group contributes most of the sampling variance of $d$, while the large group dominates the pooled matrix.
+# **Pooling divides each matrix by the wrong sample size.** The two expressions agree if the matrices are equal, or if the sample sizes are. Otherwise they can be far apart, because the small group contributes most of the sampling variance of $d$, while the large group dominates the pooled matrix.
 #
 # For example, petal length has a variance of 0.30 in virginica and 0.03 in setosa. With 10 virginica and 40 setosa, the difference of the means has the variance $0.30/10 + 0.03/40 = 0.031$. The test takes it to be about $0.30/40 + 0.03/10 = 0.011$, roughly a third as much. The next figure shows the same comparison for both petal variables.
 
@@ -193,7 +193,7 @@ rates = type_1_errors / replications
 book.keep("rates", rates.rename(columns={"W with bootstrap": "W against normal samples"}))
 
 # %% [markdown]
-# The first column confirms what Figure 12.2 led us to expect. When the small group is the more variable one, Pillai's test rejects about 30% of true hypotheses at a nominal 5%. Such a test is called *liberal*. With the sample sizes the other way round it rejects too few. It is then *conservative*, which costs power (exercise 4). Equal sample sizes protect it almost completely.
+# The first column confirms what Figure 12.2 led us to expect. When the small group is the more variable one, Pillai's test rejects about 30% of true hypotheses at a nominal 5%. Such a test is called *liberal*. With the sample sizes the other way round it rejects too few. It is then *conservative*, which costs power (exercise 4). This effect is milder than the figure suggests, partly because the test also uses sepal width, in which setosa is the more variable species. With equal sample sizes the error rate is close to the nominal level.
 #
 # The second column shows that the right statistic is not enough, since with the $\chi^2$ approximation the error rate in the first design is still above 20%. The bootstrap removes most of the excess. It remains somewhat liberal in that design, where it has only ten flowers from which to estimate a $4 \times 4$ matrix.
 #
@@ -217,7 +217,7 @@ show(
 )
 
 # %% [markdown]
-# With equal sample sizes the loss is slight. With 10 and 40 observations it is about ten percentage points, because the bootstrap test must allow for the uncertainty of a matrix from ten observations. That is a real price, but it is paid in just the design where pooling is most dangerous.
+# With equal sample sizes the loss is slight. With 10 and 40 observations it is about ten percentage points, because the bootstrap test must allow for the uncertainty of a matrix from ten observations. But that is also the design in which pooling would be most dangerous if the matrices did differ.
 #
 # Could we have the best of both, by running Box's M first and pooling whenever it does not reject? Unfortunately not. With a small group, Box's M often misses a difference that is large enough to distort the test of means (exercise 6).
 #
@@ -239,7 +239,7 @@ show(
 #
 # ## Comparing standard deviations and correlations
 #
-# Chapter 4 split a covariance matrix into volume, shape and orientation. Two of those features depend on the units, which is awkward if one variable is in grams and another in millimetres. There is a second way to split the matrix, which avoids that difficulty.
+# Chapter 4 split a covariance matrix into volume, shape and orientation. Shape and orientation depend on the units, which is awkward if one variable is in grams and another in millimetres. There is a second way to split the matrix, which avoids that difficulty.
 #
 # A covariance is a correlation times two standard deviations. If we put the standard deviations of group $h$ into a diagonal matrix $D_h$, and write $C_h$ for its correlation matrix, then
 #
@@ -298,7 +298,7 @@ def G(samples):
 #
 # Four variables have six correlations, so we face a problem of multiple testing, as in chapter 4. Suppose that we compare all six statistics with one critical value. If no correlation really differs, we make at least one Type I error exactly when the *largest* of the six exceeds that value. To control the familywise error rate, we therefore need the null distribution of the largest statistic.
 #
-# Permutation provides it. We pool the standardised observations, assign them at random to groups of the original sizes, and record the largest $G$. The permuted groups all come from one population, so their correlations differ only by sampling variation. The adjusted p-value of a correlation is then the proportion of permutations whose largest $G$ reaches that correlation's observed $G$. This is the *max-T method* of Westfall and Young (1993). Unlike Bonferroni's correction, it takes account of the dependence between the six statistics.
+# We can estimate it by permutation. The null hypothesis allows the means and the standard deviations to differ, so we first remove those differences by standardising each group. We then pool the standardised observations, assign them at random to groups of the original sizes, and record the largest $G$. The permuted groups all come from one population, so their correlations differ only by sampling variation. The adjusted p-value of a correlation is then the proportion of permutations whose largest $G$ reaches that correlation's observed $G$. This is the *max-T method* of Westfall and Young (1993). Unlike Bonferroni's correction, it takes account of the dependence between the six statistics.
 
 # %%
 pooled_observations = np.concatenate(standardised)
@@ -334,11 +334,11 @@ figure(
 #
 # The library finds the same two, with somewhat different p-values. Heavy tails make the variance of $z$ larger than $1/(n - 3)$, so the library estimates each variance from the data. In the terms of chapter 8, it studentises the statistic. It also tests all the correlations together, by permuting a studentised form of Jennrich's (1970) statistic.
 #
-# One caution is in order. The permutations make *all* the correlations equal, so the argument above gives only weak control of the familywise error rate. That the rate also holds when some correlations differ is supported by [our simulations](../docs/performance.md), and not by a proof.
+# One caution is in order. The permutations make *all* the correlations equal, so the argument above gives only weak control of the familywise error rate, in the sense of chapter 4. For strong control, which also covers the case in which some correlations differ, we have the evidence of [our simulations](../docs/performance.md), but no proof.
 #
 # ### Standard deviations
 #
-# The same method serves for the other factor in (12.4). The standard error of a standard deviation is proportional to its value, so here the variance-stabilising transformation is the logarithm. The result holds these tests in its table `spreads`.
+# The same method serves for the standard deviations in (12.4). The standard error of a standard deviation is proportional to its value, so here the variance-stabilising transformation is the logarithm. The result of `cb.compare_correlations` holds these tests in its table `spreads`.
 
 # %%
 show(correlations.spreads, "Table 12.5. The standard deviations of each species, in cm.")
@@ -498,7 +498,7 @@ figure(
 # - **From twelve crabs on, EEV beats both the linear and the quadratic rule**, though it leads the better of them by only about half a percentage point. It spends its extra parameters on the one feature in which the sexes were found to differ.
 # - **The quadratic rule needs about 20 crabs of each sex to overtake the linear one.** It can fit any pair of matrices, and pays for that in variance.
 #
-# Not every intermediate model is a good compromise. CPC also lies between EEE and VVV, but it constrains the feature that differs here, and lets the others vary. It makes more errors than either (exercise 5).
+# Not every intermediate model is a good compromise. CPC also lies between EEE and VVV, but it constrains the feature that differs here, and lets the others vary. Although it has the fewest training errors in Figure 12.5, it makes more test errors than either (exercise 5).
 #
 # Constraints are not the only way to reduce the variance. The *regularised discriminant analysis* of Friedman (1989) replaces each group's matrix by a weighted average of that matrix and the pooled one, and then shrinks the result toward a multiple of the identity. It offers a continuous range of compromises, whereas each of our models has a geometric meaning.
 #
@@ -516,7 +516,7 @@ show(
 )
 
 # %% [markdown]
-# Do not read much into the ranking. One crab changes an error rate by 0.01, and the confidence intervals are about ten times as wide as that, far wider than the differences in Figure 12.6. The bars in that figure were short because they allow only for the random choice of training sets among *these* hundred crabs. Another hundred might rank the models differently. Note too that the smallest of nine estimates tends to be too small, so the error rate of the chosen model is optimistic.
+# Do not read much into the ranking. One crab changes an error rate by 0.01, and each confidence interval is about 0.1 wide, which is more than the difference between any two models. The bars in Figure 12.6 were short because they allow only for the random choice of training sets among *these* hundred crabs. Another hundred might rank the models differently. Note too that the smallest of nine estimates tends to be too small, so the error rate of the chosen model is optimistic.
 #
 # Finally, the fitted rule gives the posterior probabilities for new observations. We try it on a small crab and a large one.
 
@@ -542,7 +542,7 @@ show(
 # **1. Derive** two consequences of (12.2). First show that $W = T^2$ whenever $n_1 = n_2$. Then let $\Sigma_1 = \rho\,\Sigma_2$, and suppose that a proportion $w$ of a large number of observations is in the first group. If the means are equal, by what factor is $T^2$ too large? Evaluate the factor for $\rho = 4$ and $w = 0.2$.
 
 # %% [markdown] tags=["solution"]
-# **Solution.** With $n$ observations in each group, the pooled matrix is $\tilde S = (\tilde S_1 + \tilde S_2)/2$. The bracket of (12.1) is $2/n$ times this, which is the bracket of (12.3).
+# **Solution.** With $n$ observations in each group, the pooled matrix is $\bar S = (\tilde S_1 + \tilde S_2)/2$. The bracket of (12.1) is $2/n$ times this, which is the bracket of (12.3).
 #
 # For the second part, (12.2) gives the true matrix as $(\rho/n_1 + 1/n_2)\,\Sigma_2$, and the assumed one as $(\rho/n_2 + 1/n_1)\,\Sigma_2$. With the true matrix in the bracket, the statistic would be $\chi^2_p$. So $T^2$ is a $\chi^2_p$ variable multiplied by the ratio of the two coefficients. Substituting $n_1 = wN$ and $n_2 = (1 - w)N$, we find that this ratio is
 #
