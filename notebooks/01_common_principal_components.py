@@ -17,7 +17,7 @@
 # - fit one set of principal axes to all groups, and find their standard errors, and
 # - choose among the models of Flury's hierarchy.
 #
-# We assume that you know principal component analysis (PCA) and the idea of a likelihood ratio test. The rest of the book builds on the derivations that we make here.
+# We assume that you know principal component analysis (PCA) and the idea of a likelihood ratio test.
 
 # %%
 import itertools
@@ -54,7 +54,8 @@ cb.plots.ellipses(iris, variables=lengths, unit="cm", centred=True, ax=right)
 figure(
     "Figure 1.1. Two of the four measurements. On the right, each species has been centred at its "
     "mean, so that only the covariance matrices differ. The ellipses of versicolor and virginica "
-    "point in the same direction, while that of setosa is smaller and closer to horizontal."
+    "point in the same direction, while that of setosa is smaller and closer to horizontal. The "
+    "thin line in each ellipse is its longest axis."
 )
 
 # %% [markdown]
@@ -75,7 +76,7 @@ figure(
 # | $\lambda_{hj}$ | the variance of group $h$ along axis $j$ |
 # | $A'$, $\lvert A \rvert$, $\operatorname{tr} A$ | the transpose, determinant and trace of a matrix |
 #
-# PCA rests on the *spectral decomposition* $\Sigma = Q \Lambda Q'$. The columns $u_j$ of $Q$ are the eigenvectors of $\Sigma$, or *principal axes*, and their entries are called *loadings*. The diagonal matrix $\Lambda$ holds the eigenvalues $\lambda_j$. The coordinate $u_j'(x - \mu)$ of an observation $x$ along an axis is its *score*. Scores on different axes are uncorrelated, and the score on axis $j$ has variance $\lambda_j$.
+# PCA rests on the *spectral decomposition*, or eigen decomposition, $\Sigma = Q \Lambda Q'$. The columns $u_j$ of $Q$ are the eigenvectors of $\Sigma$, or *principal axes*, and their entries are called *loadings*. The diagonal matrix $\Lambda$ holds the eigenvalues $\lambda_j$. The coordinate $u_j'(x - \mu)$ of an observation $x$ along an axis is its *score*. Scores on different axes are uncorrelated, and the score on axis $j$ has variance $\lambda_j$.
 #
 # If we divide each score by its standard deviation and add up the squares, we obtain the squared *Mahalanobis distance* of $x$ from the mean $\mu$:
 #
@@ -126,7 +127,7 @@ print(f"−2ℓ for setosa: {by_formula:.3f} from S, and {by_density:.3f} from t
 #
 # The same holds in general. From $n$ observations we can form $m = n - 1$ *contrasts* $z_1, \dots, z_m$, which are linear combinations whose coefficients add up to zero, so that the mean cancels. If we choose the vectors of coefficients to be orthonormal, then the $z_i$ are independent, have the distribution $N(0, \Sigma)$, and satisfy $\sum_i z_i z_i' = m \tilde S$. The distribution of such a sum is the *Wishart distribution* with $m$ degrees of freedom. It is the multivariate version of the familiar fact that $m s^2 / \sigma^2$ is $\chi^2_m$.
 #
-# The $z_i$ have a known mean, so their likelihood contains no nuisance parameter. Repeating the steps that led to (1.2), we find that their $-2\ell$ is a constant plus $m \log|\Sigma| + m \operatorname{tr}(\Sigma^{-1} \tilde S)$. This is the *Wishart likelihood*, also known as the restricted likelihood. It differs from the profile likelihood only in having $m$ in front of the logarithm in place of $n$.
+# The $z_i$ have a known mean, so their likelihood contains no nuisance parameter. Repeating the steps that led to (1.2), we find that their $-2\ell$ is a constant plus $m \log|\Sigma| + m \operatorname{tr}(\Sigma^{-1} \tilde S)$. This is the *Wishart likelihood*, and maximising it is known as restricted maximum likelihood (REML). It differs from the profile likelihood only in having $m$ in front of the logarithm in place of $n$.
 #
 # Our $k$ groups are independent, so their log-likelihoods add. If we drop the constant, $-2\ell$ becomes
 #
@@ -134,11 +135,11 @@ print(f"−2ℓ for setosa: {by_formula:.3f} from S, and {by_density:.3f} from t
 #
 # **The maximum likelihood estimates under a model are the matrices that minimise $F$, among those that the model allows.** The two terms in the bracket pull in opposite directions. The determinant grows with the volume of the ellipsoid, so the first term favours a small ellipsoid. The trace is in effect the average squared Mahalanobis distance of the observations, so the second term favours an ellipsoid that is large enough to cover them.
 #
-# This chapter uses the Wishart likelihood, as Box and Flury do. The three papers that we study in chapters 2 to 7 use the profile likelihood, with $n_h$ both as the weight and as the divisor of the sample covariance matrix. For iris, their test statistics are therefore 50/49 times ours.
+# This chapter uses the Wishart likelihood, as Box and Flury do. The two papers that we study in chapters 2 to 5 use the profile likelihood, with $n_h$ both as the weight and as the divisor of the sample covariance matrix. For iris, their test statistics are therefore 50/49 times ours.
 #
 # ## The likelihood ratio test
 #
-# To test a model, we compare its fit with that of the *unrestricted* model, in which every group has a covariance matrix of its own. Flury calls such matrices *unrelated*. We can then minimise each bracket in (1.3) separately. Let $a_1, \dots, a_p$ be the eigenvalues of $\Sigma^{-1} \tilde S$, which are positive. Their sum is the trace, and their product is $|\tilde S|/|\Sigma|$, so
+# To test a model, we compare its fit with that of the *unrestricted* model, in which every group has a covariance matrix of its own. Flury calls such matrices *unrelated*. To fit this model, we minimise each bracket in (1.3) separately, so we can drop the index $h$. Let $a_1, \dots, a_p$ be the eigenvalues of $\Sigma^{-1} \tilde S$, which are positive. Their sum is the trace, and their product is $|\tilde S|/|\Sigma|$, so
 #
 # $$\log|\Sigma| + \operatorname{tr}(\Sigma^{-1} \tilde S) = \log|\tilde S| + p + \sum_j (a_j - 1 - \log a_j).$$
 #
@@ -168,7 +169,7 @@ print(f"−2ℓ for setosa: {by_formula:.3f} from S, and {by_density:.3f} from t
 #
 # We have just solved that problem, and the estimate is $\hat\Sigma_h = \bar S$. With this estimate, the statistic (1.4) is known as *Box's M* (Box 1949). A symmetric matrix has $p(p+1)/2$ distinct entries, and the model estimates one such matrix instead of $k$. The test therefore has $(k - 1)\,p(p+1)/2$ degrees of freedom, which is 20 for iris.
 #
-# In small samples $M$ tends to be larger than a $\chi^2$ variable, so that the test rejects a true hypothesis too often. Box therefore compares $(1 - b)\,M$ with the $\chi^2$ distribution, where
+# In small samples $M$ tends to be larger than a $\chi^2$ variable, so that the test rejects a true hypothesis too often. Box therefore shrinks it, and compares $(1 - b)\,M$ with the $\chi^2$ distribution, where
 #
 # $$b = \frac{2p^2 + 3p - 1}{6(p+1)(k-1)} \left( \sum_h \frac{1}{m_h} - \frac{1}{\sum_h m_h} \right).$$
 #
@@ -193,7 +194,7 @@ print(f"M = {M:.3f}, and (1 − b) M = {(1 - b) * M:.3f}")
 box
 
 # %% [markdown]
-# In the library's table, `statistic` is the corrected value, and the columns that begin with `f` give Box's second approximation, which uses the F distribution. A $\chi^2$ variable with 20 degrees of freedom seldom exceeds 31, so there is no doubt that the three species have different covariance matrices.
+# In the library's table, `m` is $M$, `statistic` is the corrected value, and the columns that begin with `f` give Box's second approximation, which uses the F distribution. A $\chi^2$ variable with 20 degrees of freedom seldom exceeds 31, so there is no doubt that the three species have different covariance matrices.
 #
 # Many analyses stop here, but we have not yet learnt *how* the matrices differ. The next figure shows three quite different situations that lead to the same value of $M$.
 
@@ -321,7 +322,7 @@ say(
 )
 
 # %% [markdown]
-# At the default level of 5%, this is a more useful answer than Box's test could give. The two species differ in their covariance matrices, but we have no evidence that they differ in their axes. In both, the first axis says that wider sepals go with wider petals. The main difference lies along the second axis, where virginica has twice the variance of versicolor.
+# This is a more useful answer than Box's test could give. At the 5% level the two species differ in their covariance matrices, but we have no evidence that they differ in their axes. In both, the first axis says that wider sepals go with wider petals. The main difference lies along the second axis, where virginica has about twice the variance of versicolor.
 #
 # ## The Flury–Gautschi algorithm
 #
@@ -387,12 +388,12 @@ for column, (step, title) in zip(axes.T, stages.items()):
 fig.colorbar(image, ax=axes, shrink=0.6, label="absolute correlation of the scores on two axes")
 figure(
     "Figure 1.4. The Flury–Gautschi algorithm on the three species of iris. At the start, the "
-    "scores are the original variables. Most correlations shrink as the axes are rotated, but a "
-    "large one remains in setosa: no set of axes suits it and the other two species as well."
+    "scores are the original variables. Most correlations shrink as the axes are rotated, but "
+    "setosa is left with a large one, because no set of axes suits all three species."
 )
 
 # %% [markdown]
-# A solution of the likelihood equations need not be the minimum. In our small example, each group has the same variance along both coordinate axes, although neither ellipse is a circle. If we start there, both weights in (1.7) are zero, and the algorithm stays at the *maximum* of the curve in Figure 1.3. A slightly different start is enough to escape.
+# A solution of the likelihood equations need not be the minimum. In the example on the left of Figure 1.3, each group has the same variance along both coordinate axes, although neither ellipse is a circle. If we start from those axes, at 0°, both weights in (1.7) are zero, and the algorithm stays at the *maximum* of the curve. A slightly different start is enough to escape.
 
 # %%
 for degrees in (0, 1):
@@ -452,7 +453,7 @@ say(
 #
 # The name CPC(1) leaves something open. It could stand for the hypothesis that *some* axis is common, no matter which, or for the hypothesis that a *particular* axis is, such as the direction of largest variance. The distinction matters, because under (1.8) the criterion $F$ can have several local minima, one for each candidate axis. The first hypothesis calls for the global minimum, and the second for the local minimum that belongs to the chosen axis.
 #
-# The second is usually the scientific question, since the global minimum may belong to an axis that carries almost no variance. The library therefore tests particular axes. It numbers the axes of the full CPC fit as CPC1, CPC2, …, in decreasing order of pooled variance. To fit CPC($q$), it starts from the first $q$ of them and descends to a local minimum. **By default, then, the row CPC(1) tests whether the groups share their leading axis**, and the row CPC(2) whether they share the leading two. Mind the brackets: CPC(1) is a model, and CPC1 is an axis.
+# The second is usually the scientific question, since the global minimum may belong to an axis that carries almost no variance. The library therefore tests particular axes. It numbers the axes of the full CPC fit as CPC1, CPC2, …, in decreasing order of pooled variance. To fit CPC($q$), it starts from the first $q$ of them and descends to a local minimum. **By default, then, CPC(1) is the hypothesis that the groups share their leading axis**, and CPC(2) that they share the leading two. The descent can end nearer to other axes than those from which it started, so a note under the library's table names the axes that it reached. Mind the brackets: CPC(1) is a model, and CPC1 is an axis.
 #
 # ### Choosing a model
 #
@@ -481,7 +482,7 @@ hierarchy
 # %% [markdown]
 # We read the table from the bottom. The very first restriction, a common leading axis, gives LR = 42.6 on 6 degrees of freedom and is clearly rejected. Both testing rules therefore stop at unrelated matrices, and AIC agrees. The species differ even in their main direction of variation, as Figure 1.1 suggested.
 #
-# Remember that 42.6 and 51.2 are the local minima that belong to the leading axes. The global minima for CPC(1) and CPC(2) are 14.8 and 24.3, and they belong to axes of small variance. Exercise 5 looks at the first of them.
+# The statistics for CPC(1) and CPC(2), 42.6 and 51.2, are the local minima that belong to the leading axes. The global minima, 14.8 and 24.3, involve axes of small variance. Exercise 5 finds the first of them.
 #
 # Setosa was responsible for most of the lack of fit, so let's repeat the analysis without it. We made this choice after seeing the data, which means that the p-values are now descriptive and should be confirmed on a new sample.
 
@@ -494,9 +495,9 @@ without_setosa
 # %% [markdown]
 # Again we start at the bottom. A common leading axis now gives LR = 3.0 on 3 degrees of freedom, which is just what we would expect if the hypothesis were true. A second common axis adds only 1.3, on 2 degrees of freedom. The step to full CPC adds 9.2 on one degree of freedom, and is rejected. At the default level of 5%, all three rules select CPC(2).
 #
-# The note under the table tells us which two axes these are. The fit started from CPC1 and CPC2, but it ended close to CPC1 and *CPC3*, so that is the pair to which the row refers. We shall see in the next section that CPC2 and CPC3 are hard to tell apart. The fitted axes are in `without_setosa.common_axes["CPC(2)"]`.
+# Which two axes are these? The note under the table shows that the fit, which started from CPC1 and CPC2, ended close to CPC1 and *CPC3*. We shall see in the next section that CPC2 and CPC3 are hard to tell apart. The fitted axes are in `without_setosa.common_axes["CPC(2)"]`.
 #
-# The rules need not agree. The lack of fit of the full CPC model is concentrated in a single angle, which the step-up test examines on its own (p = 0.0025). The jump-up test combines it with five other angles that fit well, and gets 13.5 on 6 degrees of freedom (p = 0.036). At α = 0.01, only the step-up rule would reject CPC. When the rules disagree, report the whole table.
+# The rules need not agree. The lack of fit of the full CPC model is concentrated in a single angle, which the step-up test examines on its own (p = 0.0025). The jump-up test combines it with five other angles that fit well, and gets 13.5 on 6 degrees of freedom (p = 0.036). At α = 0.01, the step-up rule would reject CPC and the jump-up rule would not. When the rules disagree, report the whole table.
 #
 # ### A misreading to avoid
 #
@@ -513,7 +514,7 @@ shape_step = cb.flury_hierarchy(same_shape, rng=seed).table.loc["proportional", 
 print(f"The step from CPC to proportional has LR = {shape_step:.1f} on 6 df")
 
 # %% [markdown]
-# These three ellipsoids differ only in orientation, and yet the step is almost as large as before. **A test against the next model is valid only if that model is true**, so we should stop interpreting `lr_next` at the first rejection. [Chapter 4](04_closed_test.ipynb) introduces models that compare shapes along each group's own axes. There the hypothesis of equal shapes gives LR = 11 on 6 degrees of freedom, and is not rejected at the 5% level.
+# These three ellipsoids differ only in orientation, and yet the step is almost as large as before. **A test against the model in the next row is valid only if that wider model is true.** As we read up the column `lr_next`, we should therefore stop at the first rejection. [Chapter 4](04_closed_test.ipynb) introduces models that compare shapes along each group's own axes. There the hypothesis of equal shapes gives LR = 11 on 6 degrees of freedom, and is not rejected at the 5% level.
 #
 # ## Standard errors of the axes
 #
@@ -523,7 +524,7 @@ print(f"The step from CPC to proportional has LR = {shape_step:.1f} on 6 df")
 #
 # $$I_{jl} = \sum_h m_h \frac{(\lambda_{hj} - \lambda_{hl})^2}{\lambda_{hj} \lambda_{hl}}. \tag{1.9}$$
 #
-# Since LR is $-2\ell$ plus a constant, $I_{jl}$ is the curvature of $-\ell$, and is known as the *Fisher information* for the angle. In large samples, the variance of a maximum likelihood estimate is the inverse of its Fisher information. The estimated angle therefore has the asymptotic standard error $1/\sqrt{I_{jl}}$, in radians (Flury 1986).
+# Since LR is $-2\ell$ plus a constant, $-\ell$ rises by $\varepsilon^2 I_{jl}/2$. So $I_{jl}$ is the second derivative of $-\ell$, which is known as the *Fisher information* for the angle. In large samples, the variance of a maximum likelihood estimate is the inverse of its Fisher information. The estimated angle therefore has the asymptotic standard error $1/\sqrt{I_{jl}}$, in radians (Flury 1986).
 #
 # Formula (1.9) shows what makes an axis precise. Its variance must be well separated from that of every other axis, in at least one of the groups. Here are the variances for versicolor and virginica, under the full CPC model.
 
@@ -535,7 +536,7 @@ show(common.variances, "Table 1.1. The variance of each species along each commo
 book.keep("two_species_loadings", common.loadings)
 
 # %% [markdown]
-# Take the pair CPC2 and CPC3. In versicolor their variances are almost equal, so this species contributes next to nothing to (1.9). In virginica they differ by a factor of 2, which contributes $49 \times 0.049^2 / (0.100 \times 0.051) = 23$. The standard error of the angle is about $1/\sqrt{23}$ radians, or 12°. For the pair CPC1 and CPC2, whose variances are far apart in both species, it is only 2.5°. The next figure translates these errors in the angles into errors in the loadings, as you will do in exercise 3.
+# Take the pair CPC2 and CPC3. In versicolor their variances are almost equal, so this species contributes next to nothing to (1.9). In virginica they differ by a factor of 2, which contributes $49\,(0.100 - 0.051)^2 / (0.100 \times 0.051) = 23$. The standard error of the angle is about $1/\sqrt{23}$ radians, or 12°. For the pair CPC1 and CPC2, whose variances are far apart in both species, it is only 2.5°. The next figure translates these errors in the angles into errors in the loadings, as you will do in exercise 3.
 
 # %%
 cb.plots.loadings(common)
@@ -568,7 +569,7 @@ show(
 )
 
 # %% [markdown]
-# With the default of 100 samples, the bootstrap figures have a relative standard error of about 7% themselves. With 2,000 samples the two rows agree to within 10%, so for normal data the formula serves well for this axis.
+# With the default of 100 samples, the bootstrap estimates have a relative standard error of about 7% themselves. Allowing for that, the two rows are close, so for normal data the formula serves well for this axis.
 #
 # These axes come from the full CPC model, which is in doubt. We therefore interpret only the first, which is estimated precisely and for which we found no difference between the species. All its loadings are positive, so it measures the overall size of a flower. In both species, a step of 1 cm along this axis adds 0.72 cm to the length of the sepal and 0.62 cm to that of the petal, but only 0.25 and 0.18 cm to their widths. The variance along it is about 1.4 times as large in virginica as in versicolor. If you want the scores of the individual flowers, call `common.scores(two_species)`.
 #
@@ -576,9 +577,9 @@ show(
 #
 # - Under normality, a model for covariance matrices is fitted by minimising (1.3), and tested by the ratio of determinants in (1.4). For partial CPC we must also say which axes are meant to be common.
 # - Box's M tells us whether the matrices differ, and Flury's hierarchy helps to say how. In iris, setosa has different principal axes from the other two species, while versicolor and virginica appear to share their axis of size.
-# - Test a model before you interpret its axes, and look at their standard errors. A model that isn't rejected has not been proved, since small samples have little power to detect a difference.
+# - Test a model before you interpret its axes, and look at their standard errors. A model that isn't rejected has not been proved. In small samples the *power* of a test, its probability of detecting a real difference, is low.
 # - Like ordinary principal components, common ones depend on the units of measurement (exercise 6). Measure all variables in the same unit, or take logarithms with `log=True`.
-# - Every p-value in this chapter assumes large samples from normal distributions. With heavy tails the p-values are too small, so that the *Type I error rate*, the probability of rejecting a true hypothesis, exceeds α.
+# - Every p-value in this chapter assumes large samples from normal distributions. If the data have *heavy tails*, with more extreme observations than a normal distribution would give, the p-values are too small, so that the *Type I error rate*, the probability of rejecting a true hypothesis, exceeds α.
 #
 # The rest of the book takes up these points, and some others.
 #

@@ -9,7 +9,7 @@
 # %% [markdown]
 # # 2. The PLR decomposition, and heavier tails
 #
-# In [chapter 1](01_common_principal_components.ipynb) we estimated common principal components by the Flury–Gautschi algorithm, which we derived from the normal likelihood. Real data often have heavier tails than the normal distribution. We can allow for that by changing the density, but then the likelihood equations change too, and the algorithm no longer solves them. **Must we invent a new algorithm for every distribution?**
+# In [chapter 1](01_common_principal_components.ipynb) we estimated common principal components by the Flury–Gautschi algorithm, which we derived from the normal likelihood. Real data often have heavier tails than the normal distribution, which means that extreme observations are more common. We can allow for that by changing the density, but then the likelihood equations change too, and the algorithm no longer solves them. **Must we invent a new algorithm for every distribution?**
 #
 # Bagnato and Punzo (2021) show that we need not. They represent an orthogonal matrix by parameters that may take any real values, so that a general-purpose optimiser can search for the axes, whatever the likelihood may be. This chapter follows the theory in their paper, and [chapter 3](03_allometry.ipynb) follows its applications. You will learn to
 #
@@ -61,7 +61,7 @@ figure(
 )
 
 # %% [markdown]
-# With the default variables there are two such notes, both genuine. They are not absurdly far out, but they make us doubt the normal model, and they might have an undue influence on the axes. We return to them once we can fit a model with heavier tails. The obstacle to fitting it is the orthogonal matrix, so we deal with that first.
+# With the default variables there are two such notes, both genuine. They make us doubt the normal model, and they might have an undue influence on the axes. The obstacle to fitting a model with heavier tails is the orthogonal matrix, so we deal with that first.
 #
 # ## Removing constraints from parameters
 #
@@ -112,7 +112,7 @@ compose(np.eye(2), [0.75])
 #
 # A parametrisation is of little use if it misses the matrix that we are looking for. So we must show that every set of axes can be written in the form (2.1). The proof also tells us how to find $P$ and $L$, which we shall need for our starting values. Take any orthogonal matrix $Q$.
 #
-# 1. Gaussian elimination with row exchanges factorises any invertible matrix as $PLU$, where $P$ and $L$ are as above and $U$ is upper triangular. This is the *PLU decomposition*. Apply it to $Q$.
+# 1. Gaussian elimination with row exchanges factorises any invertible matrix as $PLU$, where $P$ and $L$ are as above and $U$ is upper triangular. This is the *PLU decomposition*, or LU decomposition with pivoting. Apply it to $Q$.
 # 2. From $Q = PLU$ we get $PL = QU^{-1}$. The inverse of an upper triangular matrix is upper triangular, so this is nearly the QR decomposition of $PL$. The only difference is that the diagonal of $U^{-1}$ may have negative entries.
 # 3. Put the signs of these entries into a diagonal matrix $D$. Since $D^2 = I$, we can write $PL = (QD)(DU^{-1})$. The first factor is still orthogonal, and the second now has a positive diagonal.
 # 4. The QR decomposition is unique, so these are the factors in (2.1). Hence $R = DU^{-1}$, and
@@ -145,13 +145,13 @@ compose(exchange, [4 / 3])
 # %% [markdown]
 # ## Optimising over orthogonal matrices
 #
-# We can now minimise any function of $Q$ in three steps. We decompose a starting matrix, let the optimiser vary the entries of $L$ while $P$ stays fixed, and compose the result.
+# We can now minimise any *objective function* of $Q$ in three steps. We decompose a starting matrix, let the optimiser vary the entries of $L$ while $P$ stays fixed, and compose the result.
 #
 # Let's first try this on a problem whose answer we know. For the normal CPC model, equation (1.6) of chapter 1 gave the likelihood ratio statistic as a function of the axes $u_j$, the columns of $Q$:
 #
 # $$\mathrm{LR}(Q) = \sum_h n_h \log\frac{\prod_j u_j' S_h u_j}{|S_h|}.$$
 #
-# We now follow the paper in using the sample size $n_h$ as the weight, and we write $S_h$ for the sample covariance matrix with divisor $n_h$. For the three species of iris, there are six parameters. As our starting value we take the eigenvectors of the pooled covariance matrix.
+# We now follow the paper in using the sample size $n_h$ as the weight, and we write $S_h$ for the sample covariance matrix with divisor $n_h$ (`.covariances` in the code). For the three species of iris, there are six parameters. As our starting value we take the eigenvectors of the pooled covariance matrix.
 
 # %%
 iris = cb.Groups.from_frame(cb.datasets.load("iris"), by="species")
@@ -254,7 +254,7 @@ print(f"With P fixed and the order ignored, the first axis reaches {final_angle:
 #
 # ## The leptokurtic-normal distribution
 #
-# Now that we can optimise over axes, we need a distribution with heavier tails. The paper has *mild outliers* in mind. These are not errors or strays from another population, but true members of the group that lie somewhat further out than the normal distribution would allow. It is natural to treat them by changing the model, rather than by deleting them.
+# Now that we can optimise over axes, we need a distribution with heavier tails. The paper has *mild outliers* in mind. These are true members of the group that lie somewhat further out than the normal distribution would allow, and it is natural to treat them by changing the model. They are to be distinguished from *gross errors*, such as a misplaced decimal point, which can lie arbitrarily far out.
 #
 # We first need a measure of the weight of the tails. Let $y$ be the squared Mahalanobis distance of an observation from the mean. Its expectation is $p$ for every distribution, and so tells us nothing about the tails. Mardia (1970) therefore defined the multivariate *kurtosis* as the next moment, $\mathrm{E}\,y^2$. For normal data, $y$ has the $\chi^2_p$ distribution, whose first four moments are
 #
@@ -262,9 +262,9 @@ print(f"With P fixed and the order ignored, the first axis reaches {final_angle:
 #
 # The *excess kurtosis* of a distribution is $\beta = \mathrm{E}\,y^2 - p(p+2)$, the amount by which its kurtosis exceeds that of the normal. A distribution with $\beta > 0$ is called *leptokurtic*.
 #
-# Our aim is a density with a given excess kurtosis $\beta$, and with the same mean and covariance matrix as the normal density $\varphi$. We try multiplying $\varphi$ by a factor $1 + \beta g(y)$, where $g(y) = c\,(y^2 + ay + b)$ is a quadratic. The new density still depends on $x$ only through $y$, so it is constant on the same ellipses. Such a distribution is called *elliptical*. By symmetry its mean is unchanged, and its covariance matrix can change only by a factor, which is the new expectation of $y/p$.
+# Our aim is a density with a given excess kurtosis $\beta$, and with the same mean and covariance matrix as the normal density $\varphi$. We try multiplying $\varphi$ by a factor $1 + \beta g(y)$, where $g(y) = c\,(y^2 + ay + b)$ is a quadratic. The new density still depends on $x$ only through $y$, so it is constant on the same ellipses. Such a distribution is called *elliptical*, or elliptically symmetric. By symmetry its mean is unchanged, and its covariance matrix is still a multiple of $\Sigma$. The multiple is the new expectation of $y/p$, so we keep the covariance matrix if we keep the expectation of $y$.
 #
-# Three conditions determine the three coefficients. In each of them, the expectation is taken under the normal distribution, so that we can use the moments above.
+# Three conditions determine the three coefficients. The new expectation of any function of $y$ is the normal expectation of that function times $1 + \beta g$. So in what follows $\mathrm{E}$ refers to the normal distribution, and we can use the moments above.
 #
 # 1. The density must integrate to 1. This requires $\mathrm{E}\,g = 0$, or $p(p+2) + ap + b = 0$.
 # 2. The expectation of $y$ must remain $p$. This requires $\mathrm{E}\,yg = 0$, or $(p+2)(p+4) + a(p+2) + b = 0$. Together with the first condition, it gives $a = -2(p+2)$ and $b = p(p+2)$.
@@ -274,7 +274,7 @@ print(f"With P fixed and the order ignored, the first axis reaches {final_angle:
 #
 # $$f(x) = \varphi(x)\,\big[ 1 + \beta g(y) \big], \qquad g(y) = \frac{y^2 - 2(p+2)\,y + p(p+2)}{8p(p+2)}. \tag{2.2}$$
 #
-# Its attraction is that its parameters are exactly the quantities that we want to know: the mean, the covariance matrix and the excess kurtosis. With $\beta = 0$ it is the normal density. In the code we work with the scores on the principal axes, since $y$ is then just a sum of squared scores divided by variances. We check the moments on a large sample.
+# Its parameters are simply the mean, the covariance matrix and the excess kurtosis, and with $\beta = 0$ it is the normal density. In the code we work with the scores on the principal axes, since $y$ is then just a sum of squared scores divided by variances. We check the moments on a large sample.
 
 
 # %%
@@ -337,9 +337,9 @@ figure(
 )
 
 # %% [markdown]
-# The right panel shows both the strength of the model and its limit. Mild outliers get a reduced weight, and in this sense the estimates are *robust* against them. But the weight returns to 1 as the distance grows, because a polynomial factor can't compete with $e^{-y/2}$. A gross error therefore does about as much harm as it does under the normal model. [Chapter 6](06_robust_tests.ipynb) has methods for that case.
+# The right panel shows both the strength of the model and its limit. Observations near the centre get a weight above 1 and mild outliers one below 1, and in this sense the estimates are *robust* against them. But the weight returns to 1 as the distance grows, because a polynomial factor can't compete with $e^{-y/2}$. A gross error therefore does about as much harm as it does under the normal model. [Chapter 6](06_robust_tests.ipynb) has methods for that case.
 #
-# The excess kurtosis can't be arbitrarily large. The quadratic $g$ has its minimum at $y = p + 2$, where the factor $1 + \beta g$ equals $1 - \beta/(4p)$. Since a density can't be negative, we need $\beta \le 4p$. The paper adds a second bound, which is meant to keep the density *unimodal*, and allows
+# The excess kurtosis can't be arbitrarily large. The quadratic $g$ has its minimum at $y = p + 2$, where the factor $1 + \beta g$ equals $1 - \beta/(4p)$. Since a density can't be negative, we need $\beta \le 4p$. The paper adds a second bound, which is meant to keep the density *unimodal*, with a single peak at the mean. The two bounds together give
 #
 # $$0 \le \beta \le \beta_{\max} = \min\big(4p,\ 4p(p+2)/5\big).$$
 #
@@ -402,13 +402,15 @@ if columns == ["left", "right"]:  # with other variables, one start may end at a
 print(f"The log-likelihood is {-by_hand.fun:.3f} by hand, {leptokurtic.loglik:.3f} by the library")
 
 # %% [markdown]
-# This is essentially the paper's recipe, which differs from ours in two details. It starts from the sample means, axes that are found from the pooled covariance matrix by the procedure of Krzanowski (1984), and each group's sample excess kurtosis, moved into the permitted range if necessary. And it runs two optimisers and keeps the better result, since either may fail to converge. One is the *Nelder–Mead* method, which needs no derivatives, and the other is *BFGS*, which builds up an approximation to the second derivatives from successive gradients. You can follow that recipe with `method="paper"`. By default, `cb.fit_leptokurtic` uses the exact gradient and several starting values, and it lets $\beta$ reach its bounds, which a logit never does.
+# This is essentially the paper's recipe, which it calls transformation and back-transformation. It differs from ours in two details. First, its starting axes come from the pooled covariance matrix (Krzanowski 1984), and each $\beta_h$ starts at the excess kurtosis of the sample, moved into the permitted range if necessary. Second, it runs two optimisers and keeps the better result, since either may fail to converge. One is the *Nelder–Mead* method, which needs no derivatives, and the other is *BFGS*, which approximates the second derivatives from successive gradients.
+#
+# You can follow that recipe with `method="paper"`. By default, `cb.fit_leptokurtic` uses the exact gradient and several starting values, and it lets $\beta$ reach its bounds, which a logit never does.
 #
 # ### Are the heavy tails needed?
 #
 # We now have two choices to make. The distribution may be normal (N) or leptokurtic-normal (LN), and the principal components may be common (CPC) or separate for each group (PC). This gives four models, which the paper calls N-CPC, LN-CPC, N-PC and LN-PC.
 #
-# One call fits them all. Its first table compares them by AIC, which we met in chapter 1, and by the *Bayesian information criterion* (BIC) of Schwarz (1978). Both add a penalty for each parameter to $-2\ell$, and prefer the smallest sum. The penalty is 2 for AIC and $\log N$ for BIC, or 5.3 for our 200 notes, so BIC leans toward simpler models. The second table has a likelihood ratio test for each pair of nested models.
+# One call fits them all. Its first table compares them by AIC, which we met in chapter 1, and by the *Bayesian information criterion* (BIC) of Schwarz (1978). BIC raises the penalty for each parameter from 2 to $\log N$, or 5.3 for our 200 notes, and so leans toward simpler models. The second table has a likelihood ratio test for each pair of nested models.
 
 # %%
 comparison = cb.compare_leptokurtic(notes, rng=seed)
@@ -473,15 +475,15 @@ if axes_pvalue <= alpha:
 # %% [markdown]
 # For the default variables and level, the genuine and the forged notes appear to share their axes. The first axis measures the overall height of a note, and the second the difference between its two edges.
 #
-# The evidence for heavy tails, however, rests on the two marked notes, and it disappears when we leave them out. Even with them, AIC prefers heavy tails and BIC does not. The leptokurtic-normal fit gives each of these notes a weight of about 0.6, and its axes are practically those of the normal fit. So for the bank notes, the heavier tails improve the fit without changing our conclusion. In chapter 3 we meet data for which they move the axes by several degrees.
+# The evidence for heavy tails, however, rests on the two marked notes, and it disappears when we leave them out. Even with them, AIC prefers heavy tails and BIC does not. And since the axes of the two fits are practically the same, the choice of distribution doesn't affect our conclusion. In chapter 3 we meet data for which they move the axes by several degrees.
 #
 # ## What to conclude
 #
 # - The PLR decomposition turns an optimisation over orthogonal matrices into an unconstrained one. To fit a new model that involves axes, we need only write down its likelihood.
 # - The optimiser makes a local search, and its report of success means only that it has stopped. Choose good starting values, and try more than one. Exercise 5 shows a further way to miss the optimum.
 # - The leptokurtic-normal distribution downweights mild outliers, but gives no protection against gross errors.
-# - The hypothesis of normality lies on the boundary of this family, so its likelihood ratio statistic has a chi-bar-squared null distribution.
-# - Near $\beta_{\max}$ the density has a trough, which can give the likelihood several local maxima (exercise 2). Take an estimate on that bound as a warning that the model may not suit the data.
+# - The hypothesis of normality, $\beta = 0$, lies on the boundary of the permitted range, so its likelihood ratio statistic has a chi-bar-squared null distribution.
+# - When $\beta$ is near $\beta_{\max}$ the density has a trough (Figure 2.3), which can give the likelihood several local maxima (exercise 2). Take an estimate on that bound as a warning that the model may not suit the data.
 #
 # ## Exercises
 #
@@ -634,11 +636,11 @@ say(
 #
 # You can now read Bagnato and Punzo (2021) up to the end of its Section 3.
 #
-# **Its claims.** The main result is Theorem 2.1, the PLR decomposition, which the authors offer as the counterpart of the Cholesky decomposition for orthogonal matrices. The LN-CPC model is there to illustrate it, and they stress that they are not proposing a new robust method. They report that for normal groups, PLR gave the same axes as the Flury–Gautschi algorithm in all their analyses, as it did for us on iris.
+# **Its claims.** The main result is Theorem 2.1, the PLR decomposition, which the authors offer as the counterpart of the Cholesky decomposition for orthogonal matrices. The LN-CPC model is there to illustrate it, and they stress that they are not proposing a new robust method. For normal groups, PLR always gave them the same axes as the Flury–Gautschi algorithm.
 #
 # **Its assumptions.** The decomposition needs none. The model assumes independent observations from known groups, each with a leptokurtic-normal distribution, so that the groups are elliptical and their outliers are mild.
 #
-# **Its conclusions.** The authors find that LN-CPC describes two biometric data sets better than the normal model does, which we examine in chapter 3. They expect the decomposition to simplify maximum likelihood estimation in other models that contain an orthogonal matrix. Among these are the covariance models of [chapter 4](04_closed_test.ipynb), and *discriminant analysis*, which assigns new observations to known groups ([chapter 12](12_after_the_test.ipynb)). Another is *model-based clustering*, in which the groups are unknown and are estimated by fitting a mixture of distributions. Such models are called *parsimonious* when they save parameters, for example by giving the groups common axes.
+# **Its conclusions.** The authors find that LN-CPC describes two *biometric* data sets, of measurements on animals and people, better than the normal model does. We examine these in chapter 3. They expect the decomposition to simplify maximum likelihood estimation in other models that contain an orthogonal matrix. Among these are the covariance models of [chapter 4](04_closed_test.ipynb), and *discriminant analysis*, which assigns new observations to known groups ([chapter 12](12_after_the_test.ipynb)). Another is *model-based clustering*, in which the groups are unknown and are estimated by fitting a mixture of distributions. Such models are called *parsimonious* when they save parameters, for example by giving the groups common axes.
 #
 # | in the paper | in this book |
 # | --- | --- |
@@ -674,7 +676,7 @@ assert np.allclose(cb.plr.compose(P, L), np.eye(2))
 assert np.allclose(cb.plr.compose(P, L, signs), flipped)
 
 # %% [markdown]
-# **Uniqueness.** The paper describes the correspondence between $Q$ and $L$ as one-to-one. That is so only when $P$ and the signs are held fixed. We saw that $t = 3/4$ and $t = 4/3$ give the same axes with different choices of $P$.
+# **Uniqueness.** The paper describes the correspondence between $Q$ and $L$ as one-to-one. That is so only when $P$ and the signs are held fixed, as our example with $t = 3/4$ and $t = 4/3$ showed.
 #
 # **The role of P.** The paper says that $P$ affects only the order of the columns of $Q$. But $P$ multiplies from the left, so it reorders the *rows*, which belong to the variables. For the same $L$, a different $P$ generally gives different axes. What is true, and what the paper's method needs, is that any fixed $P$ reaches every set of axes in some order.
 

@@ -80,7 +80,7 @@ figure(
 #
 # This is the *one-factor model* of factor analysis, with log size as the unobserved factor.
 #
-# Now suppose that all parts have the same error variance, so that $\Psi = \psi I$. Multiplying (3.2) by $b$ gives $\Sigma b = (\tau^2\, b'b + \psi)\, b$, so $b$ is an eigenvector of $\Sigma$. For any vector $v$ at right angles to $b$ we get $\Sigma v = \psi v$, so all the other eigenvalues are smaller. We have found that **the first principal axis of the logarithms is proportional to the vector of growth rates.** This is the multivariate generalisation of the allometric equation, due to Jolicoeur (1963).
+# Now suppose that all parts have the same error variance, so that $\Psi = \psi I$. Multiplying (3.2) by $b$ gives $\Sigma b = (\tau^2\, b'b + \psi)\, b$, so $b$ is an eigenvector of $\Sigma$. For any vector $v$ at right angles to $b$ we get $\Sigma v = \psi v$, so all the other eigenvalues equal $\psi$, and that of $b$ is the largest. We have found that **the first principal axis of the logarithms is proportional to the vector of growth rates.** This is the multivariate generalisation of the allometric equation, due to Jolicoeur (1963).
 #
 # Only the ratios of the $b_j$ have a meaning, since $s^2$ or any other power of $s$ would be an equally good measure of size. We may therefore choose their scale. Under isometry, every loading of the first axis is $1/\sqrt p$, so we multiply the loadings by $\sqrt p$. A rate above 1 then marks a part that grows faster than the body as a whole, which is called *positive allometry*, and a rate below 1 marks *negative allometry*. Let's check that this recovers the rates from a matrix of the form (3.2).
 
@@ -159,7 +159,7 @@ for name, S in crab_covariances.items():
 #
 # If two groups have the same growth rates $b$, their first principal axes are parallel. This is exact when the error variance is the same for all parts, and a good approximation when the errors are small. In every other respect the groups may differ. They may have different means and different ranges of size, and the part that is most variable in one group need not be so in the other. The hypothesis that two groups grow alike is therefore neither equality nor full CPC, but the partial model CPC(1) of chapter 1.
 #
-# The next figure shows two such groups. Both follow (3.2), with three parts that grow isometrically. The first part has the largest error variance in one group, and the second part in the other. We draw them in rotated coordinates, one for size and two for shape.
+# The next figure shows two such groups. Both follow (3.2), with three parts that grow isometrically. The first part has the largest error variance in one group, and the second part in the other. We draw them in rotated coordinates. The first, along $(1, 1, 1)$, measures the size of the animal, and the two at right angles to it measure its shape.
 
 # %%
 first_group = 0.04 * np.ones((3, 3)) + np.diag([0.002, 0.0002, 0.0002])
@@ -204,7 +204,7 @@ show(
 )
 
 # %% [markdown]
-# The statistic is smaller than its degrees of freedom, so a single set of rates describes the males of both species well. As they grow, they become relatively deeper, and relatively narrower at the rear.
+# The statistic is smaller than its expectation under the hypothesis, which is 4, so a single set of rates describes the males of both species well. As they grow, they become relatively deeper, and relatively narrower at the rear.
 #
 # There are four natural comparisons in all: between the sexes within each species, and between the species within each sex. For each we give the test, and also the angle between the two groups' own first axes, as a measure of how large the difference is.
 
@@ -232,7 +232,7 @@ show(crab_tests, f"Table 3.3. Tests of a common first axis, each on 4 df, at α 
 book.keep("crab_tests", crab_tests)
 
 # %% [markdown]
-# Sex matters more than species. In both species, the axes of the two sexes are about 4° apart. That may sound like very little, but over the crabs' range of sizes it produces the marked difference in shape that we saw in Figure 3.1. The axes of the two kinds of male are only 0.6° apart.
+# Sex matters more than species. The axes of the two sexes are about 4° apart, against 0.6° for the two kinds of male. Four degrees may sound like very little, but over the crabs' range of sizes it produces the marked difference in shape that we saw in Figure 3.1.
 #
 # For the females there is some evidence of a difference between the species, mainly in the frontal lobe and the depth of the body. But we have made four tests, and should allow for that. The *Bonferroni correction* multiplies each p-value by the number of tests, which takes this one to 0.09. [Chapter 4](04_closed_test.ipynb) has more to say about multiple testing.
 #
@@ -256,7 +256,7 @@ for size_variance in (1, 10, 100):
 # %% [markdown]
 # These are population values, so the discrepancy is a *bias*, and a larger sample would not reduce it. What does reduce it is a wider range of sizes.
 #
-# With two variables, fitting a line by the first principal axis is known as *major-axis regression*. It minimises the squared perpendicular distances of the points from the line, and so treats the errors in both variables alike. Ordinary regression instead attributes all the error to the response. Neither is right in general, since this is an *errors-in-variables* problem. A $2 \times 2$ covariance matrix has three distinct entries, which can't determine the slope, the variance of size and two error variances.
+# With two variables, fitting a line by the first principal axis is known as *major-axis regression*. It minimises the squared perpendicular distances of the points from the line, and so treats the errors in both variables alike. Ordinary regression instead attributes all the error to the response. Neither is right in general. When both variables are subject to error, which is known as an *errors-in-variables* problem, there are four unknowns: the slope, the variance of size and two error variances. The three distinct entries of a $2 \times 2$ covariance matrix can't determine them all.
 #
 # We can, however, put bounds on the slope. By (3.2), the covariance $\Sigma_{12} = \tau^2 b_1 b_2$ is free of error, while the errors can only add to the variances, so that $\Sigma_{11} \ge \tau^2 b_1^2$ and $\Sigma_{22} \ge \tau^2 b_2^2$. If the rates are positive, dividing these relations gives
 #
@@ -418,7 +418,7 @@ figure(
 )
 
 # %% [markdown]
-# The palatal bone was recorded in units of 0.001 mm, and the rostrum in units of 0.01 mm. This does no harm, because a change of unit only adds a constant to the logarithm, and leaves the covariances unchanged. Let's first treat the voles as we treated the crabs.
+# The two measurements were recorded in different units, 0.001 mm and 0.01 mm, but that has no effect on the covariances of their logarithms. Let's first treat the voles as we treated the crabs.
 
 # %% tags=["folded"]
 rates = {name: growth_rates(S) for name, S in zip(voles.names, voles.covariances)}
@@ -452,7 +452,7 @@ show(
 #
 # $$z = \frac{\frac1n \sum_i y_i^2 - p(p+2)}{\sqrt{8p(p+2)/n}}. \tag{3.5}$$
 #
-# Its null hypothesis, that the excess kurtosis is zero, is called *mesokurtosis*.
+# Its null hypothesis, that the excess kurtosis is zero, is called *mesokurtosis*. By default, `cb.mardia_test` standardises by the exact mean and variance for the given sample size. With `small_sample=False` it uses (3.5), as the paper does.
 
 # %%
 vole_kurtosis = cb.mardia_test(voles, small_sample=False).table
@@ -471,7 +471,7 @@ for name, x in zip(voles.names, voles.data):
 #
 # ### Comparing the four models
 #
-# We fit the four models of chapter 2, in which the groups are normal (N) or leptokurtic-normal (LN), and their principal components are common (CPC) or separate (PC). With two variables, a common first axis implies a common second one, so that CPC is the same as CPC(1).
+# We fit the four models of chapter 2: normal (N) or leptokurtic-normal (LN), with common (CPC) or separate (PC) axes. With two variables, a common first axis implies a common second one, so that CPC is the same as CPC(1).
 
 # %%
 vole_models = cb.compare_leptokurtic(voles, rng=seed)
@@ -509,9 +509,9 @@ def findings(models):
 say(f"At α = {alpha}, {findings(vole_models)}")
 
 # %% [markdown]
-# Let's read Table 3.8 as the authors do. Flury's classical test, of N-CPC against N-PC, doesn't reject the normal CPC model (p = 0.14). But that test can detect only a difference in the axes. Against the wider alternative LN-PC, which the paper calls a more *omnibus* test, the normal CPC model is rejected (p = 0.02).
+# Flury's classical test, of N-CPC against N-PC, thus finds no fault with the normal CPC model. But it looks only for a difference in the axes. The test against LN-PC responds to heavy tails as well, and it rejects that model (p = 0.02 in Table 3.8). The paper calls this test more *omnibus*, meaning that it is sensitive to more kinds of departure.
 #
-# The other rows show where it fails. Adding heavy tails improves the fit significantly, whether or not the axes are common. Once we have added them, separate axes bring no further improvement (p = 0.46). AIC and BIC agree, although BIC does so only narrowly. So we reach the paper's conclusion, that **the voles are best described by common axes and heavy tails.**
+# The other rows show where it fails. Adding heavy tails improves the fit significantly, whether or not the axes are common. Once we have added them, separate axes bring no significant improvement. So, although BIC's preference is narrow, we reach the paper's conclusion, that **the voles are best described by common axes and heavy tails.**
 #
 # Does the choice of distribution matter for the estimates? The next table shows how far the first axis moves when we replace the normal distribution by the leptokurtic-normal.
 
@@ -536,11 +536,11 @@ common_change = degrees_between(vole_axis, fits["LN-CPC"].axes[0][:, 0])
 say(f"From N-CPC to LN-CPC, the first common axis moves by {common_change:.1f}°.")
 
 # %% [markdown]
-# It does matter, and as the authors point out, the change is greater in the species with the larger excess kurtosis. The common axis turns toward the palatal bone, which is the horizontal axis of Figure 3.3. We find a change of 4.5°, and the paper's printed estimates give 4.2°. For comparison, the standard error of the angle under the normal model is about 5°, by (1.9). The shift is thus of the same order as the sampling error, whereas for the bank notes of chapter 2 it was negligible.
+# The distribution does matter, and as the authors point out, the change is greater in the species with the larger excess kurtosis. The common axis rotates toward the palatal bone, so that the dashed line of Figure 3.3 becomes flatter. The paper's printed estimates give a change of 4.2°, close to ours. For comparison, the standard error of the angle under the normal model is about 5°, by (1.9). The shift is thus of the same order as the sampling error, whereas for the bank notes of chapter 2 it was negligible.
 #
 # ## The soldiers
 #
-# To design protective masks, the Swiss army had the heads of its soldiers measured. The data that we have cover 200 men and 59 women. The paper uses the logarithms of three of the six measurements: the minimal frontal breadth (MFB), the true facial height (TFH), and the length from the ear to the chin (LTG). Again these are our defaults, and the discussion refers to them. The soldiers were about twenty years old, so any allometry here is static.
+# To design protective masks, the Swiss army had the heads of its soldiers measured. The data that we have cover 200 men and 59 women. The paper uses the logarithms of three of the six measurements. MFB is the breadth of the forehead (minimal frontal breadth), TFH the height of the face (true facial height), and LTG the length from the ear to the chin. Again these are our defaults, and the discussion refers to them. The soldiers were about twenty years old, so any allometry here is static.
 
 # %%
 recorded = cb.Groups.from_frame(heads, by="sex", columns=soldier_columns, log=True)
@@ -558,7 +558,7 @@ show(pd.DataFrame(rows, labels).T, "Table 3.10. The soldiers' first axes, scaled
 #
 # The paper reports very heavy tails in the men and no significant difference between the axes of the sexes, and it again selects LN-CPC. After Table 3.10, the second of these findings is a surprise. And in fact we can't reproduce the paper's numbers with the sexes as they are recorded. Even the group means are different, which suggests that the groups themselves are not the same.
 #
-# The data are distributed as two files, one for each sex, which the authors merged. The paper lists the 59 women as its first group. Suppose that the men's file had been placed first, and that the first 59 rows had then been labelled as women. We call this labelling **the paper's split**, and we can test our conjecture against the means that the paper prints.
+# The data come in two files, one for each sex, which the authors merged. The paper lists the 59 women as its first group. Suppose that the men's file had been placed first, and that the first 59 rows had then been labelled as women. We call this labelling **the paper's split**, and we can test our conjecture against the means that the paper prints.
 
 # %%
 papers_soldiers = soldier_columns == ["MFB", "TFH", "LTG"]
@@ -587,8 +587,8 @@ for panel, (title, groups) in zip(panels, splits.items()):
     panel.suptitle(title)
 figure(
     "Figure 3.4. The same 259 heads, labelled in two ways. On the left, the group called male "
-    "consists of 141 men and all 59 women. Look for its outlying points in the panels on the "
-    "right, to see which sex they belong to."
+    "consists of 141 men and all 59 women. The panels on the right show that most of its outlying "
+    "points are women."
 )
 
 # %% tags=["folded"]
@@ -611,9 +611,9 @@ for title, models in soldier_models.items():
     say(f"With {title}, {findings(models)}")
 
 # %% [markdown]
-# At the default level, both of the paper's findings are reversed. If our inference is right, its group of men is a *mixture* of the two sexes, in which the women form a long tail. When we separate the sexes, neither shows significant excess kurtosis. Its group of women consists of men, so its test of common axes compared men with a group that was mostly men. With the real sexes, the test rejects common axes, although BIC still prefers them.
+# With the real sexes, and at the 5% level, both of the paper's findings are reversed. If our inference is right, the paper's group of men is a *mixture* of two populations, in which the women form a long tail. When we separate the sexes, neither shows significant excess kurtosis. The paper's group of women consists of men, so its test of common axes compared men with a group that was mostly men. Between men and women, the test rejects common axes, although BIC still prefers them.
 #
-# The log-likelihoods put the two explanations in proportion. With the paper's split, allowing for heavy tails raises the log-likelihood by 15. Correcting the labels raises it by a further 92. None of this affects the PLR decomposition, which is the paper's real contribution.
+# The labels matter far more to the fit than the tails do. With the paper's split, allowing for heavy tails raises the log-likelihood by 15. Correcting the labels raises it by a further 92. None of this affects the PLR decomposition, which is the paper's main contribution.
 #
 # ## What to conclude
 #
@@ -678,11 +678,11 @@ say(
 # | morphometric or biometric variables | measurements of the parts of an organism |
 # | a common allometric pattern | common principal axes of the logarithms |
 #
-# The authors compare their models by AIC, BIC and likelihood ratio tests at the 5% level, and take every p-value from Wilks' theorem. They conclude that LN-CPC is the best of the four models for both data sets. We agree for the voles. For the soldiers, the conclusion holds only with the paper's split. The paper doesn't interpret any loading as a growth rate, so our warnings on that point are not objections to it. The one-factor model, the test of isometry and the crabs are background that we have added.
+# The authors conclude that LN-CPC is the best of the four models for both data sets, which we confirmed for the voles, and for the soldiers only with the paper's split. The paper doesn't interpret any loading as a growth rate, so our warnings on that point are not objections to it. The one-factor model, the test of isometry and the crabs are background that we have added.
 #
 # ## Checking the paper
 #
-# We checked the version that the journal published online in October 2020. The function `compare` sets each printed number beside ours, and raises an error if they differ for a reason that is not on record. For the soldiers we use the paper's split.
+# We checked the version that the journal published online in October 2020. The function `compare` sets each printed number beside ours, and raises an error if they differ without a known reason. For the soldiers we use the paper's split.
 
 
 # %% tags=["folded"]
@@ -736,7 +736,7 @@ say(*(check.conclusion for check in checks.values()))
 # 3. **A parameter count is misprinted.** Table 4 gives 19 parameters for N-PC. The model has 18, and the printed AIC and BIC use 18.
 # 4. **A few numbers differ by one unit in the last digit**, as rounding would explain.
 #
-# There is also a slip in terminology. The figures that the paper calls the empirical excess kurtosis are the $z$ statistics (3.5), and we have compared them as such.
+# There is also a slip in terminology. The numbers that the paper calls the empirical excess kurtosis are the $z$ statistics (3.5), and we have compared them as such.
 #
 # A claim to have found a higher maximum is easy to verify, since we need only evaluate the density at our estimates. We do so for the voles, and check the misprinted eigenvalue in the same way.
 

@@ -103,10 +103,10 @@ figure(
 # This is the *three-term eigen decomposition*, and each term describes one feature of the group.
 #
 # - The **volume** $v_h$ says how variable the group is overall, and has the units of a variance. The determinant $|\Sigma_h|$ is known as the *generalised variance*, so the volume is its $p$-th root.
-# - The **shape** $\Delta_h$ is a diagonal matrix, whose entries $\Delta_{hj} = \lambda_{hj}/v_h$ stand in decreasing order and multiply to 1. It says how strongly the variation is concentrated in a few directions.
+# - The **shape** $\Delta_h$ is a diagonal matrix, whose entries $\Delta_{hj} = \lambda_{hj}/v_h$ stand in decreasing order and multiply to 1. It says how strongly the variation is concentrated in a few directions. This is the shape of the ellipsoid, and not that of the animal, which we studied in chapter 3.
 # - The **orientation** $Q_h$ is the orthogonal matrix of the eigenvectors, in the same order. It says which directions those are.
 #
-# The word *volume* is standard, but needs care. The geometric volume of the ellipsoid is proportional to $v_h^{p/2}$, which is $v_h$ itself only when $p = 2$. With four variables, doubling $v_h$ makes the ellipsoid four times as large. In this book, "volume" always means the parameter $v_h$.
+# The word *volume* is standard, but needs care. The geometric volume of the ellipsoid is proportional to $v_h^{p/2}$, which is $v_h$ itself only when $p = 2$. In this book, "volume" always means the parameter $v_h$.
 
 
 # %%
@@ -118,7 +118,7 @@ def decompose(matrix):
 
 
 # %% [markdown]
-# Let us apply this to the sample covariance matrices $S_h$. They have the divisor $n_h$ in this chapter, because the paper uses maximum likelihood estimates throughout. With two variables, each feature is a single number. We report the shape as the *elongation*, which is the standard deviation along the first axis divided by that across it, and the orientation as the slope of the first axis.
+# Let us apply this to the sample covariance matrices $S_h$. They have the divisor $n_h$ in this chapter, because the paper uses the profile likelihood of chapter 1 in place of the Wishart likelihood. With two variables, each feature is a single number. We report the shape as the *elongation*, which is the standard deviation along the first axis divided by that across it, and the orientation as the slope of the first axis.
 
 
 # %%
@@ -150,7 +150,7 @@ show(
 #
 # ## Eight models
 #
-# A model may require each feature to be **E**qual in all groups, or allow it to be **V**ariable. We name the model by three letters, for volume, shape and orientation in that order. Thus EEV has one volume and one shape, while each group has its own orientation: $\Sigma_h = v\,Q_h \Delta Q_h'$. The $2^3 = 8$ models, or *covariance patterns*, come from cluster analysis (Celeux and Govaert 1995).
+# A model may require each feature to be **E**qual in all groups, or allow it to be **V**ariable. We name the model by three letters, for volume, shape and orientation in that order. Thus EEV has one volume and one shape, while each group has its own orientation: $\Sigma_h = v\,Q_h \Delta Q_h'$. The $2^3 = 8$ models, also called *covariance patterns* or structures, come from cluster analysis (Celeux and Govaert 1995).
 #
 # **When you read a name, attend to the Es.** An E is a constraint, whereas a V is the absence of one: that feature may differ between the groups, but need not. So EVV states only that the volumes are equal, VEV that the shapes are, and VVE that the orientations are.
 
@@ -215,7 +215,7 @@ figure(
 #
 # $$\mathrm{LR}_{\mathcal M} = 2\,(\ell_{\text{VVV}} - \ell_{\mathcal M}). \tag{4.2}$$
 #
-# If $\mathcal M$ is true then, by Wilks' theorem, the *asymptotic* null distribution of this statistic is $\chi^2$. In other words, its distribution approaches $\chi^2$ as all the groups grow. The degrees of freedom are the number of parameters that $\mathcal M$ saves against VVV. Such a test of one hypothesis, taken on its own, is called a *local test*.
+# By Wilks' theorem, its asymptotic null distribution is $\chi^2$, with one degree of freedom for each parameter that $\mathcal M$ saves. Such a test of one hypothesis, taken on its own, is called a *local test*.
 #
 # For now we let `cb.fit` maximise the likelihoods. Later in the chapter we shall derive the fits ourselves.
 
@@ -251,7 +251,7 @@ figure(
 )
 
 # %% [markdown]
-# The *closed testing principle* of Marcus, Peritz and Gabriel (1976) is this: **reject a hypothesis only if its own local test rejects at level $\alpha$, and so does the local test of every hypothesis that implies it.** To conclude that the volumes differ, for instance, we must reject EVV, EEV, EVE and EEE, the four models that begin with an E.
+# The *closure principle*, or *closed testing principle*, of Marcus, Peritz and Gabriel (1976) is this: **reject a hypothesis only if its own local test rejects at level $\alpha$, and so does the local test of every hypothesis that implies it.** To conclude that the volumes differ, for instance, we must reject EVV, EEV, EVE and EEE, the four models that begin with an E.
 #
 # Several p-values are all at most $\alpha$ exactly when the largest of them is. So we can summarise the rule by an *adjusted p-value*, the smallest $\alpha$ at which the closed test rejects the hypothesis. Counting each hypothesis as implying itself, we have
 #
@@ -300,13 +300,13 @@ show(
 # %% [markdown]
 # Every model that ends in an E, and so gives both sexes the same axes, has a statistic above 67. None of the others exceeds 3.3. The orientation clearly differs, and there is little evidence that anything else does.
 #
-# To see the adjustment at work, follow the volume. The local p-value of EVV is 0.07. Among the three hypotheses that imply it, EEV has the largest p-value, 0.20. This exceeds 0.07, and so becomes the adjusted p-value. That increase is what we pay for asking three questions in place of one. Exercise 1 lets you work a whole closed test by hand.
+# To see the adjustment at work, follow the volume. The local p-value of EVV is 0.07. Among the three hypotheses that imply it, EEV has the largest p-value, 0.20. This exceeds 0.07, and so becomes the adjusted p-value. That increase is what we pay for asking three questions in place of one.
 #
 # ### Any valid local test will do
 #
 # Look at the proof again. It used only one property of the local tests, that each rejects a true hypothesis with probability at most $\alpha$. **The closure principle therefore allows any valid test of an intersection hypothesis**, and each choice gives another closed test. They all control the familywise error rate, but they differ in *power*, the probability of detecting a real difference.
 #
-# Greselin and Punzo mention the simplest choice, Bonferroni's test, which you will use in exercise 2. They prefer to test each intersection by its own likelihood ratio, and with two variables that works well. With many variables it has a drawback. For two groups and $p = 10$, the test of EEE has 55 degrees of freedom, of which only one concerns the volume, so a clear difference in volume can be lost among the other 54. [Chapter 8](08_beyond_normality.ipynb) builds a closed test on the test of Simes (1986), which is much more powerful in that situation.
+# The simplest choice is Bonferroni's test, which takes the smallest p-value of the elementary hypotheses involved and multiplies it by their number (exercise 2). Greselin and Punzo prefer to test each intersection by its own likelihood ratio, and with two variables that works well. With many variables it has a drawback. For two groups and $p = 10$, the test of EEE has 55 degrees of freedom, of which only one concerns the volume, so a clear difference in volume can be lost among the other 54. [Chapter 8](08_beyond_normality.ipynb) builds a closed test on the test of Simes (1986), which is much more powerful in that situation.
 #
 # ## The paper's four examples
 #
@@ -337,13 +337,13 @@ book.keep("crabs_selected", crab_test.selected)
 book.keep("turtles_selected", turtle_test.selected)
 
 # %% [markdown]
-# At the 5% level these are the paper's conclusions, EEV for the crabs and VEV for the turtles. What distinguishes the sexes of the crabs is the direction of the line from small animals to large ones. Along it, one more millimetre of length goes with 0.41 mm more rear width in females, but with only 0.28 mm in males. The angle between the lines is a mere 6°. It is nevertheless highly significant, because the direction of so thin an ellipse is estimated with a standard error of about half a degree. The turtles' lines differ in the same way, and in addition the females are about three times as variable in every direction.
+# At the 5% level these are the paper's conclusions, EEV for the crabs and VEV for the turtles. What distinguishes the sexes of the crabs is the direction of the line from small animals to large ones. Along it, one more millimetre of length goes with 0.41 mm more rear width in females, but with only 0.28 mm in males. The angle between the lines is a mere 6°. It is nevertheless highly significant, because the direction of so thin an ellipse is estimated very precisely: by (1.9), its standard error is about half a degree. The turtles' lines differ in the same way, and in addition the females are about three times as variable in every direction.
 #
 # It is tempting to read more into these results than they say. Here are two common mistakes.
 #
 # **Equal shape does not mean that both sexes keep equally close to their line.** The female turtles scatter more about their line than the males do, as the last column of Table 4.1 shows. But they also extend further along it, and the shape is only the ratio of the two.
 #
-# **A different orientation does not mean that the body's proportions change differently with size.** To see this, we make a copy of the male crabs in which every animal is 17% wider. The proportions of the copies change with size exactly as those of the originals do.
+# **A different orientation need not mean that the body's proportions change differently with size.** To see this, we make a copy of the male crabs in which every animal is 17% wider. The proportions of the copies change with size exactly as those of the originals do.
 
 # %%
 males = crabs.data[0]
@@ -353,11 +353,11 @@ for scale, transform in {"In millimetres": np.asarray, "In logarithms": np.log}.
     say(f"{scale}. {findings(cb.closed_test(pair, alpha=alpha, rng=seed))}")
 
 # %% [markdown]
-# In millimetres, merely being wider rotates the line. In logarithms it only shifts the mean, and leaves the covariance matrix as it was. That is therefore the scale on which to study growth. Growth is called *isometric* if proportions stay the same as size increases, which means a slope of 1 in logarithms, and *allometric* otherwise ([chapter 3](03_allometry.ipynb)). The real crabs differ on that scale too, with slopes of 0.96 for the females and 0.78 for the males. Exercise 5 asks the same question of the turtles.
+# In millimetres, merely being wider rotates the line. In logarithms it only shifts the mean, and leaves the covariance matrix as it was. That is therefore the scale on which to study growth, as we did in [chapter 3](03_allometry.ipynb). A slope of 1 then means *isometric* growth, in which the proportions stay the same, and any other slope means *allometric* growth. The real crabs differ on that scale too, with slopes of 0.96 for the females and 0.78 for the males (Table 3.4). Exercise 5 asks the same question of the turtles.
 #
 # ### Iris: three groups and four variables
 #
-# The iris data of Fisher (1936) hold four measurements of 50 flowers from each of three species. We cannot draw a four-dimensional ellipsoid, but we can draw its projection on each pair of variables. Since the means are not our subject, we give all the ellipses one centre.
+# We return to the three species of iris (Fisher 1936). We cannot draw a four-dimensional ellipsoid, but we can draw its projection on each pair of variables. Since the means are not our subject, we give all the ellipses one centre.
 
 # %%
 iris = cb.Groups.from_frame(flowers, by="species")
@@ -430,11 +430,11 @@ show(
 # %% [markdown]
 # Virginica's volume is 2.8 times setosa's. That is a ratio of variances, and with $p = 4$ it makes virginica's ellipsoid $2.8^2$, or nearly eight, times as large. The first axes show what the difference in orientation means. Setosa varies mainly in its sepals, whereas in the other two species long sepals go with long petals.
 #
-# The finding on shape, with a p-value of 0.078, is a close one (exercise 6). It may still surprise you after chapter 1, where the statistic for proportional matrices against CPC was 48, also on 6 degrees of freedom. But that test compared the variances along *common* axes, which do not fit these species. The test of VEV lets each species use its own axes, and its statistic is only 11.3.
+# The finding on shape is a close one, with LR = 11.3 on 6 degrees of freedom (exercise 6). This is the test that we promised in chapter 1. It compares the shapes along each species' own axes, whereas the step from CPC to proportional matrices assumed common axes, which these species do not have.
 #
 # ### Bank notes: testing and model selection
 #
-# The last example leaves biology. One hundred genuine and one hundred forged Swiss bank notes were measured along their left and right edges (Flury 1988).
+# The last example is the left and right edges of the 100 genuine and 100 forged Swiss bank notes that we met in chapter 2 (Flury 1988).
 
 # %%
 edges = cb.Groups.from_frame(notes, by="status", columns=["left", "right"])
@@ -465,7 +465,7 @@ figure(
 # %% [markdown]
 # At the 5% level the test selects proportional matrices, VEE, as the paper and Flury both do.
 #
-# An *information criterion* offers another way to choose among the eight models. It adds to $-2\ell_{\mathcal M}$ a penalty for each parameter, and selects the model with the smallest sum. The paper compares four criteria, whose penalties are 2 for AIC, 3 for AIC3, $\log N$ for BIC and $1 + \log N$ for CAIC.
+# We could also choose among the eight models by an *information criterion*, which is $-2\ell_{\mathcal M}$ plus a penalty for each parameter. The paper compares four criteria, whose penalties are 2 for AIC, 3 for AIC3, $\log N$ for BIC and $1 + \log N$ for CAIC.
 
 # %% tags=["folded"]
 tests = {"crabs": crab_test, "turtles": turtle_test, "iris": iris_test, "bank notes": edge_test}
@@ -475,19 +475,19 @@ for criterion in ["aic", "aic3", "bic", "caic"]:
 show(choices, "Table 4.5. The model that each rule selects.")
 
 # %% [markdown]
-# The criteria disagree among themselves on the crabs and on the notes. AIC accepts one more parameter as soon as it lowers LR by 2, and a $\chi^2_1$ variable exceeds 2 with probability 0.16. So AIC acts like a test at the 16% level, and lets the orientation of the notes differ where BIC does not.
+# The criteria disagree among themselves on the crabs and on the notes. AIC accepts one more parameter whenever that lowers LR by more than 2, and a $\chi^2_1$ variable exceeds 2 with probability 0.16. So AIC acts like a test at the 16% level, and lets the orientation of the notes differ where BIC does not.
 #
 # Greselin and Punzo see this as an argument for their test. The choice between criteria is somewhat arbitrary, whereas the test leaves only $\alpha$ to be chosen, and its adjusted p-values show how strong the evidence is. We would add that the two serve different purposes. A criterion looks for a useful model. If you want to *claim* that a feature differs, use the test, whose error rate you control.
 #
 # ### When the test rejects the model that it selects
 #
-# The local tests assume normal data. The paper checks this with Mardia's (1970) tests of multivariate skewness and kurtosis, and notes some doubt about the genuine notes.
+# The local tests assume normal data. The paper checks this by Mardia's (1970) method, and expresses some doubt about the genuine notes. We met his test of kurtosis in chapter 3, and he has a similar test of *skewness*, or lack of symmetry. Here the statistics are standardised by their exact moments, so `kurtosis_z` is not quite (3.5).
 
 # %%
 show(cb.mardia_test(edges, alpha=alpha).table, "Table 4.6. Mardia's tests of the bank notes.")
 
 # %% [markdown]
-# The kurtosis of the genuine notes is four standard errors above that of a normal distribution, which indicates heavy tails. Most of the excess comes from the two notes circled in Figure 4.9: without them it falls to one standard error. Let us see how much the conclusion depends on those two.
+# Both tests reject normality for the genuine notes, whose kurtosis is four standard errors above that of a normal distribution. In chapter 2 we traced the heavy tails to the two notes that are circled in Figure 4.9. Let us see how much the conclusion depends on those two.
 
 # %%
 trimmed = cb.Groups.from_arrays({"genuine": np.delete(genuine, outliers, axis=0), "forged": forged})
@@ -500,13 +500,13 @@ show(
 )
 
 # %% [markdown]
-# At the 5% level the selected model changes from VEE to EEE, so the paper's finding for the notes hinges on two observations out of 200. That is no reason to delete them, but it is a reason for caution. Chapter 8 develops tests that allow for heavy tails and outliers.
+# At the 5% level the selected model changes from VEE to EEE, so the paper's finding for the notes hinges on two observations out of 200. That is no reason to delete them, but it is a reason for caution.
 #
-# The table holds a second lesson. The test selects EEE, and yet it *rejects* EEE, with a p-value of 0.014! There is no contradiction. The difference could lie in the volume alone, since VEE is not rejected. It could also lie in the orientation alone, since EEV is not rejected either. We have evidence that the matrices differ, but not enough to say in which feature. A closed test that can reject an intersection without rejecting any of its elementary hypotheses is said to lack *consonance*. So always look at the p-value of the selected model itself. The result's `conclusion` tells you when it is rejected.
+# The table holds a second lesson. The test selects EEE, and yet it *rejects* EEE, with a p-value of 0.014! There is no contradiction. The difference could lie in the volume alone, since VEE is not rejected. It could also lie in the orientation alone, since EEV is not rejected either. We have evidence that the matrices differ, but not enough to say in which feature. A closed test that can reject an intersection without rejecting any of its elementary hypotheses is said to lack *consonance*. So always look at the p-value of the selected model itself. The library reports such a rejection in the sentence `trimmed_test.conclusion`.
 #
 # ## Fitting the models
 #
-# So far we have trusted `cb.fit` to maximise the likelihoods. The paper refers to Celeux and Govaert (1995) for this step. We derive it here, because it shows what each statistic measures, and why two of the models are hard to fit.
+# So far we have trusted `cb.fit` to maximise the likelihoods. The paper refers to Celeux and Govaert (1995) for this step. We derive it here, because it shows what each statistic measures, and why EVE and VVE are hard to fit.
 #
 # In every model the maximum likelihood estimate of a group's mean is its sample mean. Substituting these as in chapter 1, we find that $-2\ell$ is, up to a constant, $\sum_h n_h \big(\log|\Sigma_h| + \operatorname{tr} \Sigma_h^{-1} S_h\big)$. Now write $\Sigma_h = v_h G_h$. We call $G_h = Q_h \Delta_h Q_h'$ the *normalised matrix*, since its determinant is 1. Then $\log|\Sigma_h| = p \log v_h$, and the function to minimise becomes
 #
@@ -610,7 +610,7 @@ for last_letters, step in {"EE": share_both, "EV": share_shape, "VV": share_neit
 #
 # In the two remaining models, only the orientation $Q$ is shared. For a given $Q$, equation (4.8) holds with each group's own shape in the divisor. By the lemma, the best shape would be the group's own variances $d_h$ along the axes, normalised. But a shape must be in decreasing order, and the $d_h$ need not be.
 #
-# Take the second group of Figure 4.4, whose variances $d = (1, 2.5)$ are out of order. Its fitted variances must minimise $\sum_j (\log\lambda_j + d_j/\lambda_j)$, subject to $\lambda_1 \ge \lambda_2$. The first term pulls $\lambda_1$ down toward 1, and the second pulls $\lambda_2$ up toward 2.5, until the constraint stops them at a common value. The best common value is the mean, 1.75, and that is the circle in the figure. In general, neighbouring values that are out of order are replaced by their mean until the whole sequence is in order. This is called *isotonic regression* (exercise 3).
+# Take the second group of Figure 4.4, whose variances $d = (1, 2.5)$ are out of order. Its fitted variances must minimise $\sum_j (\log\lambda_j + d_j/\lambda_j)$, subject to $\lambda_1 \ge \lambda_2$. Without the constraint, the solution would be $\lambda_1 = 1$ and $\lambda_2 = 2.5$. With it, $\lambda_1$ can fall and $\lambda_2$ can rise only until they meet at a common value. The best common value is the mean, 1.75, and that is the circle in the figure. In general, neighbouring values that are out of order are replaced by their mean until the whole sequence is in order. This is called *isotonic regression* (exercise 3).
 #
 # As for CPC, no formula gives the best $Q$. With two variables, however, $Q$ is determined by one angle, so we can search a grid of angles and refine the best.
 
@@ -675,7 +675,7 @@ say(
 # %% [markdown]
 # ## What can go wrong
 #
-# The first inequality in (4.4) always holds. The second holds only if the local test has the level that it claims, and for that we relied on the $\chi^2$ approximation. It needs independent normal observations and large groups, and [chapter 5](05_closed_test_simulation.ipynb) measures what happens with heavy tails or small groups. Here we look at two other difficulties, which the paper does not examine.
+# The first inequality in (4.4) always holds. The second holds only if the true Type I error rate of the local test is no more than its *nominal level* $\alpha$, and for that we relied on the $\chi^2$ approximation. It needs independent normal observations and large groups, and [chapter 5](05_closed_test_simulation.ipynb) measures what happens with heavy tails or small groups. Here we look at two other difficulties, which the paper does not examine.
 #
 # ### Equal eigenvalues
 #
@@ -689,7 +689,7 @@ say(
 #
 # For standard normal data, each sample variance has a sampling variance of about $2/n$, and the covariance one of about $1/n$. So $a$ and $b$ have variance 1, and in large samples they are independent and normal.
 #
-# **Third, VVE can reproduce only some of these departures.** Its fitted matrix is diagonal, which means $b = 0$, and its variances are in decreasing order, which means $a \ge 0$. In the plane of $(a, b)$, the model is therefore a half-line. Near its maximum a log-likelihood is approximately quadratic, and so LR is approximately the squared distance from the sample's point to that half-line. For the point $(2, 1)$ the nearest fit is $(2, 0)$, and LR is 1. For $(-2, 1)$ the nearest fit is the origin, and LR is $4 + 1 = 5$.
+# **Third, VVE can reproduce only some of these departures.** Its fitted matrix is diagonal, which means $b = 0$, and its variances are in decreasing order, which means $a \ge 0$. In the plane of $(a, b)$, the model is therefore a half-line. Since $a$ and $b$ are approximately independent and normal with variance 1, their $-2\ell$ is a sum of two squares. So LR is approximately the squared distance from the sample's point to the nearest point of that half-line. For the point $(2, 1)$ the nearest fit is $(2, 0)$, and LR is 1. For $(-2, 1)$ the nearest fit is the origin, and LR is $4 + 1 = 5$.
 #
 # Let us draw samples from the round group, and see which of them lead to a rejection.
 
@@ -718,12 +718,12 @@ ax.set_aspect("equal")
 ax.legend(loc="center left", bbox_to_anchor=(1, 0.8))
 figure(
     f"Figure 4.11. Each point is one of {len(samples):,} samples of {n_round} observations from a "
-    "round population. The χ² critical value allows for the blue points. The orange ones are "
-    "additional Type I errors."
+    "round population. The blue points would be rejected even without the ordering, and account "
+    "for the nominal level. The orange ones are additional Type I errors."
 )
 
 # %% [markdown]
-# In the right half of the picture $\mathrm{LR} = b^2$, which is $\chi^2_1$. In the left half $\mathrm{LR} = a^2 + b^2$, which is $\chi^2_2$. The null distribution is thus an equal mixture of the two, an example of a *chi-bar-squared* distribution (Self and Liang 1987). But the test takes its critical value from $\chi^2_1$ alone, so it rejects too often. We can check the argument by simulating the actual test.
+# In the right half of the picture $\mathrm{LR} = b^2$, which is $\chi^2_1$. In the left half $\mathrm{LR} = a^2 + b^2$, which is $\chi^2_2$. The null distribution is thus an equal mixture of the two, which is a chi-bar-squared distribution like that of (2.4) (Self and Liang 1987). But the test takes its critical value from $\chi^2_1$ alone, so it rejects too often. We can check the argument by simulating the actual test.
 
 # %%
 in_theory = (stats.chi2.sf(critical, df=1) + stats.chi2.sf(critical, df=2)) / 2
@@ -740,7 +740,7 @@ say(
 # %% [markdown]
 # The error rate is about twice the nominal 5%, and since our argument was asymptotic, larger samples do not help. Be cautious about a difference in orientation whenever a group has two nearly equal eigenvalues.
 #
-# You may recall that the test of $\beta = 0$ in [chapter 2](02_plr_decomposition.ipynb) also involves a boundary, and errs in the opposite direction. There the half-line $\beta \ge 0$ is the *alternative*. Samples that fall on the wrong side gain nothing from it and have $\mathrm{LR} = 0$, so the $\chi^2_1$ test is conservative.
+# Why was the test of $\beta = 0$ in [chapter 2](02_plr_decomposition.ipynb) conservative instead? There the boundary restricts the alternative, which makes LR smaller. Here it restricts the null hypothesis, which makes LR larger.
 #
 # ### Units of measurement
 #
@@ -783,11 +783,10 @@ explorers.explore(
 # ## What to conclude
 #
 # - The closed test replaces "the matrices differ" by a statement about volume, shape and orientation. Report the three adjusted p-values, and say how large the differences are in the units of your subject.
-# - It controls the familywise error rate in the strong sense, provided that its local tests are valid. For the paper's $\chi^2$ tests, that takes large normal samples and distinct eigenvalues.
+# - It controls the familywise error rate in the strong sense, provided that its local tests are valid. For the paper's $\chi^2$ tests, that takes large normal samples and distinct eigenvalues. With heavy tails the error rate exceeds $\alpha$: chapter 5 shows by how much, and chapter 8 provides a remedy.
 # - An E in the selected model means that no difference was found. Small samples have little power, so a failure to reject equality is weak evidence for it. Chapter 5 measures the power.
 # - If the selected model is itself rejected, there is evidence of a further difference, but not of which feature it lies in.
 # - Shape and orientation depend on the units. Measure all the variables in one unit, or take logarithms.
-# - With heavy tails the Type I error rate exceeds $\alpha$. Chapter 5 shows by how much, and chapter 8 provides a remedy.
 #
 # ## Exercises
 #
@@ -924,11 +923,11 @@ say(
 #
 # You are now ready to read Greselin and Punzo (2013). We worked from the accepted manuscript that the journal posted in May 2013, so the numbering and the misprints that we mention may differ in the final article.
 #
-# **What it claims.** The eight models were already in use, but there was no test to choose among them. The paper supplies one, by applying the closure principle to local likelihood ratio tests. It argues that the result is more informative than Box's test, that it often leads to a more parsimonious model, and that it is less arbitrary than a choice among information criteria. When it calls closed testing the most powerful procedure with strong control, read that as a statement about the principle. The power of any particular closed test depends on its local tests, as the authors also remark.
+# **What it claims.** The eight models were already in use, but there was no test to choose among them. The paper supplies one, by applying the closed testing principle to local likelihood ratio tests, and argues that it gives more information and more parsimonious models than Box's test. When it calls closed testing the most powerful procedure with strong control, read that as a statement about the principle. The power of any particular closed test depends on its local tests, as the authors also remark.
 #
-# **What it assumes.** The groups are known, and each is a random sample from a multivariate normal distribution. All the groups are large enough for the $\chi^2$ approximation. The eigenvalues are in decreasing order in every model, which makes its EVE and VVE stricter than the models of those names in cluster analysis. The paper notes that the orientation is not unique when eigenvalues are equal, but does not pursue the effect on the test.
+# **What it assumes.** The groups are known, and each is a random sample from a multivariate normal distribution. All the groups are large enough for the $\chi^2$ approximation. The eigenvalues are in decreasing order in every model, which makes its EVE and VVE stricter than the models of those names in cluster analysis. The paper notes that the orientation is not unique when eigenvalues are equal, but does not pursue this.
 #
-# **What it concludes.** It selects VEV for iris, VEE for the bank notes, EEV for the crabs and VEV for the turtles. In its simulations, which have two groups and two variables, the $\chi^2$ approximation is good, and the true model is selected more often as the samples or the differences grow. With heavy-tailed $t$ data the procedure does worse, and the authors leave it to future work to make the local tests *robust*, that is, insensitive to departures from normality. Chapter 8 takes up that task.
+# **What it concludes.** It selects VEV for iris, VEE for the bank notes, EEV for the crabs and VEV for the turtles. In its simulations, which have two groups and two variables, the $\chi^2$ approximation is good, and the true model is selected more often as the samples or the differences grow (chapter 5). With heavy-tailed $t$ data the procedure does worse, and the authors leave it to future work to make the local tests *robust*, that is, insensitive to departures from normality. Chapter 8 takes up that task.
 #
 # **Where it sees further uses.** One is the study of isometry and allometry. Another is *model-based classification*, which describes a population as a *mixture* of normal groups, and assigns each new observation to its most probable group (chapter 12). Our setting is *supervised*, meaning that the group of every observation is known. In a *semi-supervised* problem only some observations are labelled, and the authors suggest using those to choose the covariance model for the whole mixture.
 #
