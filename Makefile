@@ -46,6 +46,7 @@ bench: $(READY) ## time cpcbook beside R, which needs the packages mclust and rr
 	$(BIN)/python benchmarks/command.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/regressions.py
 	$(BIN)/python benchmarks/optima.py
 
 bench-levels: $(READY) ## measure Type I error rates, power and coverage

@@ -49,8 +49,8 @@ def permutations(iris: cb.Groups) -> None:
     unrelated = [Q * values ** (1 + h / 4) @ Q.T for h, Q in enumerate(axes)]
     cases = {
         "iris": (iris, 50, 3),
-        "5 × 65 rows, p = 35, equal": (cb.simulate.sample(unrelated[:1] * 5, [65] * 5), 1, 20),
-        "5 × 65 rows, p = 35, unrelated": (cb.simulate.sample(unrelated, [65] * 5), 1, 20),
+        "5 × 65, p = 35, equal": (cb.simulate.sample(unrelated[:1] * 5, [65] * 5), 1, 20),
+        "5 × 65, p = 35, unrelated": (cb.simulate.sample(unrelated, [65] * 5), 1, 20),
     }
     for name, (groups, calls, target) in cases.items():
         test = partial(cb.closed_test, groups, method="permutation")

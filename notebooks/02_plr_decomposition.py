@@ -628,7 +628,8 @@ say(
     f"The 30 estimates have a mean of {np.mean(estimates):.1f} and a standard deviation of "
     f"{standard_error:.1f}. The difference between two independent estimates therefore has a "
     f"standard error of about {np.sqrt(2) * standard_error:.1f}, and it would have to be about "
-    "twice as large as that to be evidence that the tails differ."
+    "twice as large as that to be evidence that the tails differ. So a difference of 2 "
+    f"{'would' if np.sqrt(2) * standard_error < 1 else 'would not'} be convincing."
 )
 
 # %% [markdown]

@@ -385,8 +385,8 @@ halves = pd.DataFrame(rows).T
 show(halves, "The two slopes, and their difference divided by its standard error.")
 n_significant = np.sum(halves["z"].abs() > stats.norm.isf(alpha / 2))
 say(
-    f"At α = {alpha}, the slopes differ significantly in {n_significant} of the 4 groups. This "
-    "check has little power, however. Half the range of sizes gives an imprecise slope, so a true "
+    f"At α = {alpha}, the slopes differ significantly in {n_significant or 'none'} of the 4 "
+    "groups. This check has little power, however. Half the range of sizes gives an imprecise slope, so a true "
     "change of 0.1 could easily go undetected."
 )
 

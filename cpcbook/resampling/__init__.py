@@ -18,4 +18,9 @@ A statistic is computed from the observed data and from each resample.
 All arrays have a leading batch axis, of length b, which runs over data sets or over resamples.
 There are k groups and p variables, with n observations in a group and N in all. A model's three
 letters say whether volume, shape and orientation are Equal or Variable between the groups.
+
+Data are *white* if they have been transformed to the identity covariance matrix. A group's
+*counted* residuals are zero for any observation that was trimmed. The degrees of freedom `df` are
+also the groups' weights in a likelihood ratio. A `Family` holds the fits of all eight models, and
+has nothing to do with a family of tests.
 """

@@ -43,6 +43,8 @@ class BootstrapNull:
         self._symmetric_roots = from_spectrum(np.sqrt(fit.values), axes)
 
         # Whitening by the model's fit, and not by each group's own matrix, keeps the tails.
+        # The symmetric root is that of Zhang and Boos. It doesn't line up groups whose axes differ,
+        # as `null_distributions` does, which matters only if the data are not elliptical.
         parts = []
         for h, observations in enumerate(samples):
             centred = observations - observations.mean(axis=1, keepdims=True)

@@ -82,6 +82,7 @@ class Cells:
         If block i has c_i cells, of which c_ih are in group h, there are Π c_i! / Π c_ih!
         allocations. Groups that have the same number of cells in every block can be renamed
         without changing the statistic, so each set of r such groups divides that count by r!.
+        The count includes any permutations that `permute` would draw again, so it is a bound.
         """
         _, cells_per_block = np.unique(self.blocks, return_counts=True)
         _, cells_per_part = np.unique(self.blocks * self.k + self.groups, return_counts=True)

@@ -117,8 +117,9 @@ def _sampling_variances(
 ) -> tuple[Array, Array]:
     """Return the variances (b, k, q) of atanh r and of log s², for independent observations.
 
-    Each is the mean squared influence, divided by n_h − 3 as Fisher's variance is. To avoid an
-    array with all pairs of variables for each observation, the squares are expanded:
+    Each is the mean squared influence, divided by n_h − 3 as Fisher's variance is. For log s² that
+    divisor is only a convention, since the permutations calibrate the statistic. To avoid an array
+    with all pairs of variables for each observation, the squares are expanded:
 
         (z_j z_l − r (z_j² + z_l²)/2)²
             = (1 + r²/2) z_j² z_l² − r (z_j³ z_l + z_l³ z_j) + r² (z_j⁴ + z_l⁴)/4,

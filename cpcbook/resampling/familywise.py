@@ -41,6 +41,10 @@ def max_statistic_pvalues(
     This is the single-step max-T method of Westfall and Young (1993). Several families can share
     the resamples, and a family of one gets its ordinary Monte Carlo p-value.
 
+    The resamples make all hypotheses true. That controls the familywise error rate when only some
+    are true if each statistic's null distribution doesn't depend on the other hypotheses (subset
+    pivotality). Studentising makes that nearly so, and we check it by simulation.
+
     Parameters
     ----------
     observed : list of arrays

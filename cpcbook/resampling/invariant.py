@@ -1,8 +1,10 @@
 """A faster computation of the statistic T of `studentised`, for the models EEE, VEE and EVV.
 
 These three statistics are affine invariant: they don't change when all groups are transformed by
-the same matrix. Under their null hypotheses the permuted groups can therefore stay white, and no
-eigenvalues are needed. Cholesky factors give the determinants and the Mahalanobis distances.
+the same matrix. That of VEE is also unchanged if each group is multiplied by a factor of its own,
+and that of EVV if each is transformed by its own matrix, as long as their determinants are equal.
+Transforming back to the null fit is just such a change, so the permuted groups can stay white, and
+no eigenvalues are needed. Cholesky factors give the determinants and the Mahalanobis distances.
 
 Below, S_h is a group's unbiased covariance matrix, m_h its weight `df`, and w_h = m_h/Σm.
 """

@@ -27,7 +27,8 @@ from cpcbook.resampling.permuted_groups import permutations_of
 from cpcbook.resampling.studentised import likelihood_ratio, studentised_ratio
 
 # A permutation keeps the pooled covariance matrix fixed, which understates the sampling variance
-# of these models' common axes. Random signs restore it. For the other models they do harm.
+# of these models' common axes. Random signs restore it. The other models don't need them, and there
+# they would only remove the data's skewness from the null distribution.
 SIGN_FLIPPED = ("EVE", "VVE")
 # The correction for shrunken residuals is of first order, and breaks down for an observation that
 # dominates its group. This floor lets it multiply a squared length by at most 20.
@@ -249,7 +250,8 @@ def _whitened_pool(
     2. Parameters that are fitted to one group lean toward its most extreme observations, and so
        shrink their residuals. To restore the tails, divide z by √(1 − f|z|²/(2n)), where f is the
        share of the p(p + 1)/2 parameters of a matrix that the model lets differ between groups.
-       Trimmed outliers had no part in the fit, and are left as they are.
+       This is the analogue of dividing a regression residual by √(1 − hat value). Its form was
+       chosen by simulation. Trimmed outliers had no part in the fit, and are left as they are.
     3. Whiten the pool, so that its kept observations have the mean zz′ = I exactly.
     """
     p = fitted.values.shape[-1]

@@ -7,6 +7,10 @@ variance ratios γ and γ_v of `variance_ratios`. The statistic is
 
     T = LR(M*)/γ + (LR(M) − LR(M*))/γ_v.
 
+Under EEV and EVV, heavy tails also bias each group's determinant downward. For independent
+observations, the matrices are first rescaled by the jackknife's estimate of that bias. That
+jackknife deletes single observations, so it doesn't apply to clusters.
+
 Chung and Romano (2013) show that studentising lets a permutation test keep its level in large
 samples when the groups' distributions differ in ways that are not being tested. This particular
 statistic is our own, and its error rates rest on simulation.

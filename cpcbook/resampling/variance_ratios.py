@@ -25,7 +25,8 @@ from cpcbook.resampling.cells import Allocation
 LEAST_RATIO = 1e-3
 # A permuted group can be constant. This divisor replaces zero, and its square doesn't underflow.
 LEAST_SCALE = 1e-150
-# An observation that alone spans a direction has leverage 1, and log(1 − leverage) must be finite.
+# An observation that alone spans a direction has the leverage e′S⁻¹e/df = 1, and the logarithm of
+# one minus that must be finite.
 LARGEST_LEVERAGE = 1 - 1e-9
 # The density of the squared distances at the trimming cutoff is estimated from those within 20%
 # of it. Few observations lie that far out, so a narrower window would often be empty.
@@ -85,7 +86,8 @@ def moment_ratios(white: Array, group: Residuals) -> VarianceRatios:
         shape         (D − K/p) / (2(p − 1))      from those of z_j² − |z|²/p
         orientation   (K − D) / (p(p − 1))        from those of z_j z_l, for j < l
 
-    Normal data have K = p(p + 2) and D = 3p, which makes all three equal to 1.
+    Normal data have K = p(p + 2) and D = 3p, which makes all three equal to 1. Standardising by
+    the sample itself shrinks fourth moments by df/(df + 2), which the factor c undoes.
     """
     p = white.shape[-1]
     squares = white**2
