@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -178,7 +178,8 @@ def power(
     # The usual permutations together cost about as much as one fit of all eight models.
     effort = n_permutations // PERMUTATIONS_PER_SAMPLE
 
-    rates, errors, failures = [], [], []
+    rates, errors = [], []
+    failures: list[str] = []
     for size in planned_sizes:
         # The residuals of n normal observations on q terms are as informative as n − q without.
         truth = true_groups(matrices, size - _covariate_terms(pilot))
@@ -323,10 +324,10 @@ def _checked_effect(
     return Effect(**{name: float(value) for name, value in given.items()})
 
 
-def _checked_sizes(sizes: Sizes | int, pilot: Groups) -> list[int]:
+def _checked_sizes(sizes: Any, pilot: Groups) -> list[int]:
     """Return the distinct sizes, in the order in which they were given."""
     is_list = isinstance(sizes, Iterable) and not isinstance(sizes, str)
-    given = list(sizes) if is_list else [sizes]  # type: ignore[arg-type]
+    given = list(sizes) if is_list else [sizes]
     if not given:
         raise InputError("sizes must list at least one sample size, such as [20, 40, 80].")
     for size in given:
@@ -417,7 +418,7 @@ def _on_the_eigenvalues(pooled: Array, effect: Effect) -> list[str]:
     """Warn of what the first two eigenvalues mean for a rotation, or for a shortened first axis."""
     values, _ = spectrum(pooled)
     ratio = values[0] / values[1]
-    notes = []
+    notes: list[str] = []
     if "orientation" in effect.describe():
         notes.append(
             caution(
@@ -438,7 +439,7 @@ def _on_the_eigenvalues(pooled: Array, effect: Effect) -> list[str]:
 
 
 def _on_the_pilot(pilot: Groups) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if pilot.covariates:
         notes.append(
             f"The planned study is taken to regress out {in_words(pilot.covariates)}, as the pilot "
