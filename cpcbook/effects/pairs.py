@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg import lapack
 
+from cpcbook.algebra.matrices import first_axes
 from cpcbook.algebra.relative import relative_eigenvalues
 from cpcbook.algebra.residuals import Residuals, Sample, residuals
 from cpcbook.arrays import Array
@@ -53,16 +54,9 @@ def _white_relative_eigenvalues(matrices: Array) -> Array:
     return ratios
 
 
-def _first_axis(matrix: Array) -> Array:
-    """Return a matrix's first principal axis, without the cost of computing the others."""
-    p = len(matrix)
-    _, vectors, *_ = lapack.dsyevr(matrix, range="I", il=p, iu=p)
-    return vectors[:, 0]
-
-
 def _angles_of_first_axes(matrices: Array) -> Array:
     """Return the angle in degrees (b,) between the first principal axes of pairs (b, 2, p, p)."""
-    cosines = [_first_axis(first) @ _first_axis(second) for first, second in matrices]
+    cosines = np.vecdot(first_axes(matrices[:, 0]), first_axes(matrices[:, 1]))
     return np.degrees(np.arccos(np.minimum(1, np.abs(cosines))))
 
 
