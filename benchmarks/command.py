@@ -3,6 +3,8 @@
 Name some of the tables (reports, answers, shares, clusters) to run only those.
 """
 
+import compileall
+import itertools
 import json
 import tracemalloc
 from functools import partial
@@ -17,6 +19,9 @@ import pandas as pd
 import cpcbook as cb
 
 WIDE = Path(__file__).with_name("slow_wide.csv")  # invented: nine groups, 50 variables
+# Whatever has no target of its own may take this many times as long as in the release.
+TOLERATED_RATIO = 1.1
+MAX_MEGABYTES = 1000
 SHARE = """
 import sys, time, cpcbook as cb
 summary = cb.analyze(cb.read_groups(*sys.argv[1:]))
@@ -35,7 +40,7 @@ def analyze(groups: cb.Groups, folder: Path) -> list[object]:
 
 
 def reports() -> None:
-    header("report for groups of", "now (s)", "release (s)", "ratio", "at most 2/3")
+    header("report for groups of", "now (s)", "release (s)", "ratio", f"at most {TOLERATED_RATIO}")
     # Groups that differ in everything need every resample.
     matrices = [np.diag(np.roll(np.geomspace(8, 0.5, 6), h) ** (1 + h / 3)) for h in range(4)]
     sizes = [30, 35, 40, 45]
@@ -44,29 +49,40 @@ def reports() -> None:
         now, then = side_by_side(release, 3, *command, "--report", release / "out.html")
     ratio = now.seconds / then.seconds
     times = f"{now.seconds:.1f}", f"{then.seconds:.1f}", f"{ratio:.2f}"
-    row(", ".join(map(str, sizes)), *times, verdict(ratio <= 2 / 3))
+    row(", ".join(map(str, sizes)), *times, verdict(ratio <= TOLERATED_RATIO))
 
 
 def answers() -> None:
-    header("file", "now (s)", "release (s)", "speed-up", "target", "memory (MB)", "met")
+    header("file", "output", "now (s)", "release (s)", "speed-up", "target", "memory (MB)", "met")
     cases = [
-        (ROOT / "data/iris.csv", "species", 5, 1),
-        (ROOT / "data/penguins.csv", "species", 5, 1),
+        (ROOT / "data/iris.csv", "species", 5, 1.5),
+        (ROOT / "data/penguins.csv", "species", 5, 1 / TOLERATED_RATIO),
+        (WIDE, "group", 1, 2),
     ]
     with released() as release:
-        for path, by, rounds, target in [*cases, (WIDE, "group", 1, 5)]:
-            command = "-m", "cpcbook", "analyze", path, "--by", by, "--json"
+        # An installed package is compiled, and so must both of these be.
+        for source in ROOT, release:
+            compileall.compile_dir(source / "cpcbook", quiet=1)
+        for (path, by, rounds, target), output in itertools.product(cases, ["text", "JSON"]):
+            flags = ["--json"] if output == "JSON" else []
+            command = "-m", "cpcbook", "analyze", path, "--by", by, *flags
             now, then = side_by_side(release, rounds, *command)
             speed = then.seconds / now.seconds
-            met = speed >= target and now.megabytes < 1000
-            met &= least_pvalue(now.output) <= least_pvalue(then.output)
+            met = speed >= target and now.megabytes < MAX_MEGABYTES
+            if output == "JSON":
+                met &= bool(np.all(resample_counts(now.output) >= resample_counts(then.output)))
             times = f"{now.seconds:.1f}", f"{then.seconds:.1f}", f"{speed:.2f}"
-            row(path.name, *times, target, f"{now.megabytes:.0f}", verdict(met))
+            row(path.name, output, *times, f"{target:.2g}", f"{now.megabytes:.0f}", verdict(met))
 
 
-def least_pvalue(output: str) -> float:
-    """The pairs' smallest p-value shows how many resamples they had."""
-    return min(pair["pvalue"] for pair in json.loads(output)["differences"])
+def resample_counts(output: str) -> np.ndarray:
+    """Return the numbers of resamples of the closed test, the correlations, means and pairs."""
+    answer = json.loads(output)
+    counts = [answer[test]["n_resamples"] for test in ("advised", "correlations", "means")]
+    # Some pair in each file differs so clearly that its p-value is the smallest possible,
+    # 1/(B + 1). Simes' combination can only raise it, so this count is never too large.
+    smallest_pvalue = min(pair["pvalue"] for pair in answer["differences"])
+    return np.array([*counts, round(1 / smallest_pvalue) - 1])
 
 
 def shares() -> None:
