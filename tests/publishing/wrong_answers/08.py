@@ -29,7 +29,7 @@ def early_pvalue(observed, resampled, enough):
     return (1 + len(hits)) / (1 + read)
 
 
-# %% Exercise 3: takes the normal's noise
+# %% Exercise 3: takes the sampling variance of normal data
 def studentised(groups):
     first, second = groups
     return np.log(first.var() / second.var()) ** 2 / (2 / len(first) + 2 / len(second))
@@ -37,18 +37,18 @@ def studentised(groups):
 
 # %% Exercise 3: forgets to subtract 1
 def studentised(groups):
-    noise = sum(stats.kurtosis(x, fisher=False) / len(x) for x in groups)
-    return np.log(groups[0].var() / groups[1].var()) ** 2 / noise
+    sampling_variance = sum(stats.kurtosis(x, fisher=False) / len(x) for x in groups)
+    return np.log(groups[0].var() / groups[1].var()) ** 2 / sampling_variance
 
 
-# %% Exercise 3: takes the noise of the variances, not of their logarithms
+# %% Exercise 3: takes the sampling variance of the variances, not of their logarithms
 def studentised(groups):
-    noise = sum(np.var((x - x.mean()) ** 2) / len(x) for x in groups)
-    return np.log(groups[0].var() / groups[1].var()) ** 2 / noise
+    sampling_variance = sum(np.var((x - x.mean()) ** 2) / len(x) for x in groups)
+    return np.log(groups[0].var() / groups[1].var()) ** 2 / sampling_variance
 
 
 # %% Exercise 3: gives both groups one fourth moment
 def studentised(groups):
     fourth = np.mean(np.concatenate([stats.zscore(x) for x in groups]) ** 4)
-    noise = sum((fourth - 1) / len(x) for x in groups)
-    return np.log(groups[0].var() / groups[1].var()) ** 2 / noise
+    sampling_variance = sum((fourth - 1) / len(x) for x in groups)
+    return np.log(groups[0].var() / groups[1].var()) ** 2 / sampling_variance
