@@ -9,7 +9,8 @@ from scipy import special
 from cpcbook.algebra.matrices import fix_signs, whiten, whitening_matrix
 from cpcbook.arrays import Array
 
-# This many quasi-random directions give a mean cosine to about three decimals.
+# This many quasi-random directions give a mean cosine to about three decimals. With dozens of
+# variables and one dominant axis, its standard error rises to about 0.003.
 SKEWERS = 2**14
 # They are used in this many parts, to save memory with many groups and variables.
 SKEWER_PARTS = 64
@@ -57,8 +58,8 @@ def skewers(matrices: Array, seed: int) -> Array:
     """Return the random skewers similarity (k, k) of every two of the matrices (k, p, p).
 
     For matrices A and B, it is the mean cosine of the angle between Aβ and Bβ, over uniformly
-    distributed directions β. We take those from a low-discrepancy sequence, which is several
-    times as accurate as random directions.
+    distributed directions β. We take those from a low-discrepancy sequence, which with few
+    variables is usually more accurate than random directions.
     """
     k, p, _ = matrices.shape
     # A cosine doesn't depend on the matrices' scales, and removing them prevents overflow.
