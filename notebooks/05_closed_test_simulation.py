@@ -71,7 +71,7 @@ figure(
 )
 
 # %% [markdown]
-# The selected model can be wrong in two ways. It may have a V for a feature that is really equal, which is a *Type I error*. The closed test is built to keep the probability of any such error, the familywise error rate, at or below the *nominal level* $\alpha$. Or it may have an E for a feature that really differs, which is a *Type II error*. The test gives no guarantee about those. The probability of avoiding a Type II error, and so of detecting the difference, is the *power*.
+# The four samples lead to three different models. A selected model can be wrong in two ways. It may have a V for a feature that is really equal, which is a Type I error, and the closed test is built to keep the probability of that at or below the *nominal level* $\alpha$. Or it may have an E for a feature that really differs, which is a *Type II error*. The test gives no guarantee about those. The probability of avoiding a Type II error, and so of detecting the difference, is the *power*.
 #
 # ## A Monte Carlo study
 #
@@ -137,7 +137,7 @@ print(f"Equal volume was rejected in {rejections} of 1000 samples.")
 #
 # With $K = 1000$, this is 0.007 for a rate near 0.05, and 0.016 for a rate near one half. Because of the square root, one more correct digit costs a hundred times as many replications.
 #
-# The library's `closed_test_rates` runs the whole closed test in such a loop, and gives each rate a 95% confidence interval. Its `table` says how often each model is selected. Its `local` says how often each model is rejected by its own local test, which for EVV is the rate that we have just estimated.
+# The library's `closed_test_rates` runs the whole closed test in such a loop, and gives each rate a 95% confidence interval. The result's attribute `table` says how often each model is selected. The attribute `local` says how often each is rejected by its own local test, which for EVV is the rate that we have just estimated.
 
 # %%
 doubled = cb.simulate.closed_test_rates(truth, [50, 50], replications=1000, alpha=alpha, rng=rng)
@@ -190,7 +190,7 @@ say(
 #
 # ### The power of the closed test
 #
-# To declare that the volumes differ, the closed test must also reject the three intersection hypotheses EEV, EVE and EEE. The statistic of EEE is approximately the sum of the $Z^2$ of all three features. Since the shapes and the orientations are equal, their terms add nothing to the noncentrality, but each adds a degree of freedom. So the test of EEE has the same $\eta$ and a higher critical value, and therefore less power.
+# To declare that the volumes differ, the closed test must also reject the three intersection hypotheses EEV, EVE and EEE. The statistic of EEE is approximately the sum of the $Z^2$ of all three features, which are independent in large samples. Such a sum is again noncentral $\chi^2$: the degrees of freedom add up, and so do the noncentralities. Since the shapes and the orientations are equal, their terms add nothing to the noncentrality, but each adds a degree of freedom. So the test of EEE has the same $\eta$ and a higher critical value, and therefore less power.
 
 
 # %%
@@ -299,11 +299,13 @@ figure(
 # %% [markdown]
 # In every panel the closed test (blue) has less power than the local test of the elementary hypothesis (grey). This is the price of asking three questions with one error rate. If you know *before* seeing the data that only the volume matters, you may use its local test alone, and need not pay it.
 #
-# In three of the panels our prediction is reasonably good. It is too optimistic by up to about ten percentage points at the 5% level, partly because EEE is only one of four hypotheses that must all be rejected. In the third panel it fails. As the angle grows, the test of EEE rejects ever more often, so the data do show that the matrices differ. But the power to attribute the difference to the *orientation* levels off near one half. So of the three differences in Figure 5.2, the rotation is the hardest to detect.
+# For volume, for shape and for the rotation of long ellipses, our prediction (dotted blue) is reasonably good. It is too optimistic by up to about ten percentage points, partly because EEE is only one of four hypotheses that must all be rejected.
+#
+# For the rotation of round ellipses, in the third panel, the prediction fails. As the angle grows, the test of EEE (orange) rejects ever more often, so the data do show that the matrices differ. But the power to attribute the difference to the *orientation* levels off below one half. This also answers the question of Figure 5.2. The doubled volume and the longer shape are usually detected, whereas the rotation by 45° is usually missed.
 #
 # ### Large differences
 #
-# We derived (5.4) for small differences, and a right angle is not small. A more general rule takes as the noncentrality of any model's test the statistic that we would get if the sample matrices were exactly the population matrices. We can compute this by running the test on the population matrices themselves.
+# We derived (5.4) for small differences, and a right angle is not small. To generalise it, notice that $\eta$ is the value that $Z^2$ would take if the estimates had no sampling error. This suggests a rule for any model: **the noncentrality is approximately the statistic that we would get if the sample matrices were exactly the population matrices.** We can compute it by running the test on the population matrices themselves.
 
 # %%
 noncentralities = {}
@@ -319,9 +321,9 @@ show(
 )
 
 # %% [markdown]
-# At 18° all five numbers nearly agree. But from 45° to 90° the noncentrality of EEE almost doubles, while those of EVE and VVE do not grow at all. These two models can keep the axes of one group and fit a *circle* to the other, as in Figure 4.4. For VVE that fit has the statistic $2n \log\frac{1/\delta + \delta}{2} = 6.2$, however large the rotation is. A group that is nearly round is described quite well by a circle, so there is little evidence against a common orientation.
+# At 18° all five numbers nearly agree. But from 45° to 90° the noncentrality of EEE almost doubles, while those of EVE and VVE do not grow at all. These two models can keep the axes of one group and fit a *circle* to the other, as in Figure 4.4. Under VVE the circle's variance is the mean of that group's two eigenvalues, $1/\delta$ and $\delta$, while the group's own volume is 1. By (4.7) the statistic is therefore $2n \log\frac{1/\delta + \delta}{2} = 6.2$, however large the rotation is. A group that is nearly round is described quite well by a circle, so there is little evidence against a common orientation.
 #
-# The last row has the crabs' long ellipses, and the angle between their sexes. For such ellipses even 6.4° is a large difference, as the failure of (5.4) shows. A noncentrality of 67 means that hardly any sample would miss a rotation of that size.
+# The last row has the crabs' long ellipses, and the angle between their sexes. For such ellipses even 6.4° is a large difference, so that (5.4) gives 95 where the general rule gives 67. A noncentrality of 67 means that hardly any sample would miss a rotation of that size.
 #
 # ### The trap of post hoc power
 #
@@ -343,7 +345,7 @@ show(
 # %% [markdown]
 # A result that just reaches significance has a post hoc power of about one half, and every nonsignificant result has less. That is so for ten observations and for ten thousand. To say "we found nothing, but the post hoc power was low" is therefore to say the same thing twice.
 #
-# A power is informative only for an effect that was chosen *without* looking at the observed one, such as the smallest difference that would matter to a biologist. Suppose that this is a doubling of the volume. We simulate it beside the observed ratio, for groups with the crabs' shape and rotation.
+# A power is informative only for an effect that was chosen *without* looking at the observed one, such as the smallest difference that would matter to a biologist. Suppose that this is a doubling of the volume. We simulate the whole closed test for that ratio and for the observed one, in groups with the crabs' shape and rotation.
 
 # %%
 male, female = rotated(0.057, 6.4)[0]
@@ -598,7 +600,7 @@ show(
 # 3. the smallest effect that would be of scientific interest;
 # 4. whatever else the power depends on, such as the shape of the ellipses and the tails of the distribution. These are called *nuisance parameters*.
 #
-# A small preliminary sample, or *pilot study*, can tell us about the fourth ingredient. It is tempting to take the third from it too, and that is post hoc power in a more expensive form.
+# A small preliminary sample, or *pilot study*, can tell us about the fourth ingredient. It is tempting to take the third from it too. But that would again be a power computed from an observed effect, and this time the mistake would decide the size of a whole study.
 #
 # ### Why a pilot cannot supply the effect
 #
@@ -629,11 +631,11 @@ say(
 # %% [markdown]
 # ### Planning for a stated effect
 #
-# The function `cb.simulate.power` avoids this trap. It takes from the pilot only the pooled covariance matrix, and gives that to every group. It then changes the last group by an effect that *you* state: a `volume_ratio`, an `elongation`, an `angle` of rotation in degrees, or several of them together. The `elongation` multiplies the first eigenvalue, after which the volume is restored. Since an eigenvalue is a variance, `elongation=4` doubles the ratio of the ellipse's length to its width.
+# The function `cb.simulate.power` avoids this trap. It takes from the pilot only the pooled covariance matrix, and gives that to every group. It then changes the last group by an effect that *you* state: a `volume_ratio`, an `elongation`, an `angle` of rotation in degrees, or several of them together. The argument `elongation` multiplies the first eigenvalue, after which the volume is restored. It is thus a factor on a variance, whereas the elongation $1/\delta$ is a ratio of standard deviations, and `elongation=4` doubles $1/\delta$.
 #
-# The test that it simulates is the one that we recommend for your own data, and that `cb.analyze` runs in [chapter 9](09_your_data.ipynb). This is a closed test too, but its p-values come from permutations, so that it tolerates heavy tails, and it tests the intersection hypotheses by Simes' method. It is our own variant, and its error rates rest on simulation. Chapter 8 explains both changes.
+# The test that it simulates is the one that we recommend for your own data, and that `cb.analyze` runs in [chapter 9](09_your_data.ipynb). This is a closed test too, but its p-values come from permutations, so that it tolerates heavy tails, and it tests the intersection hypotheses by Simes' method. It is our own variant, and its error rates rest on simulation. Chapter 8 explains both changes, and you need not know them to read the results. To save time, the function permutes each simulated sample only a few times, and pools all the permuted statistics into one null distribution.
 #
-# Let the first eight crabs of each sex in Figure 5.1 be our pilot. How many crabs do we need to detect a doubling of the volume?
+# Let the sample at the top left of Figure 5.1 be our pilot. How many crabs do we need to detect a doubling of the volume?
 
 # %%
 pilot = catches[0]
@@ -642,7 +644,7 @@ plan = cb.simulate.power(pilot, sizes=[30, 60, 120], volume_ratio=2, **options)
 plan
 
 # %% [markdown]
-# The column for volume holds the power. The other two features are equal in this design, so their columns are Type I error rates. As a check, `power(eta, 3)` reaches 80% at 46 crabs of each sex for the 5% level, and we know this prediction to be somewhat optimistic.
+# The column for volume holds the power. The other two features are equal in this design, so their columns are Type I error rates. The power passes 80% somewhere between 30 and 60 crabs of each sex, which agrees with our prediction for the paper's closed test (exercise 3).
 #
 # This plan assumes normal data. Since a pilot of eight animals says next to nothing about the tails of a distribution, it is wise to see how much the answer depends on them.
 
@@ -651,12 +653,11 @@ heavy = cb.simulate.power(pilot, sizes=[30, 60, 120], volume_ratio=2, distributi
 show(
     pd.DataFrame({"normal": plan.table["volume"], "t₅": heavy.table["volume"]}),
     f"Table 5.5. The power to detect a doubled volume, by the number of crabs of each sex. Each "
-    f"entry comes from {options['replications']} samples, which pool at least four permutations "
-    "each into one null distribution.",
+    f"entry comes from {options['replications']} simulated samples.",
 )
 
 # %% [markdown]
-# With tails as heavy as those of $t_5$, we need more than twice as many crabs for the same power. The $\chi^2$ test ignores the larger sampling variance, and pays with Type I errors. A valid test allows for it, and pays with power.
+# With tails as heavy as those of $t_5$, we need more than twice as many crabs for the same power. Heavy tails increase the sampling variance of a covariance matrix, whichever test we use. The $\chi^2$ test ignores this, and so makes too many Type I errors. A valid test allows for it, and therefore has less power.
 #
 # The pilot's pooled matrix hardly matters for a difference in volume, as (5.4) shows. For a rotation it matters greatly, and a small pilot can mislead us even there (exercise 6).
 #
@@ -717,7 +718,7 @@ say(
 #
 # ## What to conclude
 #
-# - For normal data with two variables and 50 observations in each group, the $\chi^2$ approximation is good, and the familywise error rate of a test at the 5% level is at most about 6%.
+# - In the paper's normal designs, which have two variables and at least 50 observations in each group, the $\chi^2$ approximation is good, and the familywise error rate of a test at the 5% level is at most about 6%.
 # - With heavy tails the error rate exceeds $\alpha$, above all for the volume, and larger samples do not help. [Chapter 8](08_beyond_normality.ipynb) provides a remedy. The test is also liberal if there are few observations for each variable (exercise 5), and its test of orientation is liberal if one group is nearly round.
 # - Power depends on the noncentrality, which is the sample size times a squared effect size. A failure to reject equality is weak evidence for it, unless the power was high for an effect that matters.
 # - The orientation of a nearly round group is poorly estimated, so an E for it says little. For ellipses as long as the crabs', a rotation by a few degrees is detected.
@@ -875,7 +876,7 @@ say(
 #
 # **What it assumes.** There are two groups of equal size and two variables, the level is 5%, and each design has 1,000 replications. The data are normal, $t_{10}$ or $t_5$, and the eigenvalues are always distinct.
 #
-# **What it concludes.** The true model is selected more often as the samples or the differences grow. With equal matrices the test holds its level at $N = 100$, and appears slightly conservative at $N = 200$. The $\chi^2$ approximation is very good. The results are worse for $t_{10}$ and worse again for $t_5$, from which the authors conclude that the assumption of normality is important. Our simulations support these conclusions. The formula for the power, the small and the round groups, and the planning of a study are our additions, based on standard asymptotic theory and on simulation.
+# **What it concludes.** The true model is selected more often as the samples or the differences grow. With equal matrices the test holds its level at $N = 100$, and appears slightly conservative at $N = 200$. For normal data the $\chi^2$ approximation is very good. The paper plots it only for EVV, and reports that the other models behave alike. The selection rates are worse for $t_{10}$ and worse again for $t_5$, from which the authors conclude that the assumption of normality is important. Our simulations support these conclusions. The formula for the power, the small and the round groups, and the planning of a study are our additions, based on standard asymptotic theory and on simulation.
 #
 # | in the paper | in this chapter |
 # | --- | --- |
@@ -898,7 +899,7 @@ compare("greselin_punzo/table_10", normal, replications=replications, applies=al
 compare("greselin_punzo/table_11", t10, replications=replications, applies=alpha == 0.05)
 
 # %% [markdown]
-# At the paper's $\alpha = 0.05$, we disagree with six rows of Table 11 in the accepted manuscript, those for $N = 200$ and $v = 3$. There is reason to doubt these rows even without a simulation. A larger sample should make a tripled volume *easier* to detect, and yet the printed rate of selecting EEE rises from almost nothing to a tenth.
+# There is reason to doubt these six rows of the accepted manuscript even without a simulation. A larger sample should make a tripled volume *easier* to detect, and yet the printed rate of selecting EEE rises from almost nothing to a tenth.
 
 # %% tags=["folded"]
 tripled = {}

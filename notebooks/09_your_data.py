@@ -142,9 +142,9 @@ print(plain)
 #
 # **What might change the conclusion?** The most serious *cautions* stand above the table, and further *notes* stand at the end. This answer raises three matters: the means depend on sex and year, the units differ greatly, and there is an outlier. We shall take them in turn.
 #
-# **What did the test find?** The table has an adjusted p-value for each of volume, shape and orientation. They come from the closed permutation test of chapter 8, which tests the intersection hypotheses by Simes' method. It is designed to keep the familywise error rate at 5%: that is the probability of declaring any feature different that is in fact equal. The wording "no difference found" is deliberate, because a test can fail to detect a difference that exists (exercise 4).
+# **What did the test find?** The table has an adjusted p-value for each of volume, shape and orientation. They come from the permutation test of chapter 8, with Simes' closure. This form of the closed test is our own, and is designed to keep the familywise error rate at 5%. Here all three features differ. Otherwise the finding would read "no difference found", and never "equal", because a test can fail to detect a difference that exists (exercise 4).
 #
-# **How large is the difference?** The paragraph under the table gives two *effect sizes* for the pair of groups that differs most. The *volume ratio* of 1.37 says that the Adélies' variances are 1.37 times the Gentoos', as a geometric mean over the principal axes. The *typical factor* says how much the variances in different directions still differ once the volumes have been made equal, and is 1 for proportional matrices. [Chapter 10](10_how_much.ipynb) derives both, with their confidence limits.
+# **How large is the difference?** The paragraph under the table gives two *effect sizes* for the pair of groups that differs most. The *volume ratio* of 1.37 says that the Adélies' variances are 1.37 times the Gentoos', as a geometric mean over the principal axes. The *typical factor*, which the report's tables call the *nonproportionality*, says how much the variances in different directions still differ once the volumes have been made equal, and is 1 for proportional matrices. [Chapter 10](10_how_much.ipynb) derives both, with their confidence limits.
 #
 # The sentence on the correlations and the means reports further tests, which are not included in the 5% above. They are the subject of [chapter 12](12_after_the_test.ipynb).
 #
@@ -203,11 +203,11 @@ show(
 )
 
 # %% [markdown]
-# The third column is the correlation that the difference between the sexes would produce by itself: 0.5 in the Gentoos, and 0.2 in the Adélies. So two species can have different covariance matrices merely because their *sexual dimorphism*, the difference between males and females, is not the same.
+# The column $\sqrt{s_1 s_2}$ is the correlation that the difference between the sexes would produce by itself: 0.5 in the Gentoos, and 0.2 in the Adélies. So two species can have different covariance matrices merely because their *sexual dimorphism*, the difference between males and females, is not the same.
 #
 # The remedy is to name `sex` as a *covariate*. Each trait is then regressed on the covariates, separately within each species, and the covariance matrices are computed from the residuals (exercise 2). For a factor such as sex, that amounts to subtracting the mean of the bird's own sex. A numeric covariate such as `year` is fitted as a linear trend. It matters here because the flippers of every species are shortest in 2007 and longest in 2009.
 #
-# **Whether you should do this depends on your question.** If you ask how variable a colony is, then the difference between the sexes is part of the answer, and should stay. If you ask how birds of one sex vary, then it is a nuisance, and should be regressed out. Note that a covariate adjusts only the *means*. If the sexes also have different covariance matrices, the residuals have a weighted average of the two (exercise 5 shows what can follow).
+# **Whether you should do this depends on your question.** If you ask how variable a colony is, then the difference between the sexes is part of the answer, and should stay. If you ask how birds of one sex vary, then it is a nuisance, and should be regressed out. Note that a covariate adjusts only the *means*. If the sexes also have different covariance matrices, the residuals have a weighted average of the two. Exercise 5 shows how that can mislead, with species as the covariate.
 #
 # ## Units: grams or percent?
 #
@@ -264,7 +264,7 @@ print(choices["both"])
 #
 # ## Outliers: does the result depend on a few observations?
 #
-# Both printed answers mention outliers. [Chapter 6](06_robust_tests.ipynb) showed that a single observation can dominate a covariance matrix, so we should know what `analyze` does about them. It distinguishes two kinds.
+# Both printed answers mention outliers. [Chapter 6](06_robust_tests.ipynb) showed that a single observation can dominate a covariance matrix, so we should know what `analyze` does about them. It follows the rules of chapter 8, which distinguish two kinds.
 #
 # ### Gross errors
 #
@@ -282,7 +282,7 @@ show_findings(tests, "Table 9.3. Three analyses of data with one wrong value amo
 say(tests["no method named"].notes[0])
 
 # %% [markdown]
-# The χ² test assumes normal data, in which such a value could not occur by chance. It takes the error for a property of the species, and declares that everything differs. The permutation test does not make that mistake, but it has lost its power, and misses the difference in volume that we know from the correct file. Exercise 3 calculates what this one value does to the Gentoos' volume.
+# The χ² test assumes normal data, in which such a value could not occur by chance. It takes the error for a property of the species, and declares that everything differs. The permutation test does not make that mistake, because the wrong value distorts the permuted groups just as much. But it has lost its power, and misses the difference in volume that we know from the correct file. Exercise 3 calculates what this one value does to the Gentoos' volume.
 #
 # When no method is named, `analyze` first sets aside the few observations that lie far beyond all the others, and tells you their rows and columns. It then reaches the same findings as for the correct file. Your part is to look up those rows in the original records, and to correct what is wrong.
 #
@@ -290,7 +290,7 @@ say(tests["no method named"].notes[0])
 #
 # Milder outliers are a harder problem. The birds in rows 187 and 295 have unusually long bills, but such birds may well exist. Keeping them can cost power, whereas deleting whatever looks unusual can create a difference between equal populations, as chapter 8 showed.
 #
-# So `analyze` carries out a *sensitivity analysis*. It runs the test twice, with and without these outliers, and declares that a feature differs only if both analyses find it. The adjusted p-value is the larger of the two, which makes this the *intersection–union test* of chapter 8 (Berger 1982). That principle is established, but the rules that identify gross errors and outliers are our own, and their error rates are known only from simulation.
+# So if at least one outlier is clear, `analyze` carries out a *sensitivity analysis*. It runs the test with and without the outliers, and takes the larger of the two adjusted p-values, so that a feature differs only if both analyses find it. This is an *intersection–union test* (Berger 1982). That principle is established, but the rules that identify gross errors and outliers are our own, and their error rates are known only from simulation.
 #
 # In the analysis that we chose, the findings are the same with and without the two birds, and it is enough to say so. In the third row of Table 9.2 they are not.
 
@@ -301,7 +301,7 @@ show(
 )
 
 # %% [markdown]
-# Without the two birds the evidence for a difference in volume is strong, and with them it is borderline. The finding is then "depends on outliers". **Report both p-values, and say which observations make the difference.** It would be wrong to delete the birds and quote only the smaller p-value. It would also be a pity to write only that nothing was found.
+# Without the outliers the evidence for a difference in volume is strong, and with them it falls just short of significance. Shape, too, is significant only without them. Both findings therefore read "depends on outliers". **Report both p-values, and say which observations make the difference.** It would be wrong to delete the birds and quote only the smaller p-value, and to write only that nothing was found would withhold evidence.
 #
 # Notice, too, that several of these p-values lie close to 0.05. A permutation p-value is estimated from random resamples, and another seed can move such a value to the other side. The evidence is practically the same on either side, which is one more reason to give the p-values and not just the findings.
 #
@@ -325,7 +325,7 @@ show_findings(teams, "Table 9.5. Two random teams from one population.")
 say(teams["four times, as if independent"].notes[0])
 
 # %% [markdown]
-# The second analysis makes a Type I error. The repeated measurements add almost no information, and the two sample matrices differ about as much as before. But the test believes that it has four times as many birds, and for samples of that size the difference would be too large to be sampling error. Treating dependent observations as independent is called *pseudoreplication* (Hurlbert 1984). Exercise 1 shows that a false finding is then the rule, and not bad luck.
+# The second analysis makes a Type I error. The repeated measurements add almost no information, and the two sample matrices differ about as much as before. But the test counts four times as many birds, and for samples of that size the difference would be too large to be sampling error. Treating dependent observations as independent is called *pseudoreplication* (Hurlbert 1984). Exercise 1 shows that a false finding is then the rule, and not bad luck.
 #
 # A set of observations that belong together, such as the measurements of one bird, is a *cluster*. Litters, field plots and families are clusters too. **Name the column that identifies them as `cluster`.** The test then permutes whole clusters, and the false finding disappears. [Chapter 11](11_related_rows.ipynb) explains how that works.
 #
@@ -335,7 +335,7 @@ say(teams["four times, as if independent"].notes[0])
 #
 # The first answer was correct for the file as it stood, but it did not answer the question that we had in mind. Once we compare relative variation among birds of one sex and year, the only difference that we find is in volume.
 #
-# An answer without cautions has passed a few automatic checks, and no more. You still need to know how the data were collected. When there is a caution, this table says what to do.
+# An answer without cautions has passed a few automatic checks, and no more. It can still depend on moderate outliers, as the bank notes did in chapter 8, so plot your data. And you still need to know how they were collected. When there is a caution, this table says what to do.
 #
 # | the answer says that | which means that | what to do |
 # | --- | --- | --- |
@@ -345,7 +345,7 @@ say(teams["four times, as if independent"].notes[0])
 # | a result depends on outliers | only one of the two analyses finds it | Report both p-values, and the outliers |
 # | observations are correlated | there is less information than the sample size suggests | Name the `cluster` |
 # | rows were dropped | the answer is about the complete observations | Ask why values are missing, or `exclude` a variable that lacks many |
-# | no difference was found | any difference was too small for these samples to detect | Report the confidence limits (exercise 4) |
+# | no difference was found | there is none, or these samples failed to detect it | Report the confidence limits (exercise 4) |
 #
 # **This is the end of the lesson.** On a first reading, go on to the exercises at the end of the chapter, and then to chapter 10.
 #
@@ -364,7 +364,7 @@ say(teams["four times, as if independent"].notes[0])
 # | Do the correlations differ? Do the means differ? | Further tests, each with an error rate of its own | [12](12_after_the_test.ipynb) |
 # | Can I trust it? | All cautions and notes | this one |
 # | Methods, for a manuscript | A description of the analysis, with its references | |
-# | What was read; Normality and outliers | The data, Mardia's tests and the outliers | [3](03_allometry.ipynb), [6](06_robust_tests.ipynb) |
+# | What was read; Normality and outliers | The data, Mardia's tests and the outliers | [2](02_plr_decomposition.ipynb), [6](06_robust_tests.ipynb), [8](08_beyond_normality.ipynb) |
 # | The closed test in full; The other tests | All seven hypotheses, and the tests that assume normal data | [1](01_common_principal_components.ipynb), [4](04_closed_test.ipynb) |
 
 # %% [markdown]
@@ -568,7 +568,7 @@ show(
 # %% [markdown] tags=["solution"]
 # **Solution.** Small samples have little power, so a failure to reject equality is weak evidence for it. The confidence interval for Adélies against Gentoos does contain 1, but it also contains 0.1 and 8. We know from all 333 birds that the ratio is about 1.8, so there is a difference, and she has made a Type II error.
 #
-# She could write: "With ten birds of each species we detected no difference, but the estimates are very imprecise: the 95% confidence interval for the volume ratio of Adélies to Gentoos runs from 0.08 to 8.4." [Chapter 5](05_closed_test_simulation.ipynb) shows how to choose a sample size beforehand, and chapter 10 shows what it takes to claim that two matrices are similar.
+# She could write: "With ten birds of each species we detected no difference, but the estimates are very imprecise: the 95% confidence interval for the volume ratio of Adélies to Gentoos runs from 0.085 to 8.4." [Chapter 5](05_closed_test_simulation.ipynb) shows how to choose a sample size beforehand, and chapter 10 shows what it takes to claim that two matrices are similar.
 
 # %% [markdown]
 # **5. Investigate.** Do penguins vary more on some islands than on others? Analyse the logarithms by `island`. Read the cautions, act on them, and read the cautions of the new answer too. Explain what changes. A table of islands by species will help.

@@ -19,7 +19,7 @@
 # - draw a map of several groups, and find the traits behind a difference;
 # - write up the result for a paper.
 #
-# We use the closed test of [chapter 4](04_closed_test.ipynb), and the permutations of [chapter 8](08_beyond_normality.ipynb).
+# We continue the analysis of chapter 9, and use the permutations of [chapter 8](08_beyond_normality.ipynb). The upper confidence limit also needs the noncentral $\chi^2$ distribution of [chapter 5](05_closed_test_simulation.ipynb).
 
 # %%
 import matplotlib.pyplot as plt
@@ -128,7 +128,7 @@ show(
 # %% [markdown]
 # The Gentoo is a large male with a very long bill. The Chinstrap is stranger, for she has a very long bill and short flippers. You can find her in Figure 10.1, alone at the lower right of the panel that shows flipper length against bill length. We cannot tell whether either record is an error, so we keep both birds, and check at each stage what would change without them.
 #
-# The next table shows what each step of the preparation does to the closed test. Its last two rows are the sensitivity analysis. The last is called "reweighted" because the outliers are those that the reweighted estimator of [chapter 6](06_robust_tests.ipynb) leaves out.
+# The next table shows what each step of the preparation does to the closed test. Its first two rows differ a little from those of Table 9.2, which also included the nine birds of unknown sex. Its last two rows are the sensitivity analysis of chapter 9, with and without the outliers. The last is called "reweighted" because the outliers are those that the reweighted estimator of chapter 8 trims.
 
 # %%
 test = {"method": "permutation", "intersections": "simes", "alpha": alpha, "rng": seed}
@@ -209,7 +209,7 @@ figure(
 )
 
 # %% [markdown]
-# All four relative eigenvalues exceed 1. In these samples, therefore, every linear combination of the traits varies more in Adélies than in Gentoos, by a factor between 1.2 and 2.3.
+# All four relative eigenvalues exceed 1. In these samples, therefore, every linear combination of the traits varies more in Adélies than in Gentoos, by a factor between 1.19 and 2.35.
 #
 # ### One number: the Riemannian distance
 #
@@ -262,7 +262,7 @@ figure(
 )
 
 # %% [markdown]
-# Adélies and Gentoos lie far beyond the 95th percentile. But notice that sampling error alone would typically give almost half of their distance. For large normal samples from equal populations, the mean of $d^2$ is approximately $p(p+1)(1/m_1 + 1/m_2)$, which grows quickly with the number of variables. With 35 variables and 65 observations in each group, the formula gives $d = 6.3$, and the true figure is about 8. **Never report a distance without its null distribution.**
+# Adélies and Gentoos lie far beyond the 95th percentile. But notice that samples from equal populations would typically be 0.57 apart, which is almost half as far. For large normal samples from equal populations, the mean of $d^2$ is approximately $p(p+1)(1/m_1 + 1/m_2)$, which grows quickly with the number of variables. With 35 variables and 65 observations in each group, the formula gives $d = 6.3$, and in samples that are so small for their dimension the distance is larger still. **Never report a distance without its null distribution.**
 #
 # ### The two parts of the distance
 #
@@ -282,11 +282,11 @@ figure(
 #
 # It is easiest to work with the logarithm of a group's volume, $\hat\theta = \frac1p \log|S|$, whose sampling distribution is nearly normal. The logarithm of the volume ratio is $\hat\theta_1 - \hat\theta_2$, and since the groups are independent, their sampling variances add up.
 #
-# For large normal samples, $\hat\theta$ has the variance $2/(pm)$. But with heavy tails the variance is larger, and an interval that relied on this formula would be too short. The estimate is also biased downward, more so in a smaller group. We can estimate both the variance and the bias from the data themselves, by the *jackknife*. Delete each of the $n$ observations in turn, and let $\delta_i$ be the change in $\hat\theta$ when observation $i$ is deleted. If the estimate moves much when single observations are deleted, then it would also move much from one sample to the next. With the mean change $\bar\delta$, the jackknife estimates are
+# For large normal samples, $\hat\theta$ has the variance $2/(pm)$. But with heavy tails the variance is larger, and an interval that relied on this formula would be too short. The estimate is also biased downward, more so in a smaller group, because the logarithm is concave (chapter 8). We can estimate both the variance and the bias from the data themselves, by the *jackknife*. Delete each of the $n$ observations in turn, and let $\delta_i$ be the change in $\hat\theta$ when observation $i$ is deleted. If the estimate moves much when single observations are deleted, then it would also move much from one sample to the next. With the mean change $\bar\delta$, the jackknife estimates are
 #
 # $$\text{bias} = (n - 1)\,\bar\delta, \qquad \text{variance} = \frac{n-1}{n} \sum_i (\delta_i - \bar\delta)^2. \tag{10.6}$$
 #
-# The factor $n - 1$ makes up for the fact that these samples share all but one of their observations, and so differ far less than independent samples would. It is chosen so that, for a sample mean, (10.6) gives the familiar variance $s^2/n$.
+# These are the mean and the variance of the changes, each multiplied by $n - 1$. That factor is needed because the reduced samples are almost identical, and so differ far less than independent samples would. It is chosen so that, for a sample mean, (10.6) gives the familiar variance $s^2/n$.
 
 
 # %%
@@ -330,13 +330,13 @@ show(
 # %% [markdown]
 # Adélies have about 1.8 times the volume of Gentoos, and the data are compatible with ratios from about 1.5 to 2.2. This is a ratio of variances. Its square root compares standard deviations, which are about a third larger in Adélies.
 #
-# The library's interval differs slightly from ours, because it is refined for small samples. It starts from the exact bias and variance for normal data, and uses the jackknife only to estimate the departure from them. It also allows for the fitted covariates, and takes its quantile from Student's $t$. The jackknife is an established method, but this refinement is our own, and its coverage has been checked only by simulation.
+# The library's interval differs slightly from ours, because it is refined for small samples. It starts from the exact bias and variance for normal data, and uses the jackknife only to estimate the departure from them. It also allows for the fitted covariates, and takes its quantile from Student's $t$. The jackknife is an established method, but this refinement is our own. Its *coverage*, the probability that the interval contains the true value, is known only from [simulation](../docs/performance.md#confidence-intervals).
 #
 # ## How different at most? An upper confidence limit
 #
 # The test found no difference in shape or orientation. May we conclude that the matrices are proportional? We may not. A test controls the probability of rejecting a true null hypothesis, but it promises nothing about the probability of retaining a false one. A large p-value can mean that the difference is small, or that the samples are. Indeed, the surest way to obtain one is to collect very few data. As Altman and Bland (1995) put it, absence of evidence is not evidence of absence.
 #
-# No sample can show that $\tau$ is exactly zero. What a sample can show is that $\tau$ is *smaller than some value*, and so we want an upper confidence limit. We construct it in three steps.
+# No sample can show that $\tau$ is exactly zero. What a sample can show is that $\tau$ is *smaller than some value*, and so we want an upper confidence limit. We construct it in three steps. The ingredients are standard, but **their use for this purpose is our own**, and we shall have to check it by simulation.
 #
 # ### Step 1: the null distribution
 #
@@ -364,7 +364,7 @@ print(f"observed: {observed:.3f}, mean of the null distribution: {null_values.me
 #
 # For a confidence limit we also need the distribution of $\hat\tau^2$ when $\tau > 0$, and permutations cannot supply that. But we can approximate it. Let $L$ be the symmetric matrix that has the eigenvectors of $K$ and the eigenvalues $\log\rho_j - \log\bar\rho$. The sum of the squared entries of a symmetric matrix is the sum of its squared eigenvalues, so $\tau^2$ is $1/p$ times the sum of the squared entries of $L$. In large samples, each estimated entry is its true value plus an error that is nearly normal.
 #
-# So $\hat\tau^2$ is a sum of squares of nearly normal variables. Suppose that we can write it with $\nu$ independent terms, whose errors all have the same variance $c$. If the true values are zero, then $\hat\tau^2/c$ has the distribution $\chi^2_\nu$. If they are not, it has a *noncentral* $\chi^2$ distribution, whose *noncentrality* is the sum of the squared true values divided by $c$:
+# So $\hat\tau^2$ is a sum of squares of nearly normal variables. Suppose that we can write it with $\nu$ independent terms, whose errors all have the same variance $c$. If the true values are zero, then $\hat\tau^2/c$ has the distribution $\chi^2_\nu$. If they are not, it has a noncentral $\chi^2$ distribution, as in chapter 5. Its noncentrality, which we write in brackets, is the sum of the squared true values divided by $c$:
 #
 # $$\hat\tau^2 / c \;\sim\; \chi^2_\nu(\tau^2 / c), \quad \text{approximately.} \tag{10.7}$$
 #
@@ -432,15 +432,17 @@ figure(
 )
 
 # %% [markdown]
-# The estimate is 1, so these samples show no sign of a departure from proportionality. The observed value lies just below the median of the permutations, so the safeguard applies, and the shaded tail ends a little to its right. The upper limit is between 1.3 and 1.4. Our value and the library's differ by Monte Carlo error, and we shall quote the library's. We can now say something positive: apart from volume, the variances of Adélies and Gentoos differ by a typical factor of at most 1.4, with 95% confidence.
+# The estimate is 1, so these samples show no sign of a departure from proportionality. The observed value lies just below the median of the permutations, so the safeguard applies, and the shaded tail ends a little to its right. Our upper limit is 1.33, and the library's is 1.39. The library draws other permutations, and it has a second safeguard. Our $c$ is an average over all the ways in which two matrices can differ, so the library raises it if the data suggest a larger sampling error for the way in which these two do differ.
+#
+# We shall quote the library's limit, and can now say something positive: apart from volume, the variances of Adélies and Gentoos differ by a typical factor of at most 1.4, with 95% confidence.
 #
 # Whether that is small enough to call the matrices "practically proportional" is a biological question. Suppose that we had decided in advance that any factor below 1.5 is unimportant. Since the limit is below that margin, we could reject the hypothesis of an important difference at the 5% level. This is an *equivalence test* (Schuirmann 1987). It reverses the usual burden of proof, so that a small sample makes it harder, not easier, to claim similarity.
 #
-# **This limit is our own method.** We modelled it on the confidence interval for the root mean square error of approximation (RMSEA), which measures the misfit of a structural equation model, and is found by inverting a noncentral $\chi^2$ distribution in the same way (Browne and Cudeck 1992). Since (10.7) is only an approximation, the *coverage* of the limit, the probability that it lies above the true value, has to be checked by simulation.
+# We modelled our limit on the confidence interval for the root mean square error of approximation (RMSEA), which measures the misfit of a structural equation model, and is found by inverting a noncentral $\chi^2$ distribution in the same way (Browne and Cudeck 1992).
 #
 # ### Does it work?
 #
-# We draw pairs of normal samples with four variables, once from proportional populations and once with a true nonproportionality of 1.5. For speed we draw the sample matrices directly from their Wishart distribution, and use the proportional populations in place of permutations. Beside the limit, we record how often a 5% test that is based on $\hat\tau^2$ rejects proportionality.
+# Since (10.7) is only an approximation, we must check that the limit lies above the true value in 95% of samples. We draw pairs of normal samples with four variables, once from proportional populations and once with a true nonproportionality of 1.5. For speed we draw the sample matrices directly from their Wishart distribution, and use the proportional populations in place of permutations. Beside the limit, we record how often a 5% test that is based on $\hat\tau^2$ rejects proportionality.
 
 
 # %%
@@ -472,9 +474,9 @@ show(
 )
 
 # %% [markdown]
-# Look first at the groups of 15. The test usually fails to reject, whether the true factor is 1 or 1.5, so its silence tells us almost nothing. The limit says as much, for it is typically near 3. With groups of 400 the test always detects the factor 1.5, and for proportional populations the limit comes down to about 1.2. The same verdict, "no difference found", can thus stand for very different amounts of knowledge, and the limit tells us which we have.
+# Look first at the groups of 15. The test usually fails to reject, whether the true factor is 1 or 1.5, so a failure to reject tells us almost nothing. The limit shows this, for it is typically near 3. With groups of 400 the test always detects the factor 1.5, and for proportional populations the limit comes down to about 1.2. The same finding, "no difference found", can thus leave a large difference possible or rule it out, and the limit tells us which.
 #
-# When the true factor is 1.5, the limit covers it in about 95% of samples or more. With small groups it covers more often than it must, because of our safeguard. These samples are normal, and for skewed or heavy-tailed data the coverage can fall somewhat short of 95%.
+# When the true factor is 1.5, the limit covers it in about 95% of samples or more. With small groups it covers more often than it must, because of our safeguard. These samples are normal, and for skewed or heavy-tailed data the coverage can fall somewhat short of 95%. [The manual](../docs/performance.md#confidence-intervals) reports our simulations of the library's limit.
 #
 # Remember, finally, that $\tau$ is a root mean square over $p$ directions, and not a maximum. If one variance among ten is multiplied by 5, the nonproportionality is only 1.62. A low limit does not rule out a larger difference in a single direction.
 #
@@ -514,7 +516,7 @@ show(effect_sizes(trimmed.table), "Table 10.7. The same without the outliers.")
 # %% [markdown]
 # The difference between Adélies and Gentoos is clear in both tables, and its size hardly depends on the outliers. Chinstraps lie between the other two species in volume, and we know less about them. They are the smallest sample, so their pairs have higher null percentiles and higher upper limits. Moreover, both of their pairs are significant without the outliers, but neither is with them. By the rule of chapter 9, we report that these two comparisons depend on outliers, and claim a difference only between Adélies and Gentoos.
 #
-# Near the boundary of significance, the columns need not agree. For Gentoos and Chinstraps in Table 10.6, the interval of the volume ratio just excludes 1, although the test finds nothing. That is possible because the p-value allows for our having looked at three pairs, and at more than their volumes, whereas the interval does not.
+# Near the boundary of significance, the columns need not agree. For Gentoos and Chinstraps in Table 10.6, the interval of the volume ratio just excludes 1, although the test finds nothing. That is possible because the p-value allows for our having looked at three pairs, and at more than their volumes, whereas the interval does not. In Table 10.7 the same pair is significant although its distance lies just below the null percentile, because the p-value also draws on the test of volume.
 #
 # ### A map of the groups
 #
@@ -576,7 +578,9 @@ figure(
 )
 
 # %% [markdown]
-# Even the band slopes downward. The ratios are sorted, so sampling error alone makes the largest about twice the smallest at these sample sizes. The observed curve lies above the band, and falls by about the same factor. That is the picture of proportional matrices, and it agrees with our estimate of the nonproportionality. Likewise, the confidence interval of every single trait contains the volume ratio of 1.8.
+# Body mass has the largest loading in Table 10.8, but flipper length has the largest correlation in the figure. The reason is that a loading is a covariance, and so is larger for a trait that varies more.
+#
+# In the left panel, even the band slopes downward. The ratios are sorted, so sampling error alone makes the largest about twice the smallest at these sample sizes. The observed curve lies above the band, and falls by about the same factor. That is the picture of proportional matrices, and it agrees with our estimate of the nonproportionality. Likewise, the confidence interval of every single trait contains the volume ratio of 1.8.
 #
 # It is tempting to go on and interpret RC1, which is correlated with flipper length and body mass. But if the matrices are proportional, then *every* direction has the same true ratio, and the direction that comes first in a sample is an accident. We can see how stable it is by the *bootstrap*: draw birds with replacement from each species, recompute RC1, and note the trait with which it is most strongly correlated.
 
@@ -745,7 +749,7 @@ show(
 say(
     "An axis is estimated precisely only if its eigenvalue is well separated from the others. With "
     "the sexes pooled, the first eigenvalue is 7.9 times the second, but afterwards it is only 2.4 "
-    "times the second, and in the long run the mean angle more than doubles. Like a distance, an "
+    "times the second, and so the expected angle more than doubles. Like a distance, an "
     "angle must be read against its null distribution. In the table of cb.differences, the column "
     "angle_chance_high holds its 95th percentile."
 )
