@@ -8,6 +8,9 @@
 Each stage is a cached property, so it runs when it is first needed, and only once.
 """
 
+# The fields that every result has are computed lazily here, which mypy would not allow.
+# mypy: disable-error-code="misc"
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -211,11 +214,11 @@ class Summary(Result):
         return replace(combined, conclusion=sensitivity.conclusion(combined, self._tests))
 
     @cached_property
-    def conclusion(self) -> str:  # type: ignore[misc]
+    def conclusion(self) -> str:
         return self.advised.conclusion
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[misc]
+    def table(self) -> pd.DataFrame:
         return sensitivity.findings(self.advised, self._tests)
 
     def _paper_table(self) -> pd.DataFrame:
@@ -327,7 +330,7 @@ class Summary(Result):
     # 4. What a reader must know, the most serious first
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[misc]
+    def notes(self) -> tuple[str, ...]:
         search, subsets = self._outlier_search, self._sensitivity
         if self._named is None:
             on_outliers = sensitivity.on_outliers(search, subsets, self._tests)

@@ -25,7 +25,7 @@ from cpcbook.resampling.null_distributions import Resamples, null_distribution
 from cpcbook.results import Result
 from cpcbook.simulate import samplers
 from cpcbook.simulate.engine import Outcomes, Study
-from cpcbook.simulate.rates import _report_failures
+from cpcbook.simulate.rates import report_failures
 from cpcbook.simulate.samplers import Sampler
 from cpcbook.tables import rounded
 from cpcbook.text import counted, in_words
@@ -185,7 +185,7 @@ def power(
         truth = true_groups(matrices, size - _covariate_terms(pilot))
         study = Study(truth, sampler, None, analysis, seed, effort)
         observed, permuted = _collect(study, replications, n_jobs)
-        failures += _report_failures(len(observed), replications)
+        failures += report_failures(len(observed), replications)
         rates.append(_rejection_rates(observed, permuted, alpha))
         errors.append(_standard_error(observed, permuted, alpha, np.random.default_rng(seed)))
 

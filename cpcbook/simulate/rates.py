@@ -277,7 +277,7 @@ def null_distribution(
     truth, sampler, _, seed = _design(covariances, sizes, distribution, "sample", rng)
     study = Study(truth, sampler, None, partial(_local_tests, Calibration()), seed)
     ratios = [outcomes["lr"] for outcomes in study.run(replications, n_jobs)]
-    _report_failures(sum(map(len, ratios)), replications)
+    report_failures(sum(map(len, ratios)), replications)
     return pd.DataFrame(np.concatenate(ratios), columns=list(MODELS))
 
 
@@ -339,7 +339,7 @@ def _warp_speed_pvalues(chunks: Iterable[Outcomes]) -> Iterator[Array]:
     yield resampling_pvalues(observed, resampled)
 
 
-def _report_failures(total: int, replications: int) -> tuple[str, ...]:
+def report_failures(total: int, replications: int) -> tuple[str, ...]:
     """Warn if only `total` of the samples could be fitted, and return the warning as a note."""
     if total == 0:
         raise InputError(f"None of the {replications} samples could be fitted. Check the sampler.")
@@ -360,7 +360,7 @@ def _tally(
     conclusion: str,
     notes: tuple[str, ...] = (),
 ) -> Rates:
-    notes = _report_failures(total, replications) + notes
+    notes = report_failures(total, replications) + notes
     return Rates(
         conclusion=conclusion,
         table=_with_intervals(counts, total, index),
