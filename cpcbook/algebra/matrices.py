@@ -74,7 +74,7 @@ def is_definite(matrices: Array) -> Array:
     correlations = correlation(np.where(scalable[..., None, None], matrices, identity))
     try:
         np.linalg.cholesky(correlations - SINGULAR * identity)
-        above_limit = np.True_
+        above_limit = np.ones_like(scalable)
     except np.linalg.LinAlgError:
         above_limit = np.linalg.eigvalsh(correlations)[..., 0] > SINGULAR
     return scalable & above_limit
