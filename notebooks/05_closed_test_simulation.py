@@ -297,7 +297,7 @@ figure(
 )
 
 # %% [markdown]
-# In every panel the closed test (blue) has less power than the local test of the elementary hypothesis (grey). This is the price of asking three questions with one error rate. If you know *before* seeing the data that only the volume matters, you may use its local test alone, and need not pay it.
+# In every panel the closed test (blue) has less power than the local test of the elementary hypothesis (grey). This is the price of controlling the familywise error rate. If you know *before* seeing the data that only the volume matters, you may use its local test alone, and need not pay it.
 #
 # For volume, for shape and for the rotation of long ellipses, our prediction (dotted blue) is reasonably good. It is too optimistic by up to about ten percentage points, partly because EEE is only one of four hypotheses that must all be rejected.
 #
@@ -343,7 +343,7 @@ show(
 )
 
 # %% [markdown]
-# A result that just reaches significance has a post hoc power of about one half, and every nonsignificant result has less. That is so for ten observations and for ten thousand. To say "we found nothing, but the post hoc power was low" is therefore to say the same thing twice.
+# A result that just reaches significance has a post hoc power of about one half, and every nonsignificant result has less. That is so for ten observations and for ten thousand. A low post hoc power therefore cannot tell us whether the sample was too small.
 #
 # A power is informative only for an effect that was chosen *without* looking at the observed one, such as the smallest difference that would matter to a biologist. Suppose that this is a doubling of the volume. We simulate the whole closed test for that ratio and for the observed one, in groups with the crabs' shape and rotation.
 
@@ -360,7 +360,7 @@ say(
 )
 
 # %% [markdown]
-# The first number tells us something about the design: it would usually have detected a doubling. The second only repeats that the test was not significant. And once the data are in, a confidence interval for the ratio is more useful than either, since it shows directly which ratios remain plausible. [Chapter 10](10_how_much.ipynb) constructs one.
+# The first number tells us something about the design: it would usually have detected a doubling. But once the data are in, a confidence interval for the ratio is more useful than either number, since it shows directly which ratios remain plausible. [Chapter 10](10_how_much.ipynb) constructs one.
 #
 # ## The paper's study
 #

@@ -11,7 +11,7 @@
 #
 # Take one hundred forged bank notes, and split them at random into three groups. The groups come from the same population, so a test at the 5% level should call their covariance matrices different in one split out of twenty. **The likelihood ratio test of [chapter 4](04_closed_test.ipynb) does so in more than three splits out of ten.** Why does it fail, and what can we use instead?
 #
-# Greselin and Punzo (2013) leave this problem to future work. In this chapter we solve it one step at a time, and arrive at the procedure that `cb.analyze` runs on your data. By the end you will be able to build a permutation test, to say why it should be studentised, and to explain what `analyze` does with outliers and what that costs.
+# Greselin and Punzo (2013) leave this problem to future work. In this chapter we work through it one step at a time, and arrive at the procedure that `cb.analyze` runs on your data. By the end you will be able to build a permutation test, to say why it should be studentised, and to explain what `analyze` does with outliers and what that costs.
 #
 # The chapter has two parts, each enough for one lecture. **Part I** repairs the Type I error rate of the local tests. **Part II** starts from those tests, and deals with two things that still go wrong: a loss of power when there are many variables, and outliers. Sections that are marked *optional* hold the most technical steps, and nothing later depends on them.
 #
@@ -55,7 +55,7 @@ n_jobs = 2  # worker processes; the results don't depend on it
 #
 # $$\mathrm{LR} = \sum_h m_h \log\frac{|\bar S|}{|\tilde S_h|}. \tag{8.1}$$
 #
-# By Wilks' theorem, its asymptotic null distribution for normal data is $\chi^2$, with $(k - 1)\,p(p+1)/2$ degrees of freedom. For three groups and the six measurements of a bank note, that makes 42. Let us see how the statistic really behaves when we split the forged notes at random.
+# Chapter 4 used the weights $n_h$ in place of $m_h$, which makes the statistic slightly larger. By Wilks' theorem, its asymptotic null distribution for normal data is $\chi^2$, with $(k - 1)\,p(p+1)/2$ degrees of freedom. For three groups and the six measurements of a bank note, that makes 42. Let us see how the statistic really behaves when we split the forged notes at random.
 
 
 # %%
@@ -120,7 +120,7 @@ figure(
 # The $\chi^2$ approximation makes two assumptions, that the groups are large and that the data are normal, and the notes satisfy neither. To tell the two faults apart, we will try each remedy on four kinds of data. In all four the null hypothesis is true, so every rejection is a Type I error.
 #
 # - *Small normal groups* have the dimensions of our splits: three groups of 33, with six variables.
-# - *Large groups of* $t_{10}$ are three groups of 200, with two variables. They come from the multivariate $t$ distribution on 10 degrees of freedom, whose tails are a little heavier than the normal's.
+# - *Large groups of* $t_{10}$ are three groups of 200, with two variables. They come from the multivariate $t$ distribution of [chapter 5](05_closed_test_simulation.ipynb), whose tails are a little heavier than the normal's.
 # - The *forged notes* are our random splits.
 # - *20 normal variables* are measured in two groups of only 30.
 
@@ -158,11 +158,11 @@ def measure_error_rates(method, pvalue_of, max_samples=replications):
 measure_error_rates("uncorrected χ²", uncorrected_pvalue)
 
 # %% [markdown]
-# Each fault is harmful on its own. With 20 variables, the test rejects practically every time, although the data are exactly normal.
+# Small samples and heavy tails each raise the error rate on their own. With 20 variables, the test rejects practically every time, although the data are exactly normal.
 #
 # ### Small samples: the Bartlett correction
 #
-# Even for normal data, LR is too large on average. We can see why with a single variable, whose true variance is 1. A sample variance on $m$ degrees of freedom is unbiased. But (8.1) uses its logarithm, and since the logarithm is concave, that is biased downward:
+# Even for normal data, LR is too large on average. We can see why with a single variable, whose true variance is 1. A sample variance on $m$ degrees of freedom is unbiased. But (8.1) uses its logarithm, which is biased downward because the logarithm is concave. Write $\tilde S = 1 + d$, where the error $d$ has the mean 0 and the variance $2/m$. Then $\log \tilde S \approx d - d^2/2$, whose mean is $-1/m$. Carrying the expansion further gives
 #
 # $$\mathrm{E} \log \tilde S \approx -\frac{1}{m} - \frac{1}{3m^2}.$$
 #
@@ -203,7 +203,7 @@ measure_error_rates("Bartlett correction", box_pvalue)
 #
 # The right side is 2 for the normal distribution, and the $\chi^2$ approximation takes this value for granted. For $t_{10}$ it is 3. Sample variances then differ by more than the test expects, *however large the samples are*, and the test mistakes this for a difference between the populations.
 #
-# To correct for this with $p$ variables, we need to know what LR is made of. Let us measure along the principal axes of the pooled matrix, in standard deviations. Then $\bar S = I$, and each group's matrix is $\tilde S_h = I + D_h$, where the deviation $D_h$ is small. We put the Taylor expansion $\log|I + D| \approx \operatorname{tr} D - \tfrac12 \operatorname{tr} D^2$ into (8.1). The linear terms cancel, because the weighted mean of the $D_h$ is zero, and what remains is
+# To correct for this with $p$ variables, we need to know what LR is made of. Let us measure along the principal axes of the pooled matrix, in standard deviations. Then $\bar S = I$, and each group's matrix is $\tilde S_h = I + D_h$, where the deviation $D_h$ is small. So (8.1) becomes $-\sum_h m_h \log|I + D_h|$. We expand the logarithm as we did for one variable, which for a matrix gives $\log|I + D| \approx \operatorname{tr} D - \tfrac12 \operatorname{tr} D^2$. The linear terms cancel, because the weighted mean of the $D_h$ is zero, and what remains is
 #
 # $$\mathrm{LR} \approx \tfrac12 \sum_h m_h \operatorname{tr} D_h^2.$$
 #
@@ -211,7 +211,7 @@ measure_error_rates("Bartlett correction", box_pvalue)
 #
 # $$\operatorname{tr} D^2 = \underbrace{p\,\bar d^{\,2}}_{\text{volume}} + \underbrace{\sum_j (D_{jj} - \bar d)^2}_{\text{shape}} + \underbrace{\sum_{j \ne l} D_{jl}^2}_{\text{orientation}}. \tag{8.3}$$
 #
-# The first part measures a common change in all the variances, which is a change in volume. The second measures how the variances change relative to each other, which is shape. The third holds the covariances between the axes, which arise when the axes rotate. So LR is approximately a sum of three parts, one for each feature. For two normal groups they are asymptotically independent $\chi^2$ variables, with 1, $p - 1$ and $p(p-1)/2$ degrees of freedom. We will need this fact again in Part II.
+# The first part measures a common change in all the variances, which is a change in volume. The second measures how the variances change relative to each other, which is shape. The third holds the covariances between the axes, which arise when the axes rotate. So LR is approximately a sum of three parts, one for each feature, provided that the eigenvalues are distinct and the axes therefore well defined. For two normal groups they are asymptotically independent $\chi^2$ variables, with 1, $p - 1$ and $p(p-1)/2$ degrees of freedom. We will need this fact again in Part II.
 #
 # Suppose now that the groups have an *elliptical* distribution, as in [chapter 6](06_robust_tests.ipynb). All its fourth moments are those of the normal multiplied by a single number $1 + \kappa$, and $\kappa$ is called the *kurtosis parameter*. The optional section below shows that this inflates the parts for shape and orientation by a factor $\gamma$, and the part for volume by a factor $\gamma_v$, where
 #
@@ -345,13 +345,13 @@ figure(
 )
 
 # %% [markdown]
-# **The permutation test keeps its level on all four kinds of data.** The permuted groups are as small as the real ones, and have the same tails, so their statistics are inflated by just as much.
+# **The permutation test keeps its level on all four kinds of data**, to within Monte Carlo error. The permuted groups are as small as the real ones, and have the same tails, so their statistics are inflated by just as much.
 #
 # #### Studentising
 #
 # There is a weak point in this argument. Exchangeability requires the groups to have the same *distribution*, whereas our null hypothesis says only that they have the same *covariance matrix*. Suppose that a small group has heavy tails and a large one doesn't. After a permutation, the small group consists mostly of observations from the large one. Its covariance matrix then varies less than that of the real small group, and the test rejects too often.
 #
-# The remedy is to *studentise* the statistic: to divide it by an estimate of its own sampling variability, as Student's $t$ divides a mean by its standard error. The estimate must allow the groups to differ, and must be computed afresh in every permutation. The observed and the permuted statistics then have the same asymptotic distribution, whatever the tails. Chung and Romano (2013) prove that, for a wide class of parameters, such a test is asymptotically valid when the distributions differ, and is still exact when they are the same. You will build one in exercises 3 and 4.
+# The remedy is to *studentise* the statistic: to divide it by an estimate of its own sampling variability, as Student's $t$ divides a mean by its standard error. The estimate must let each group have its own tails, and must be computed afresh in every permutation. The observed and the permuted statistics then have the same asymptotic distribution, whatever the tails. Chung and Romano (2013) prove that, for a wide class of parameters, such a test is asymptotically valid when the distributions differ, and is still exact when they are the same. You will build one in exercises 3 and 4.
 #
 # ### Our own method: a permutation test of each model
 #
@@ -405,9 +405,9 @@ book.keep("iris_selected", result.selected)
 result
 
 # %% [markdown]
-# Six models have the p-value 0.001, the smallest that 999 resamples allow, and VEV is narrowly retained. So the conclusion of chapter 4, that the species differ in volume and orientation, did not depend on the assumption of normality.
+# The column `lr` holds the likelihood ratios of chapter 4, and `statistic` their studentised versions. Six models have the p-value 0.001, the smallest that 999 resamples allow, and VEV is narrowly retained. So the conclusion of chapter 4, that the species differ in volume and orientation, did not depend on the assumption of normality.
 #
-# Table 8.1 compares the library's methods on four difficult designs. The column "published" is the $\chi^2$ test of chapter 4. The *bootstrap* is like our permutation test, except that it draws the whitened residuals with replacement.
+# Table 8.1 compares the library's methods on four difficult designs. The column "Box" is the test with the Bartlett correction, "published" is the $\chi^2$ test of chapter 4, and "elliptical" is the test that corrects for kurtosis. The *bootstrap* is like our permutation test, except that it draws the whitened residuals with replacement.
 
 
 # %% tags=["folded"]
@@ -459,8 +459,8 @@ table.index = [f"{name}: k = {k}, n = {n}, p = {p}" for name, (k, n, p, _) in de
 show(
     table,
     f"Table 8.1. Type I error rates for EEE. Box's test had {replications // 2} samples, and the "
-    f"others as many as the last column says. The permutation test has B = {min_resamples}. The "
-    "bootstrap draws one resample from each sample, and pools them into one null distribution.",
+    f"others as many as the last column says. The permutation test has B = {min_resamples}. To "
+    "save time, the bootstrap's null distribution is made of one resample from every sample.",
 )
 
 # %% [markdown]
@@ -492,7 +492,7 @@ show(
 #
 # $$\operatorname{Simes}(p_1, \dots, p_r) = \min_i \frac{r\,p_{(i)}}{i}. \tag{8.7}$$
 #
-# Simes proved that its level is exactly $\alpha$ for independent tests, and it is also valid under common forms of positive dependence. Our three elementary tests are nearly independent, since they correspond to the three parts of (8.3). In the example above, their p-values would be about 0.0005, 0.44 and 0.47.
+# Simes proved that its level is exactly $\alpha$ for independent tests, and it is also valid under common forms of positive dependence. For normal data our three elementary tests are nearly independent, since they correspond to the three parts of (8.3). In the example above, their p-values would be about 0.0005, 0.44 and 0.47.
 
 
 # %%
@@ -519,7 +519,7 @@ say(f"Simes' test gives EEE the p-value {simes(0.0005, 0.44, 0.47):.4f}.")
 # The first two lines are Simes' test as published. The last two have additions of ours.
 #
 # - The combination for EEE includes the omnibus p-value $p_\mathrm{EEE}$. We can then still find that the matrices differ when every feature differs a little, and none does so clearly. This test is not independent of the other three, and our evidence that it may join them is simulation.
-# - The two maxima are a safeguard. Our permutation test of VVE rejects too often for strongly skewed data, so we don't let it reject VEE or EEE without some support from that model's own test. Raising a p-value can only make a test more conservative.
+# - The two maxima are a safeguard. Our permutation test of VVE rejects too often for strongly skewed data, so we don't let it reject VEE or EEE unaided. The divisors 2 and 4 cancel the factor $r$ in (8.7). A small $p_\mathrm{VVE}$ alone can therefore reject the intersection only if that model's own p-value is also at most $\alpha$. Raising a p-value can only make a test more conservative.
 
 # %%
 FEATURES = ["volume", "shape", "orientation"]
@@ -552,9 +552,9 @@ for feature, model in zip(FEATURES, ["EVV", "VEV", "VVE"]):
 # %% [markdown]
 # #### What it gains, and what it costs
 #
-# We compare the two closures on two normal groups that differ in just one feature. Permutation tests in many dimensions would take too long here, so we use the $\chi^2$ form of the local tests, and its asymptotic theory. The statistic of each model is the sum of the parts of (8.3) for the features that it holds equal. The part for the feature that differs has a *non-central* $\chi^2$ distribution, as in [chapter 7](07_robust_simulation.ipynb), and the other two are central. So we can draw the three parts directly, without fitting anything.
+# We compare the two closures on two normal groups that differ in just one feature. Permutation tests in many dimensions would take too long here, so we use the $\chi^2$ form of the local tests, and its asymptotic theory. The statistic of each model is the sum of the parts of (8.3) for the features that it holds equal. The part for the feature that differs has a noncentral $\chi^2$ distribution, as in chapter 5, and the other two are central. So we can draw the three parts directly, without fitting anything.
 #
-# For each number of variables we choose the non-centrality so that the feature's elementary test, used alone, has a power of 90%. A closed test can't do better than that, and the shortfall is the price of controlling the familywise error rate. As a check on the theory, we also fit the models to simulated data with two and with four variables.
+# For each number of variables we choose the noncentrality so that the feature's elementary test, used alone, has a power of 90%. A closed test can't do better than that, and the shortfall is the price of controlling the familywise error rate. As a check on the theory, we also fit the models to simulated data with two and with four variables.
 
 
 # %%
@@ -643,15 +643,15 @@ say(f"With ten variables, Simes' closure changes the power as follows: {'; '.joi
 #
 # The price is paid in the third panel. Orientation has most of the degrees of freedom of the omnibus test, so the paper's closure scarcely dilutes it, whereas Simes' closure gives it only the same share of $\alpha$ as the other features. We accept a loss of several points there for a much larger gain elsewhere.
 #
-# The permutation tests in small groups show the same contrast. With ten variables, two groups of 40 and a volume ratio of 1.6, the paper's closure finds the difference in roughly a quarter of the samples, and Simes' closure in over three quarters. That is why `analyze` uses Simes' closure. `closed_test` keeps the paper's, unless you pass `intersections="simes"`, which works with any `method`. Choose before you see the data, since taking whichever closure rejects would inflate the error rate.
+# Separate simulations of the permutation tests, in small groups, show the same contrast. With ten variables, two groups of 40 and a volume ratio of 1.6, the paper's closure finds the difference in roughly a quarter of the samples, and Simes' closure in over three quarters. That is why `analyze` uses Simes' closure. `closed_test` keeps the paper's, unless you pass `intersections="simes"`, which works with any `method`. Choose before you see the data, since taking whichever closure rejects would inflate the error rate.
 #
 # ### Outliers: the reweighted estimator
 #
 # A few outliers in one group really do change its covariance matrix, and a permutation test can't undo that. If our question is about the other observations, we need an estimate that ignores the outliers.
 #
-# The Stahel–Donoho estimator of chapter 6 gives outliers less weight, but never none. The *reweighted estimator* goes further. It uses a robust estimate only to compute Mahalanobis distances that are safe from masking (Rousseeuw and van Zomeren 1990). It then discards the observations whose distance exceeds a cutoff, and takes the ordinary mean and covariance matrix of the rest. We will call the discarding *trimming*, and the observations that remain *inliers*.
+# The Stahel–Donoho estimator of chapter 6 gives outliers less weight, but never none. The *reweighted estimator* goes further. It uses a robust estimate, for which we take Stahel–Donoho, only to compute Mahalanobis distances that are safe from masking (Rousseeuw and van Zomeren 1990). It then discards the observations whose distance exceeds a cutoff, and takes the ordinary mean and covariance matrix of the rest. We will call the discarding *trimming*, and the observations that remain *inliers*.
 #
-# The usual cutoff for the squared distance is a quantile of $\chi^2_p$, and we take the 99.9% point, $c$. Our version then makes a change of its own. In a small group the estimates are imprecise, and a $\chi^2$ cutoff discards too many good observations. So we keep an observation if it lies in the 99.9% *prediction region* of the other inliers, the ellipsoid that would contain a new normal observation with that probability. If there are $n$ others, this means that its squared distance from them is at most
+# The usual cutoff for the squared distance is a quantile of $\chi^2_p$, and we take the 99.9% point, $c$. But in a small group the estimates are imprecise, and a $\chi^2$ cutoff discards too many good observations. We therefore add a second step, which is our own choice. We keep an observation if it lies in the 99.9% *prediction region* of the other inliers, the ellipsoid that would contain a new normal observation with that probability. If there are $n$ others, this means that its squared distance from them is at most
 #
 # $$\frac{(n + 1)(n - 1)\,p}{n\,(n - p)}\; F_{p,\,n - p}(0.999), \tag{8.8}$$
 #
@@ -749,7 +749,7 @@ figure(
 # %% [markdown]
 # On the left, trimming succeeds. The Stahel–Donoho estimator bounds the influence of each outlier, but a fixed fraction of outliers leaves a fixed bias, which the test detects more and more often as the groups grow. The reweighted estimator discards them altogether, and its tests stay near their level.
 #
-# On the right, trimming fails. All three groups share the subpopulation. A group that happens to receive only a few of those notes discards them as outliers. In a group that receives many, they mask each other and stay. **Trimming has created a difference between groups from the same population.**
+# On the right, trimming fails. All three groups share the subpopulation. Groups B and C happened to receive only a few of those notes, and nearly all of them were trimmed. Group A received more, and there they mask each other and stay. **Trimming has created a difference between groups from the same population.**
 #
 # ### The intersection–union test
 #
@@ -767,8 +767,8 @@ figure(
 #
 # We must now decide what counts as an outlier, and what as a gross error. The following rules are those of `analyze`. We chose their constants by simulation. Since they select observations by looking at the data, (8.9) motivates them, but does not prove that they keep their level.
 #
-# 1. **Is there a clear outlier?** An observation is one if its distance from its group's inliers passes two limits. It must be so large that a normal data set would contain such an observation with a probability of at most 0.001. And it must be 1.5 times as large as the radius $\sqrt c$ of the 99.9% region. If there is no clear outlier, we run a single analysis, on all the observations.
-# 2. **Otherwise, set the gross errors aside.** These are a few observations that stand apart from all the rest. We sort the distances of all $N$ observations, and look for a place where one is more than twice the next. We do so with two measures of distance, one after the other.
+# 1. **Look for a clear outlier.** We call an observation a *clear outlier* if its Mahalanobis distance from its group's inliers exceeds two limits. The distance must be so large that a whole data set of normal observations would contain one like it with a probability of at most 0.001. And it must be at least 1.5 times the radius $\sqrt c$ of the 99.9% region. If there is no clear outlier, we run a single analysis, on all the observations.
+# 2. **If there is one, set any gross errors aside.** These are a few observations that stand apart from all the rest. We sort the distances of all $N$ observations, look for the last place where one is more than twice the next, and set aside the observations above that place. We do so with two measures of distance, one after the other.
 #    - The first is the observation's largest *robust z-score*: its deviation from the group's median in one variable, in robust standard deviations that are estimated by the MAD. It must also exceed 8, and at most $\max(3, N/10)$ observations are set aside.
 #    - The second is its Mahalanobis distance from the rest of its group, which finds an error that is extreme in no single variable. At most $\max(3, N/50)$ observations are set aside.
 #
@@ -906,7 +906,7 @@ say(
 #
 # There is a second cost. If groups really differ, but only in their outliers, as when one of them has a subpopulation that the others lack, the rules don't declare a difference.
 #
-# Wherever there is a clear outlier, such evidence is at least not hidden. If only one of the analyses finds the difference, `analyze` reports that it depends on outliers, and names them. Here is what it says about the split in Figure 8.5.
+# When both analyses are run and only one finds a difference, `analyze` does not hide that evidence. It reports that the finding depends on outliers, and names them. Here is what it says about the split in Figure 8.5.
 
 # %%
 answer = cb.analyze(as_groups(worst_split, forged.columns), alpha=alpha, rng=seed)
@@ -958,7 +958,7 @@ say(
 # %% [markdown]
 # For the flowers, the crabs and the turtles, all four tests agree, so those conclusions rest neither on normality nor on a few outliers.
 #
-# The bank notes are different. Their volumes differ only as long as a few extreme notes are included, as we saw in chapter 4. Yet `analyze` gives no warning of this. Those notes lie outside the 99.9% region, but none is a clear outlier by rule 1, so it runs a single analysis, on all the observations. A finding of `analyze` can therefore still depend on moderate outliers, and you should always plot your data.
+# The bank notes are different. Their difference in volume is significant only as long as a few extreme notes are included, as we saw in chapter 4. Yet `analyze` gives no warning of this. Those notes lie outside the 99.9% region, but none is a clear outlier by rule 1, so it runs a single analysis, on all the observations. A finding of `analyze` can therefore still depend on moderate outliers, and you should always plot your data.
 #
 # ## What to conclude
 #
@@ -973,7 +973,7 @@ say(
 #
 # For your own data, use `cb.analyze`, which combines the permutation test, Simes' closure and the sensitivity analysis, and look at any observations that it names. Bear its limits in mind.
 #
-# - Its ingredients are established, but the evidence for their combination is simulation, which you will find in [the manual](../docs/performance.md#false-rejections). Say so when you report it.
+# - Its ingredients are established, but the evidence for their combination is simulation, which you will find in [the manual](../docs/performance.md#type-i-error). Say so when you report it.
 # - In small groups with skewed data or unequal tails, a local test can reject up to about twice as often as it should. For strongly skewed data, the test of orientation can be worse than that.
 # - With only about ten observations in a group, the permutation test has less power than a test that may rightly assume normality.
 # - Everything in this chapter assumes independent observations. [Chapter 11](11_related_rows.ipynb) deals with clustered ones.
@@ -1109,12 +1109,12 @@ say(
 #
 # In Simes' closure neither maximum changes anything, since $p_\mathrm{VVE} = 0.55$ is the larger number in both. By (8.7), EEV and EVE have the local p-value $2 \cdot 0.002 = 0.004$. VEE has $\min(2 \cdot 0.36,\ 0.55) = 0.55$, and EEE has $4 \cdot 0.002 = 0.008$. The adjusted p-values are therefore 0.008 for volume, and 0.55 for both shape and orientation, and VEE is selected.
 #
-# To reject EEE on its own, a p-value must be at most $\alpha/4 = 1/80$. By (8.6), that takes at least 79 resamples.
+# If the other tests show nothing, Simes' test rejects EEE only when the feature's own p-value is at most $\alpha/4 = 1/80$. By (8.6), that takes at least 79 resamples.
 
 # %% [markdown]
 # ## Further reading
 #
-# Schott (2001) gives Wald tests of equal covariance matrices that don't assume normality. Hallin and Paindaveine (2009) develop tests for equal matrices, equal scales and proportionality in elliptical distributions, and don't require the groups to have the same kurtosis. Zhang and Boos (1992) study the pooled bootstrap for the statistic (8.1). Chung and Romano (2013) give the theory of studentised permutation tests.
+# Schott (2001) gives Wald tests of equal covariance matrices that don't assume normality. Hallin and Paindaveine (2009) develop tests for equal matrices, equal scales and proportionality in elliptical distributions, and don't require the groups to have the same kurtosis. Zhang and Boos (1992) study the pooled bootstrap for the statistic (8.1).
 #
 # ## References
 #

@@ -260,7 +260,7 @@ preparation = {"log": True, "covariates": sex_and_year}
 print(choices["both"])
 
 # %% [markdown]
-# This is a much simpler story than the first. The species differ in volume, and the Adélies' volume is about 1.8 times the Gentoos'. No difference in shape or orientation is found. The covariates have cost us nine more birds, whose sex was not recorded, which leaves 333.
+# Only the difference in volume remains, and the Adélies' volume is about 1.8 times the Gentoos'. The covariates have cost us nine more birds, whose sex was not recorded, which leaves 333.
 #
 # ## Outliers: does the result depend on a few observations?
 #
@@ -290,7 +290,7 @@ say(tests["no method named"].notes[0])
 #
 # Milder outliers are a harder problem. The birds in rows 187 and 295 have unusually long bills, but such birds may well exist. Keeping them can cost power, whereas deleting whatever looks unusual can create a difference between equal populations, as chapter 8 showed.
 #
-# So if at least one outlier is clear, `analyze` carries out a *sensitivity analysis*. It runs the test with and without the outliers, and takes the larger of the two adjusted p-values, so that a feature differs only if both analyses find it. This is an *intersection–union test* (Berger 1982). That principle is established, but the rules that identify gross errors and outliers are our own, and their error rates are known only from simulation.
+# So if there is a clear outlier, in the sense of chapter 8, `analyze` carries out a *sensitivity analysis*. It runs the test with and without the outliers, and takes the larger of the two adjusted p-values, so that a feature differs only if both analyses find it. This is an *intersection–union test* (Berger 1982). That principle is established, but the rules that identify gross errors and outliers are our own, and their error rates are known only from simulation.
 #
 # In the analysis that we chose, the findings are the same with and without the two birds, and it is enough to say so. In the third row of Table 9.2 they are not.
 

@@ -152,7 +152,7 @@ book.keep("steps", steps)
 book.keep("selected", summary.advised.selected)
 
 # %% [markdown]
-# Read the table down its columns. The difference in volume is significant at every step. The evidence for differences in shape and orientation disappears when sex is removed, and weakens further when the year is. That does not show that the shapes and orientations are equal. For one thing, the ellipses have become rounder, which makes their axes harder to estimate (exercise 4). To learn what the data do show, we need to measure the differences.
+# Read the table down its columns. The difference in volume is significant at every step. The evidence for differences in shape and orientation disappears when sex is removed, and weakens further when the year is. Part of the reason may be that the ellipses have become rounder, which makes their axes harder to estimate (exercise 4). To learn how alike the matrices really are, we need to measure the differences.
 #
 # ## Ratios of variances
 #
@@ -334,7 +334,7 @@ show(
 #
 # ## How different at most? An upper confidence limit
 #
-# The test found no difference in shape or orientation. May we conclude that the matrices are proportional? We may not. A test controls the probability of rejecting a true null hypothesis, but it promises nothing about the probability of retaining a false one. A large p-value can mean that the difference is small, or that the samples are. Indeed, the surest way to obtain one is to collect very few data. As Altman and Bland (1995) put it, absence of evidence is not evidence of absence.
+# The test found no difference in shape or orientation. May we conclude that the matrices are proportional? We may not. A large p-value can mean that the difference is small, or that the samples are. Indeed, the surest way to obtain one is to collect very few data. As Altman and Bland (1995) put it, absence of evidence is not evidence of absence.
 #
 # No sample can show that $\tau$ is exactly zero. What a sample can show is that $\tau$ is *smaller than some value*, and so we want an upper confidence limit. We construct it in three steps. The ingredients are standard, but **their use for this purpose is our own**, and we shall have to check it by simulation.
 #
