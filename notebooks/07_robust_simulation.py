@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   kernelspec:
-#     display_name: Python 3
+#     display_name: Python 3 (ipykernel)
 #     language: python
 #     name: python3
 # ---
@@ -619,7 +619,7 @@ answer = mixture_covariance(np.diag([4, 8, 12]), np.diag([8, 4, 20]), np.array([
 np.testing.assert_allclose(answer, [[8, 0, 6], [0, 7, 0], [6, 0, 26]], atol=1e-9)
 
 # %% [markdown]
-# **3. Implement** a prediction of the power of the classical CPC test for clean data, with $n$ observations in each group. When CPC is slightly false, the statistic has approximately a *non-central* $\chi^2$ distribution (`stats.ncx2`), which is that of a sum of squared normal variables whose means are not all zero. To find its non-centrality parameter, put the true correlations into the left side of (7.3). Then compare your predictions with Figure 7.3.
+# **3. Implement** a prediction of the power of the classical CPC test for clean data, with $n$ observations in each group. When CPC is slightly false, the statistic has approximately a *noncentral* $\chi^2$ distribution (`stats.ncx2`), which is that of a sum of squared normal variables whose means are not all zero. To find its noncentrality parameter, put the true correlations into the left side of (7.3). Then compare your predictions with Figure 7.3.
 
 
 # %% tags=["starter"]

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   kernelspec:
-#     display_name: Python 3
+#     display_name: Python 3 (ipykernel)
 #     language: python
 #     name: python3
 # ---
@@ -567,7 +567,7 @@ def held_equal(model):
 
 
 def noncentrality(feature, p):
-    """The non-centrality at which the feature's elementary test has a power of 90%."""
+    """The noncentrality at which the feature's elementary test has a power of 90%."""
     df = feature_df(p)[FEATURES.index(feature)]
     critical = stats.chi2.isf(alpha, df)
     return optimize.brentq(lambda delta: stats.ncx2.sf(critical, df, delta) - 0.9, 1e-6, 1000)
@@ -593,7 +593,7 @@ asymptotic_power = pd.DataFrame(asymptotic_power).T
 
 # %% tags=["folded"]
 def differing_matrices(feature, p, n):
-    """Two matrices whose relative difference D has the non-centrality n tr(D²) / 4."""
+    """Two matrices whose relative difference D has the noncentrality n tr(D²) / 4."""
     D = np.zeros((p, p))
     if feature == "volume":
         D = np.eye(p)
