@@ -31,6 +31,10 @@ NULL_DRAWS = 200
 _SCATTER_COSTS = {"sample": 0, "s": 4}
 # Permuting whole clusters takes this many times as long as permuting single observations.
 _CLUSTER_FACTOR = 2.5
+# Pairs that take longer than so many seconds are compared in threads. Beyond a few threads, they
+# would mostly wait for Python's lock.
+_WORTH_THREADS = 5
+_MAX_THREADS = 4
 
 
 class Workload(NamedTuple):
@@ -103,6 +107,12 @@ def differences(work: Workload, scatter: str, n_resamples: int) -> float:
     draws = n_resamples + 2 * NULL_DRAWS
     one_pair = 8e-3 + draws * (permuting + factorising) * _cluster_factor(work)
     return work.k * (work.k - 1) / 2 * one_pair + robust_fits(work, scatter)
+
+
+def threads_for_pairs(work: Workload, scatter: str, n_resamples: int) -> int:
+    """Return how many pairs to compare at a time, given enough cores."""
+    slow = work.k > 2 and differences(work, scatter, n_resamples) > _WORTH_THREADS
+    return _MAX_THREADS if slow else 1
 
 
 def correlations_resample(work: Workload) -> float:

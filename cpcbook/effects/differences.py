@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from cpcbook import costs
 from cpcbook.algebra import relative
 from cpcbook.algebra.matrices import spectrum
 from cpcbook.arrays import Array, Seed, integer_seed
@@ -24,7 +25,7 @@ from cpcbook.effects.nonproportionality import Nonproportionality, log_variance,
 from cpcbook.effects.pairs import Pairs, PairScatter, chance_limit
 from cpcbook.errors import InputError, check_choice, check_count, check_probability
 from cpcbook.inference.closure import Intersections, simes
-from cpcbook.inputs.groups import Groups, dimensions
+from cpcbook.inputs.groups import Groups, dimensions, workload
 from cpcbook.notes import Note, caution
 from cpcbook.progress import progress_bar
 from cpcbook.resampling.familywise import holm
@@ -268,41 +269,44 @@ def differences(
     # its p-value is clearly above it.
     strictest_level = alpha / n_pairs
 
-    rows = []
-    n_combined = 0
-    distances = np.zeros((k, k))
-    with progress_bar(n_pairs * n_resamples, "resample") as bar:
-        for first, second in all_pairs:
-            pair = [first, second]
-            pair_rng = np.random.default_rng([seed, first, second])
-            ratios = relative.relative_eigenvalues(pairs.matrices[first], pairs.matrices[second])
-            distances[first, second] = distances[second, first] = relative.distance(ratios)
-            null_distances = relative.distance(pairs.chance_ratios(pair, pair_rng))
-            volume_ratio, low, high = interval(log_volumes[first], log_volumes[second])
-            departure, null_angle = departure_from_proportionality(pairs, pair, seed)
+    combined = {
+        pair
+        for pair in all_pairs
+        if intersections == "simes" and _can_combine(pairs, list(pair), n_resamples, n_pairs, alpha)
+    }
+    n_combined = len(combined)
 
-            pvalue = pairs.pvalue(pair, "EEE", n_resamples, strictest_level, pair_rng, bar.update)
-            if intersections == "simes" and _can_combine(pairs, pair, n_resamples, n_pairs, alpha):
-                pvalue = combine_with_volume(pairs, pair, pvalue, n_resamples, alpha, seed)
-                n_combined += 1
-            rows.append(
-                {
-                    "distance": distances[first, second],
-                    "chance": null_distances.mean(),
-                    "volume_ratio": volume_ratio,
-                    "volume_low": low,
-                    "volume_high": high,
-                    "angle": relative.angle(axes[first, :, 0], axes[second, :, 0]),
-                    "skewers": skewers[first, second],
-                    "krzanowski": _subspace_similarity(axes[first], axes[second], n_axes),
-                    "pvalue": pvalue,
-                    "chance_high": chance_limit(null_distances, NULL_QUANTILE),
-                    "volume_ratio_corrected": corrected(low, high),
-                    "nonproportionality": departure.estimate,
-                    "nonproportionality_high": departure.high,
-                    "angle_chance_high": null_angle,
-                }
-            )
+    def compare(first: int, second: int) -> dict[str, Any]:
+        pair = [first, second]
+        pair_rng = np.random.default_rng([seed, first, second])
+        ratios = relative.relative_eigenvalues(pairs.matrices[first], pairs.matrices[second])
+        null_distances = relative.distance(pairs.chance_ratios(pair, pair_rng))
+        volume_ratio, low, high = interval(log_volumes[first], log_volumes[second])
+        departure, null_angle = departure_from_proportionality(pairs, pair, seed)
+
+        pvalue = pairs.pvalue(pair, "EEE", n_resamples, strictest_level, pair_rng, bar.update)
+        if (first, second) in combined:
+            pvalue = combine_with_volume(pairs, pair, pvalue, n_resamples, alpha, seed)
+        return {
+            "distance": relative.distance(ratios),
+            "chance": null_distances.mean(),
+            "volume_ratio": volume_ratio,
+            "volume_low": low,
+            "volume_high": high,
+            "angle": relative.angle(axes[first, :, 0], axes[second, :, 0]),
+            "skewers": skewers[first, second],
+            "krzanowski": _subspace_similarity(axes[first], axes[second], n_axes),
+            "pvalue": pvalue,
+            "chance_high": chance_limit(null_distances, NULL_QUANTILE),
+            "volume_ratio_corrected": corrected(low, high),
+            "nonproportionality": departure.estimate,
+            "nonproportionality_high": departure.high,
+            "angle_chance_high": null_angle,
+        }
+
+    n_threads = costs.threads_for_pairs(workload(groups), scatter, n_resamples)
+    with progress_bar(n_pairs * n_resamples, "resample") as bar:
+        rows = _in_threads(compare, all_pairs, n_threads)
     table = pd.DataFrame(rows, pairs_index(groups.names))
     adjusted = _adjust(table["pvalue"].to_numpy(), alpha)
     table.insert(list(table).index("pvalue") + 1, "adjusted_pvalue", adjusted)
@@ -326,7 +330,9 @@ def differences(
     least_pvalue = 0.0
     if groups.clusters:
         least_pvalue = min(pairs.least_pvalue(list(pair)) for pair in all_pairs)
-    coordinates = relative.classical_scaling(distances)
+    distances = np.zeros((k, k))
+    distances[np.triu_indices(k, 1)] = table["distance"]
+    coordinates = relative.classical_scaling(distances + distances.T)
     return Differences(
         conclusion=_conclusion(table, alpha, n_resamples, least_pvalue),
         table=table,
@@ -341,6 +347,22 @@ def differences(
         _least_pvalue=least_pvalue,
         _intersections="simes" if n_combined else "lr",
     )
+
+
+def _in_threads(
+    compare: Callable[[int, int], dict[str, Any]], pairs: list[tuple[int, int]], n_threads: int
+) -> list[dict[str, Any]]:
+    """Compare the pairs, several at a time if there are cores for that.
+
+    NumPy lets other threads run while it factorises matrices. Each pair has random numbers of its
+    own, so the results don't depend on the number of threads.
+    """
+    if n_threads == 1:
+        return [compare(*pair) for pair in pairs]
+    from joblib import Parallel, cpu_count, delayed
+
+    parallel = Parallel(n_jobs=min(n_threads, cpu_count()), require="sharedmem")
+    return list(parallel(delayed(compare)(*pair) for pair in pairs))
 
 
 def resamples_needed(n_pairs: int, alpha: float) -> int:

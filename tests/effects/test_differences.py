@@ -343,3 +343,10 @@ def test_reduced_groups_report_correlations_with_the_original_variables():
     x = frame.query("species == 'versicolor'").drop(columns="species")
     expected = np.corrcoef(x.T, (x @ found.original_weights).T)[:4, 4:]
     np.testing.assert_allclose(found.correlations, expected)
+
+
+def test_the_results_dont_depend_on_the_number_of_threads(iris, monkeypatch):
+    one_at_a_time = cb.differences(iris, intersections="simes", n_resamples=239)
+    monkeypatch.setattr(cb.costs, "_WORTH_THREADS", 0)
+    in_threads = cb.differences(iris, intersections="simes", n_resamples=239)
+    assert in_threads.table.equals(one_at_a_time.table)
