@@ -151,7 +151,10 @@ def several_faults(rng):
         (shapes, ["6 real dimensions", "--components 6"]),
         (lambda rng: pd.DataFrame(rng.normal(size=(80, 150))).add_prefix("x"), ["--components"]),
         (lambda rng: shapes(rng).assign(size=rng.normal(40, 5, 80)), ["swamp", "--exclude size"]),
-        (several_faults, ["3 problems", "'1*' in row 2", "'-rare' in 76", "--drop-small"]),
+        (
+            several_faults,
+            ["3 problems", "'1*' in row 2", "'-rare' is missing in 76", "--drop-small"],
+        ),
     ],
 )
 def test_one_refusal_lists_every_problem_and_ends_with_a_command_that_works(
