@@ -1,7 +1,7 @@
 """Time our side of every job of speed.py and scaling.py beside the release, in processor time.
 
-No job may take over a tenth longer. The two packages run at the same moment, on one core each, so
-that a drift in the machine's speed affects both alike.
+No job may take over a tenth longer. The two packages run at the same time, on one core each. A
+shared machine can be slow for seconds on end, so each job keeps its best time of several rounds.
 """
 
 import json
@@ -15,8 +15,9 @@ from pathlib import Path
 from common import ROOT, header, python, released, row, verdict
 
 SLOWEST = 1.1
-# A job is repeated until it has taken so many seconds, and keeps its best time.
-ENOUGH_SECONDS = 1.5
+ROUNDS = 4
+# Within a round, a job is repeated until it has taken so many seconds.
+ENOUGH_SECONDS = 0.4
 RUN = f"""
 import sys
 sys.path.append({str(Path(__file__).resolve().parent)!r})
@@ -48,10 +49,14 @@ def time_all_jobs() -> None:
     print(json.dumps(times))
 
 
+def best_of_rounds(source: Path) -> dict[str, float]:
+    rounds = [json.loads(python(source, "-c", RUN).output) for _ in range(ROUNDS)]
+    return {job: min(times[job] for times in rounds) for job in rounds[0]}
+
+
 def main() -> None:
     with released() as release, ThreadPoolExecutor() as pool:
-        runs = pool.map(lambda source: python(source, "-c", RUN), (ROOT, release))
-        now, then = (json.loads(run.output) for run in runs)
+        now, then = pool.map(best_of_rounds, (ROOT, release))
     header("job", "now (ms)", "release (ms)", "ratio", f"at most {SLOWEST}")
     for job, seconds in now.items():
         ratio = seconds / then[job]
