@@ -64,12 +64,12 @@ MIN_GAP = 3
 
 # Estimates are heaped on multiples of 5 if those hold over twice their expected share of a fifth.
 HEAPED_SHARE = 0.45
-MIN_HEAPS = 3
-MIN_LEVELS_FOR_HEAPS = 11  # a few labels may be round numbers by design
+MIN_ROUND_LEVELS = 3
+MIN_LEVELS_FOR_HEAPING = 11  # a few labels may be round numbers by design
 
 DIP_STANDARD_ERRORS = 3.5  # by which a count must fall below its neighbours, rare even among twelve
 
-# A uniform distribution has its mean near its midrange and no heap at either end. Its log
+# A uniform distribution has its mean near its midrange and no spike at either end. Its log
 # likelihood ratio to a normal distribution is 0.12 to 0.18 for each row, by the number of values.
 MAX_MEAN_OFFSET = 0.12  # as a share of the range
 MAX_END_COUNT = 3  # as a multiple of the mean count
@@ -316,7 +316,7 @@ class Column:
         without_decimals = (self.levels * 10.0**self.decimals).clip(-1e15, 1e15)
         integers = np.rint(without_decimals).astype(np.int64)
         integers //= np.gcd.reduce(integers) or 1
-        if self.n_levels >= MIN_LEVELS_FOR_HEAPS and self._is_heaped(integers):
+        if self.n_levels >= MIN_LEVELS_FOR_HEAPING and self._is_heaped(integers):
             return False
         grid_step = np.gcd.reduce(np.diff(integers))
         is_sparse = np.median(np.diff(integers)) >= MIN_GRID_STEPS_PER_GAP * grid_step
@@ -371,7 +371,7 @@ class Column:
         return float(self.n * np.log(np.sqrt(2 * np.pi * np.e * variance) / width))
 
     def is_uniform(self) -> bool:
-        """Tell whether the values fill their range evenly, without thin tails or a heaped end."""
+        """Tell whether the values fill their range evenly, without thin tails or end spikes."""
         levels = self.levels / self.scale
         mean = np.average(levels, weights=self.counts)
         midrange = (levels[0] + levels[-1]) / 2
@@ -388,8 +388,9 @@ class Column:
 
     def _is_heaped(self, integer_levels: Array) -> bool:
         """Tell whether multiples of 5 are favoured, as they are when people estimate a number."""
-        heaps = self.counts[integer_levels % 5 == 0]
-        return bool(len(heaps) >= MIN_HEAPS and heaps.sum() > HEAPED_SHARE * self.n)
+        round_counts = self.counts[integer_levels % 5 == 0]
+        enough_levels = len(round_counts) >= MIN_ROUND_LEVELS
+        return bool(enough_levels and round_counts.sum() > HEAPED_SHARE * self.n)
 
 
 def _has_dip(counts: Array) -> bool:
